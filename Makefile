@@ -1,0 +1,57 @@
+# Every target sets itself up: in .venv, or in an active conda environment made from environment.yml.
+ifeq ($(notdir $(CONDA_PREFIX)),scehg)
+ENV := $(CONDA_PREFIX)
+else
+ENV := .venv
+endif
+PYTHON ?= python3
+RUN := $(ENV)/bin/python -m
+INSTALLED := $(ENV)/.scehg-installed
+
+# option turns a variable that is set into a flag: $(call option,--reps,$(REPS))
+option = $(if $(2),$(1) "$(2)")
+SIZE = $(call option,--reps,$(REPS)) $(call option,--jobs,$(JOBS))
+DATA = $(call option,--adhd200,$(ADHD200))
+
+.PHONY: help install test replicate smoke sensitivity refined publish figures notebooks benchmark
+
+help: ## list the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 13
+
+install: $(INSTALLED) ## create the environment and install the package, editable
+
+test: $(INSTALLED) ## ruff, mypy and pytest [ADHD200=folder adds the tests on real data]
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(RUN) pytest -q -n auto --dist loadfile
+
+replicate: $(INSTALLED) ## rebuild the paper in runs/ [REPS=n JOBS=n ADHD200=path SCHEDULER=address]
+	$(RUN) experiments.replicate $(SIZE) $(DATA) $(call option,--scheduler,$(SCHEDULER))
+
+smoke: $(INSTALLED) ## the smallest run through every notebook
+	$(RUN) experiments.replicate --smoke
+
+sensitivity: $(INSTALLED) ## other designs, and each of our choices switched back [REPS=n JOBS=n]
+	$(RUN) experiments.sensitivity $(SIZE)
+
+refined: $(INSTALLED) ## the study of RefinedSCEHG [REPS=n JOBS=n ADHD200=path]
+	$(RUN) experiments.refined $(SIZE) $(DATA)
+
+publish: $(INSTALLED) ## copy full runs over the committed results, figures and notebooks
+	$(RUN) experiments.publish
+
+figures: $(INSTALLED) ## redraw the figures from stored results
+	$(RUN) experiments.figures
+
+notebooks: $(INSTALLED) ## open JupyterLab
+	$(RUN) jupyterlab notebooks
+
+benchmark: $(INSTALLED) ## time and memory beside peers [ADHD200=folder]
+	$(RUN) pip install -q -c requirements.lock -e ".[benchmark]"
+	$(RUN) experiments.benchmarks $(DATA)
+
+$(INSTALLED): pyproject.toml requirements.lock
+	test -x $(ENV)/bin/python || $(PYTHON) -m venv $(ENV)
+	$(RUN) pip install -q -c requirements.lock -e ".[dask,notebooks,test]"
+	touch $@

@@ -1,0 +1,46 @@
+"""Array types and the small conversions that every step shares."""
+
+from math import isqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def upper_triangle(matrices: NDArray[Any]) -> NDArray[Any]:
+    """Turn (..., p, p) matrices into (..., p(p-1)/2) vectors, in the order of `np.triu_indices`."""
+    rows, columns = np.triu_indices(matrices.shape[-1], 1)
+    return np.ascontiguousarray(matrices[..., rows, columns])
+
+
+def symmetric(vectors: NDArray[Any]) -> NDArray[Any]:
+    """Undo `upper_triangle`, leaving zeros on the diagonal."""
+    size = (1 + isqrt(1 + 8 * vectors.shape[-1])) // 2
+    rows, columns = np.triu_indices(size, 1)
+    matrices = np.zeros((*vectors.shape[:-1], size, size), dtype=vectors.dtype)
+    matrices[..., rows, columns] = matrices[..., columns, rows] = vectors
+    return matrices
+
+
+def partial_correlations(precisions: Floats) -> Floats:
+    """Convert (..., p, p) precisions to partial correlations, with zeros on the diagonal."""
+    scale = np.sqrt(np.diagonal(precisions, axis1=-2, axis2=-1))
+    correlations = 0.0 - precisions / (scale[..., :, None] * scale[..., None, :])
+    diagonal = np.arange(precisions.shape[-1])
+    correlations[..., diagonal, diagonal] = 0.0
+    return correlations
+
+
+def soft_threshold(values: Floats, threshold: float) -> Floats:
+    """Move values towards zero by `threshold`, stopping at exactly zero."""
+    return values - np.clip(values, -threshold, threshold)
+
+
+def order_by_size(labels: ArrayLike) -> Ints:
+    """Renumber clusters from 0, largest first; among equals, the one that appears first."""
+    _, first, inverse, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
+    return np.argsort(np.lexsort((first, -sizes)))[inverse]

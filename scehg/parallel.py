@@ -1,0 +1,109 @@
+"""The one place where work is spread: over this machine's cores with joblib, or over a Dask cluster."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from .errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+CONNECT_SECONDS = 5
+WORKER_SECONDS = 600  # a batch queue may take a while to start the first worker
+
+_client: ContextVar[Any] = ContextVar("client", default=None)
+_inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
+_thread_pools = cache(ThreadpoolController)
+
+
+def single_threaded() -> AbstractContextManager[Any]:
+    """Hold BLAS to one thread, which also makes rounding the same for any number of workers."""
+    return _thread_pools().limit(limits=1)
+
+
+def parallel_map(
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    n_jobs: int | None = None,
+    progress: str | None = None,
+    processes: bool = False,
+) -> Iterator[Result]:
+    """Yield `function(item)` for each item, in order.
+
+    Threads suit compiled loops and BLAS, which release the GIL; `processes` suits tasks that are mostly
+    Python. A call from inside a task runs serially, so there is never more than one level of workers.
+    `progress` labels a bar, which appears only once the work has proved long.
+    """
+    items = list(items)
+    if _inside_task.get():
+        yield from map(function, items)
+        return
+    with single_threaded():
+        if (client := _client.get()) is not None:
+            results = _map_on_cluster(client, function, items)
+        else:
+            pool = Parallel(n_jobs, prefer="processes" if processes else "threads", return_as="generator")
+            results = pool(delayed(_run_task)(function, item) for item in items)
+        yield from tqdm(results, progress, total=len(items), disable=progress is None, delay=2, leave=False)
+
+
+@contextmanager
+def use_scheduler(address: str | None) -> Iterator[None]:
+    """Send the parallel work inside this block to the Dask scheduler at `address`; None keeps it local.
+
+    Workers need this package installed, and no shared disk: data travel with the tasks.
+    """
+    if address is None:
+        yield
+        return
+    with _connect(address) as client:
+        token = _client.set(client)
+        try:
+            yield
+        finally:
+            _client.reset(token)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: install scehg with its `dask` extra.") from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+def _run_task(function: Callable[[Item], Result], item: Item) -> Result:
+    token = _inside_task.set(True)
+    try:
+        with single_threaded():
+            return function(item)
+    finally:
+        _inside_task.reset(token)
+
+
+def _map_on_cluster(client: Any, function: Callable[[Item], Result], items: list[Item]) -> Iterator[Result]:
+    # joblib's Dask backend scatters large arguments to workers, and they are lost with a worker.
+    # Arguments submitted with a task stay on the scheduler, which can then run the task again.
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(f"The Dask scheduler at {client.scheduler.address} has no workers.") from None
+    pending: deque[Any] = deque()
+    for item in items:
+        pending.append(client.submit(_run_task, function, item, pure=False))
+        if len(pending) > 4 * max(1, sum(client.nthreads().values())):  # bounds the scheduler's memory
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()

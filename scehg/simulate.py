@@ -1,0 +1,108 @@
+"""Matrix-normal cohorts with known clusters and graphs: the paper's section 4."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+from scipy.linalg import toeplitz
+
+from .arrays import Bools, Floats, Ints
+from .errors import InputError
+from .validation import check_choice, check_number
+
+
+@dataclass(frozen=True)
+class SimulatedCohort:
+    """Series of shape (time, region), their true labels, and each cluster's graph and precision."""
+
+    series: list[Floats]
+    labels: Ints
+    graphs: Bools
+    precisions: Floats
+
+
+def simulate_cohort(
+    sizes: Sequence[int] = (10, 10, 10),
+    n_regions: int = 10,
+    n_times: int = 100,
+    graph: str = "hub",
+    temporal: str = "ar",
+    design: str = "calibrated",
+    random_state: int | np.random.Generator | None = None,
+) -> SimulatedCohort:
+    """Draw a cohort whose clusters differ in their graphs alone.
+
+    The regions form one block per cluster, and at least three. Clusters share the blocks' edges and
+    weights, except that cluster k lacks block k.
+
+    Parameters
+    ----------
+    sizes : the number of subjects in each cluster.
+    graph : "hub" (each block is a star) or "small-world" (a ring, two neighbours a side, 5% rewired).
+    temporal : "ar" or "band"; see `temporal_covariance`.
+    design : the edge weights. "calibrated" draws them from ±U(0.5, 1); "package" takes the defaults of
+        the R generators that the paper names; "weak" is I + 0.25 A.
+    """
+    if np.ndim(sizes) != 1 or len(sizes) == 0:
+        raise InputError(f"sizes must list the number of subjects in each cluster, not {sizes!r}.")
+    for size in sizes:
+        check_number("Each of sizes", size, 1, integer=True)
+    n_blocks = max(3, len(sizes))
+    check_number(f"n_regions (for {n_blocks} blocks)", n_regions, n_blocks + len(sizes), integer=True)
+    graph = "small-world" if graph in ("small_world", "smallworld") else graph
+    check_choice("graph", graph, ("hub", "small-world"))
+    check_choice("design", design, ("calibrated", "package", "weak"))
+    time_factor = np.linalg.cholesky(temporal_covariance(n_times, temporal))
+    rng = np.random.default_rng(random_state)
+
+    precisions = np.tile(np.eye(n_regions), (len(sizes), 1, 1))
+    graphs = np.zeros_like(precisions, dtype=bool)
+    for index, block in enumerate(_blocks(n_regions, n_blocks)):
+        adjacency = _adjacency(graph, block.stop - block.start, rng)
+        holders = np.arange(len(sizes)) != index
+        graphs[holders, block, block] = adjacency
+        precisions[holders, block, block] = _block_precision(adjacency, graph, design, rng)
+
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    space_factors = np.linalg.cholesky(np.linalg.inv(precisions))
+    series = [time_factor @ rng.standard_normal((n_times, n_regions)) @ space_factors[k].T for k in labels]
+    return SimulatedCohort(series, labels, graphs, precisions)
+
+
+def temporal_covariance(n_times: int, temporal: str = "ar") -> Floats:
+    """Return 0.5^lag for "ar", or 1 / (lag + 1) up to lag 3 for "band"."""
+    check_number("n_times", n_times, 1, integer=True)
+    check_choice("temporal", temporal, ("ar", "band"))
+    lag = np.arange(n_times)
+    return toeplitz(0.5**lag if temporal == "ar" else (lag < 4) / (lag + 1))
+
+
+def _blocks(n_regions: int, n_blocks: int) -> list[slice]:
+    sizes = [len(block) for block in np.array_split(np.arange(n_regions), n_blocks)]
+    # Larger blocks go last, as in the R package huge, unless a cluster would then lack an edgeless block.
+    stops = np.cumsum(sizes[::-1] if min(sizes) > 1 else sizes)
+    return [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
+
+
+def _adjacency(graph: str, size: int, rng: np.random.Generator) -> Floats:
+    if graph == "hub":
+        return nx.to_numpy_array(nx.star_graph(int(size) - 1))
+    if size <= 5:  # two neighbours a side already link every pair
+        return nx.to_numpy_array(nx.complete_graph(int(size)))
+    return nx.to_numpy_array(nx.watts_strogatz_graph(int(size), 4, 0.05, seed=int(rng.integers(2**31))))
+
+
+def _block_precision(adjacency: Floats, graph: str, design: str, rng: np.random.Generator) -> Floats:
+    identity = np.eye(len(adjacency))
+    if design == "calibrated":
+        draws = np.triu(rng.uniform(0.5, 1, adjacency.shape) * rng.choice([-1, 1], adjacency.shape))
+        weights = adjacency * (draws + draws.T)
+    elif design == "package" and graph == "hub":
+        weights = 0.3 * adjacency
+    else:
+        # A star of 17 regions or more would not be positive definite on a unit diagonal.
+        return 0.25 * adjacency + max(1.0, 0.1 - np.linalg.eigvalsh(0.25 * adjacency)[0]) * identity
+    precision = weights + (0.2 - np.linalg.eigvalsh(weights)[0]) * identity
+    deviations = np.sqrt(np.diag(np.linalg.inv(precision)))
+    return precision * np.outer(deviations, deviations)

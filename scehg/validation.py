@@ -1,0 +1,166 @@
+"""Checks at the door, so that the solvers see only clean arrays."""
+
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Floats
+from .errors import InputError, ScehgWarning, listing
+
+MIN_SUBJECTS = 4  # two clusters of two
+MIN_TIMES = 10  # five folds of two
+
+
+class Checked(NamedTuple):
+    """Clean (time, region) arrays, with the names that messages use."""
+
+    series: list[Floats]
+    subjects: list[str]
+    regions: list[str]
+
+
+def check_number(
+    name: str, value: Any, low: float, high: float = np.inf, integer: bool = False, exclusive: bool = False
+) -> None:
+    """Refuse anything but a finite number from `low` to `high`; `exclusive` rules out the two ends."""
+    is_number = isinstance(value, Integral if integer else Real) and not isinstance(value, bool)
+    if is_number and np.isfinite(value) and (low < value < high if exclusive else low <= value <= high):
+        return
+    if np.isinf(high):
+        span = f"above {low}" if exclusive else f"of at least {low}"
+    else:
+        span = f"strictly between {low} and {high}" if exclusive else f"from {low} to {high}"
+    raise InputError(f"{name} must be a {'whole' if integer else 'finite'} number {span}, not {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Refuse anything but one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUBJECTS) -> Checked:
+    """Validate a cohort, a 3-D array, or a list or dict of (time, region) arrays or DataFrames.
+
+    DataFrames with named columns are matched by name, in the order of the first.
+    """
+    tables, subjects = _subjects(X, min_subjects)
+    series = [_as_array(table, subject) for table, subject in zip(tables, subjects, strict=True)]
+    _check_shapes(series, subjects, min_times)
+    series, labels = _align_regions(tables, series, subjects)
+    regions = list(getattr(X, "regions", None) or labels or map(str, range(series[0].shape[1])))
+    for values, subject in zip(series, subjects, strict=True):
+        _check_values(values, subject, regions)
+    if all(len(values) < len(regions) for values in series):
+        warnings.warn(
+            f"Every subject has fewer rows than columns (the first is {len(series[0])} x {len(regions)}). "
+            "Rows are read as time points and columns as regions; if it is the other way round, transpose.",
+            ScehgWarning,
+            stacklevel=3,
+        )
+    return Checked(series, subjects, regions)
+
+
+def _subjects(X: Any, min_subjects: int) -> tuple[list[Any], list[str]]:
+    if isinstance(X, pd.DataFrame | np.ndarray) and X.ndim == 2:
+        raise InputError(
+            f"Got a single {X.shape[0]} x {X.shape[1]} table, but several subjects are needed: "
+            "pass a list with one (time, region) array for each."
+        )
+    if hasattr(X, "series"):
+        tables, subjects = list(X.series), list(getattr(X, "subjects", range(len(X.series))))
+    elif isinstance(X, Mapping):
+        tables, subjects = list(X.values()), list(X)
+    elif isinstance(X, Iterable) and not isinstance(X, str | bytes):
+        tables = list(X)
+        subjects = list(range(len(tables)))
+    else:
+        raise InputError(f"Expected a list of (time, region) arrays, not {X!r}. Files go to load_cohort.")
+    if len(tables) < min_subjects:
+        raise InputError(f"Several subjects are needed, at least {min_subjects}; got {len(tables)}.")
+    return tables, [str(subject) for subject in subjects]
+
+
+def _as_array(table: Any, subject: str) -> Floats:
+    try:
+        if np.iscomplexobj(table):
+            raise TypeError("they are complex")
+        if isinstance(table, pd.DataFrame):
+            table = table.to_numpy(dtype=float, na_value=np.nan)
+        elif np.ma.isMaskedArray(table):
+            table = table.astype(float).filled(np.nan)
+        values = np.ascontiguousarray(table, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Subject {subject}: the values are not real numbers ({error}).") from None
+    if values.ndim != 2:
+        raise InputError(f"Subject {subject}: expected a (time, region) array, got shape {values.shape}.")
+    return values
+
+
+def _check_shapes(series: list[Floats], subjects: list[str], min_times: int) -> None:
+    widths, counts = np.unique([values.shape[1] for values in series], return_counts=True)
+    usual = widths[counts.argmax()]
+    for values, subject in zip(series, subjects, strict=True):
+        n_times, n_regions = values.shape
+        if n_regions != usual:
+            hint = f" It has {n_times} rows, so it may need to be transposed." if n_times == usual else ""
+            raise InputError(f"Subject {subject} has {n_regions} regions where others have {usual}.{hint}")
+        if n_times == n_regions > 1 and np.allclose(values, values.T, atol=0, equal_nan=True):
+            raise InputError(
+                f"Subject {subject} is a symmetric {n_times} x {n_regions} table: "
+                "that looks like a connectivity matrix, and time series are needed."
+            )
+        if n_times < min_times:
+            hint = " If its rows are regions, transpose it." if n_regions >= min_times else ""
+            raise InputError(
+                f"Subject {subject} has {n_times} time points; at least {min_times} are needed.{hint}"
+            )
+    if usual < 2:
+        raise InputError(f"A network needs at least 2 regions; the subjects have {usual}.")
+
+
+def _align_regions(
+    tables: list[Any], series: list[Floats], subjects: list[str]
+) -> tuple[list[Floats], list[str]]:
+    regions: list[str] = []
+    aligned = list(series)
+    for index, (table, subject) in enumerate(zip(tables, subjects, strict=True)):
+        if not isinstance(table, pd.DataFrame) or isinstance(table.columns, pd.RangeIndex):
+            continue
+        labels = pd.Index([str(label) for label in table.columns])
+        regions = regions or list(labels)
+        if labels.has_duplicates:
+            raise InputError(f"Subject {subject} has two regions named {labels[labels.duplicated()][0]}.")
+        if missing := [region for region in regions if region not in labels]:
+            raise InputError(
+                f"Subject {subject} lacks region {listing(missing)} "
+                f"and has {listing(list(labels.difference(regions)))} instead."
+            )
+        aligned[index] = np.ascontiguousarray(series[index][:, labels.get_indexer(pd.Index(regions))])
+    return aligned, regions
+
+
+def _check_values(values: Floats, subject: str, regions: list[str]) -> None:
+    if (missing := ~np.isfinite(values)).any():
+        time, region = np.argwhere(missing)[0]
+        where = "every time point" if missing[:, region].all() else f"time point {time} (counting from 0)"
+        raise InputError(
+            f"Subject {subject}, region {regions[region]}: a missing (NaN) or infinite value at {where}."
+        )
+    magnitude = np.abs(values).max(axis=0)
+    if (constant := np.ptp(values, axis=0) <= 1e-14 * magnitude).any():
+        names = [regions[region] for region in np.flatnonzero(constant)]
+        raise InputError(
+            f"Subject {subject}, region {listing(names)}: the signal is constant, so it has no connectivity. "
+            "Drop the region for everyone, or drop the subject."
+        )
+    # Only exact copies: regions that are merely very alike are the solver's business.
+    seen: dict[bytes, str] = {}
+    for column, name in zip(values.T, regions, strict=True):
+        if (key := column.tobytes()) in seen:
+            raise InputError(f"Subject {subject}: regions {seen[key]} and {name} are identical duplicates.")
+        seen[key] = name
