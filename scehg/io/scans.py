@@ -1,0 +1,221 @@
+"""Find the time series in a file: tell regions from titles, headers and bookkeeping columns."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import chain, pairwise
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from .arrays import read_matrix
+from .names import ARRAYS, suffix
+from .phenotypes import ID_COLUMN
+from .tables import Table, is_number, is_word, read_table, to_numbers
+
+_BOOKKEEPING = re.compile(
+    r"file|sub-brick|unnamed: ?\d+|index"
+    r"|(time|volume|frame)([-_ ]?(points?|index|s|sec))?( ?[(\[].*)?|seconds",
+    re.IGNORECASE,
+)
+_MOTION = re.compile(r"(trans|rot)_?[xyz]|framewise_?displacement|(std_)?dvars|._comp_cor_\d+|yaw", re.I)
+_TRAITS = re.compile(r"age|sex|gender|dx|dx_group|diagnosis|cluster|lambda1|region_a", re.IGNORECASE)
+
+
+class NotAScan(InputError):
+    """The file holds something else. `doubtful` where it may be a subject's scan gone wrong."""
+
+    def __init__(self, reason: str, doubtful: bool = True) -> None:
+        super().__init__(reason)
+        self.doubtful = doubtful
+
+
+@dataclass
+class Scan:
+    """One file's (time, region) values, NaN where missing."""
+
+    path: str
+    values: Floats
+    labels: list[str] | None = None
+    remarks: list[str] = field(default_factory=list)
+
+
+def read_scan(path: str, data: bytes, transpose: bool) -> Scan:
+    """Read one file, or raise `NotAScan`."""
+    if not data.strip():
+        raise NotAScan("empty, with 0 time points")
+    if suffix(path) not in ARRAYS:
+        scan = _from_table(read_table(path, data), transpose)
+    elif (matrix := read_matrix(path, data)) is not None:
+        scan = Scan(path, matrix.T if transpose else matrix)
+    else:
+        raise NotAScan("holds no matrix of numbers")
+    values = scan.values
+    if values.shape[1] < 2:
+        raise NotAScan("has fewer than 2 regions")
+    if len(values) == values.shape[1] and np.allclose(values, values.T, atol=0, equal_nan=True):
+        raise NotAScan("square and symmetric: it looks like a connectivity matrix, not a time series")
+    return scan
+
+
+def _from_table(table: Table, transpose: bool) -> Scan:
+    header, body, lines = _split(table)
+    _refuse_other_tables(header or [], body)
+    if transpose:
+        rows = [list(row) for row in zip(*([header] if header else []), *body, strict=True)]
+        header, body = (rows[0], rows[1:]) if _is_header(rows) else (None, rows)
+        if not body:
+            raise NotAScan("holds only a header, with 0 time points")
+    columns = list(zip(*body, strict=True))
+    regions = _region_columns(table, header, columns)
+    labels = [_label(header[column]) for column in regions] if header else None
+    values = to_numbers(list(chain.from_iterable(columns[column] for column in regions)), table)
+    if values is None:
+        for column in regions:
+            for row, cell in enumerate(columns[column]):
+                if is_word(cell):
+                    place = f"row {column + 1}" if transpose else f"line {lines[row]}, column {column + 1}"
+                    raise InputError(f"{table.path}, {place}: {cell[:40]!r} is not a number.")
+        raise InputError(f"{table.path} mixes decimal points and decimal commas.")
+    if labels and len(set(labels)) < len(labels):
+        twice = next(a for a, b in pairwise(sorted(labels)) if a == b)
+        raise InputError(f"{table.path} has two regions named {twice!r}.")
+    return Scan(table.path, values.reshape(len(regions), len(body)).T, labels, table.remarks)
+
+
+def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
+    """The header, and the rows of data with their line numbers, all of one width."""
+    rows, lines = table.rows, table.lines
+    start = next((index for index, row in enumerate(rows) if _is_data(row)), None)
+    if start is None:
+        _refuse_other_tables(rows[0] if rows else [], rows[1:])
+        raise NotAScan("holds only a header or text, with 0 time points")
+    above = [_uncomment(row, table.delimiter) for row in rows[:start]]
+    end = len(rows)
+    while not _is_data(rows[end - 1]) and sum(map(bool, rows[end - 1])) == 1:  # footnotes
+        end -= 1
+    kept = [index for index in range(start, end) if not _is_comment(rows[index])]
+    body, lines = [rows[index] for index in kept], [lines[index] for index in kept]
+    if _is_header(body):
+        above, body, lines = [*above, body[0]], body[1:], lines[1:]
+    for row in above:
+        _refuse_other_tables(row, body)
+    if not body:
+        raise NotAScan("holds only a header, with 0 time points")
+    sample = [cell for row in body[:: len(body) // 10 + 1] for cell in row[:20]]
+    if sum(map(is_word, sample)) > len(sample) / 2:
+        raise NotAScan("holds more text than numbers")
+
+    width = int(np.median([len(row) for row in body[:99]]))
+    while all(not any(row[width - 1 :]) for row in body) and not (above and any(above[-1][width - 1 :])):
+        width -= 1  # delimiters at the ends of lines
+    for row, line in zip(body, lines, strict=True):
+        if len(row) < width or any(row[width:]):
+            raise InputError(f"{table.path}, line {line}: {len(row)} cells where most lines have {width}.")
+    body = [row[:width] for row in body]
+    if lines[-1] - lines[0] >= len(lines):
+        table.remarks.append("Empty lines between time points were left out")
+    return _pick_header(table, above, body), body, lines
+
+
+def _pick_header(table: Table, above: list[list[str]], body: list[list[str]]) -> list[str] | None:
+    """The nearest line above the data that names every column; the others are titles."""
+    width, candidates = len(body[0]), []
+    for row in reversed(above):
+        while row and not row[-1]:
+            row = row[:-1]
+        if len(row) == width - 1 and _is_index(table, tuple(cells[0] for cells in body)):
+            row = ["", *row]  # R gives its row names no heading
+        if len(row) == width and 2 * sum(map(bool, row)) >= width:
+            candidates.append(row)
+    if above and not candidates:
+        table.remarks.append("Lines above the data that do not name every column were taken for titles")
+    # A line of units, unlike a header, repeats itself.
+    return max(candidates, key=lambda row: len(set(row)), default=None)
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith(("#", "%")) and is_word(row[0])
+
+
+def _uncomment(row: list[str], delimiter: str) -> list[str]:
+    if not _is_comment(row):
+        return row
+    row = [cell.lstrip("#% ") for cell in row]
+    if delimiter == " ":
+        return [cell for cell in row if cell]
+    return row[0].split() if len(row) == 1 and len(row[0].split()) > 6 else row
+
+
+def _is_data(row: list[str]) -> bool:
+    if _is_comment(row):
+        return False
+    words, numbers = sum(map(is_word, row)), sum(map(is_number, row))
+    return not words or numbers > words or (numbers > 1 and not is_word(row[-1]))
+
+
+def _is_header(rows: list[list[str]]) -> bool:
+    """Whether the first row names the columns, by words or by numbers such as atlas ids."""
+    first = rows[0]
+    if not _is_data(first):
+        return True
+    numbers = [cell for cell in first if is_number(cell)]
+    if len(set(numbers)) < max(len(numbers), 2) or not all(map(_is_whole, numbers)):
+        return False
+    sample = [[cell for cell in row[-20:] if is_number(cell)] for row in rows[1:20]]
+    if 2 * sum(all(map(_is_whole, row)) for row in sample) <= len(sample):
+        return True
+    # Above whole numbers, only an order that chance does not produce marks a header.
+    steps = np.diff([int(_label(cell)) for cell in numbers])
+    return bool((steps == 1).all() and len(steps) >= 2) or bool((steps > 0).all() and len(steps) >= 7)
+
+
+def _is_whole(cell: str) -> bool:
+    return _label(cell).isdecimal() and len(_label(cell)) < 10
+
+
+def _label(cell: str) -> str:
+    """2001.0 and 2.001e+03 are region 2001."""
+    if re.fullmatch(r"[0-9]+[.,][0-9]*(e\+[0-9]{1,2})?", cell):
+        number = float(cell.replace(",", "."))
+        return f"{number:.0f}" if number.is_integer() else cell
+    return cell
+
+
+def _refuse_other_tables(header: list[str], body: list[list[str]]) -> None:
+    if sum(map(bool, header)) < 2 or any(len(row) > len(header) + 1 for row in body[:1]):
+        return
+    if any(map(_MOTION.fullmatch, header)):
+        raise NotAScan("a motion or confound table", doubtful=False)
+    ids = [column for column, name in enumerate(header) if ID_COLUMN.fullmatch(name)]
+    several_subjects = any(len({tuple(row[column : column + 1]) for row in body}) > 1 for column in ids)
+    if several_subjects or any(map(_TRAITS.fullmatch, header)):
+        raise NotAScan("a table of phenotypes or results", doubtful=False)
+
+
+def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[str, ...]]) -> list[int]:
+    regions: list[int] = []
+    for index, cells in enumerate(columns):
+        name = header[index] if header else ""
+        if not regions and not name and not any(cells):
+            continue  # a margin
+        if _BOOKKEEPING.fullmatch(name) or ID_COLUMN.fullmatch(name) or (header and not name and not regions):
+            if 0 < sum(map(is_word, cells)) < len(cells) / 2:  # such as a last line of means
+                odd = next(filter(is_word, cells))
+                raise InputError(f"{table.path}: the line that starts with {odd[:40]!r} is not a time point.")
+        elif not regions and index < len(columns) - 2 and _is_index(table, cells):
+            table.remarks.append("A first column of row names or evenly spaced times was left out")
+        else:
+            regions.append(index)
+    return regions
+
+
+def _is_index(table: Table, cells: tuple[str, ...]) -> bool:
+    if all(map(is_word, cells)):
+        return True
+    numbers = to_numbers(cells, table) if len(cells) > 2 else None
+    if numbers is None or not np.isfinite(numbers).all():
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff(numbers)
+        return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.05, atol=0))

@@ -1,0 +1,193 @@
+"""Find the files behind paths, folders, globs and archives, within the limits on size."""
+
+import glob
+import gzip
+import io
+import os
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from ..errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_VALUES = 10_000_000
+MAX_FILES = 500_000
+MAX_ARCHIVE_BYTES = 64 * 2**30
+MAX_EXPANSION = 100  # scans shrink about threefold; only an archive bomb shrinks a hundredfold
+ARCHIVES = (".tar.gz", ".tgz", ".tar", ".zip")
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+class Source(NamedTuple):
+    """One file. An archive is streamed, so `read` works only until the next source is asked for."""
+
+    path: str  # with forward slashes; a member of an archive is archive/member
+    read: Callable[[], bytes]
+    named: bool = False  # by the user, as opposed to found
+    unread: str = ""  # why it must be left alone, whatever its name
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    """One path or several, as a list."""
+    try:
+        given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+        if given and "" not in given:
+            return [Path(os.path.expanduser(path)) for path in given]  # noqa: PTH111 (Path's own can raise)
+    except (TypeError, ValueError):
+        pass
+    raise InputError("Expected the path of a file, folder or archive, a glob, or a list of them.")
+
+
+def find_sources(paths: list[Path]) -> Iterator[Source]:
+    """Every file behind `paths`, once however many ways lead to it."""
+    seen: set[str] = set()
+    count = 0
+    for path in paths:
+        with reading(path):
+            for source in _expand(path, seen):
+                if (count := count + 1) > MAX_FILES:
+                    raise InputError(f"{path}: more files than the limit of {MAX_FILES:,}.")
+                yield source
+
+
+@contextmanager
+def reading(path: str | Path) -> Iterator[None]:
+    """Turn whatever a decoder raises on a damaged file, and that can be anything, into our own error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or f"it may be damaged: {str(error)[:200]}"
+        raise InputError(f"{path} cannot be read ({cause}).") from error
+
+
+def check_bytes(path: str, size: int) -> None:
+    """Refuse a file that is, or unpacks to, more than the limit."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path} holds more than the limit of {MAX_FILE_BYTES >> 20} MB for one file.")
+
+
+def check_count(path: str, values: int) -> None:
+    """Refuse a table of more values than the limit."""
+    if values > MAX_FILE_VALUES:
+        raise InputError(f"{path} holds more than the limit of {MAX_FILE_VALUES:,} values for one file.")
+
+
+def check_zipped(path: str, data: bytes) -> None:
+    """Refuse a .npz or .xlsx file, each a zip inside, that unpacks to more than the limit."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_bytes(path, sum(member.file_size for member in archive.infolist()))
+
+
+def _expand(path: Path, seen: set[str]) -> Iterator[Source]:
+    if os.path.lexists(path):
+        yield from _visit(path, seen, named=True)
+    elif archive := next((up for up in path.parents if _is_archive(up) and up.is_file()), None):
+        members = (s for s in _members(archive) if f"{s.path}/".startswith(f"{path.as_posix()}/"))
+        if (first := next(members, None)) is None:
+            raise InputError(f"{archive} holds no {path.relative_to(archive)}.")
+        yield first._replace(named=first.path == path.as_posix())
+        yield from members
+    elif matches := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207 (Path.glob needs a root)
+        for match in map(Path, matches):
+            yield from _visit(match, seen, named=_is_archive(match))
+    else:
+        raise InputError(f"{path.absolute()}: no such file or folder.")
+
+
+def _visit(path: Path, seen: set[str], named: bool) -> Iterator[Source]:
+    if (real := os.path.realpath(path)) in seen:
+        return
+    if not _is_archive(path) or named:
+        seen.add(real)
+    source = Source(path.as_posix(), partial(_read_file, path), named)
+    if path.name.startswith(".") and path.name != ".." and not named:
+        yield source._replace(unread="hidden")
+    elif path.is_dir():
+        with reading(path):
+            children = sorted(path.iterdir())
+        for child in children:
+            yield from _visit(child, seen, named=False)
+    elif path.exists() and not path.is_file():
+        yield source._replace(unread="not a regular file")
+    elif named and _is_archive(path):
+        yield from _members(path)
+    else:
+        yield source
+
+
+def _is_archive(path: Path) -> bool:
+    return path.name.lower().endswith(ARCHIVES)
+
+
+def _read_file(path: Path) -> bytes:
+    with reading(path):
+        check_bytes(str(path), path.stat().st_size)
+        return path.read_bytes()
+
+
+def _members(archive: Path) -> Iterator[Source]:
+    limit = min(MAX_ARCHIVE_BYTES, max(MAX_FILE_BYTES, MAX_EXPANSION * archive.stat().st_size))
+    members = _zip_members if archive.suffix.lower() == ".zip" else _tar_members
+    for name, size, regular, open_member in members(archive, limit):
+        parts = [part for part in name.replace("\\", "/").split("/") if part not in ("", ".")]
+        path = "/".join([archive.as_posix(), *parts])
+        hidden = any(part.startswith(".") or part == "__MACOSX" for part in parts)
+        unread = "hidden" if hidden else "" if regular else "not a regular file"
+        yield Source(path, partial(_read_member, path, size, open_member), unread=unread)
+
+
+def _read_member(path: str, size: int, open_member: Callable[[], IO[bytes]]) -> bytes:
+    check_bytes(path, size)
+    with reading(path), open_member() as member:
+        return member.read(size)
+
+
+def _check_unpacked(archive: Path, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{archive} unpacks to more than the limit of {limit >> 20:,} MB for an archive of its size."
+        )
+
+
+def _zip_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any]]:
+    with zipfile.ZipFile(archive) as opened:
+        members = [member for member in opened.infolist() if not member.is_dir()]
+        _check_unpacked(archive, sum(member.file_size for member in members), limit)
+        for member in members:
+            is_link = member.external_attr >> 28 == 0xA
+            yield member.filename, member.file_size, not is_link, partial(opened.open, member)
+
+
+def _tar_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any]]:
+    class Header(tarfile.TarInfo):
+        @classmethod
+        def frombuf(cls, *args: Any) -> Any:
+            try:
+                header = super().frombuf(*args)
+            except tarfile.HeaderError as error:
+                # tarfile would take a broken header for the end, and the later subjects would be lost.
+                if args[0] != bytes(tarfile.BLOCKSIZE):
+                    raise tarfile.ReadError(error) from None
+                raise
+            if not header.isfile():  # long names and attributes, which tarfile loads whole
+                check_bytes(str(archive), header.size)
+            return header
+
+    with archive.open("rb") as raw:
+        # Browsers unzip downloads without renaming them, so the first bytes decide.
+        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        with tarfile.open(fileobj=stream, mode="r:", tarinfo=Header) as opened:
+            for member in opened:
+                _check_unpacked(archive, member.offset_data + member.size, limit)
+                if not member.isdir():
+                    yield member.name, member.size, member.isfile(), partial(opened.extractfile, member)
+        while stream.read(2**20):  # gzip's checksum comes last
+            _check_unpacked(archive, stream.tell(), limit)
