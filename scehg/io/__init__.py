@@ -1,7 +1,8 @@
 """From a researcher's files to a cohort of clean arrays.
 
-`sources` finds the files, `names` says what their names mean, `tables` and `arrays` decode them, `scans`
-tells regions from everything else in a table, and `cohort` puts subjects, `phenotypes` and `atlas` together.
+`sources` finds the files and `names` reads their names. `tables` and `arrays` decode them, and `scans` finds
+the time series in each. `runs` sorts those into subjects, and `regions` aligns them. `cohort` takes these
+steps in turn, and adds what `atlas` and `phenotypes` know.
 """
 
 from .cohort import Cohort, load_cohort

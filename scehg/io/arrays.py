@@ -1,6 +1,10 @@
 """Decode NumPy and MATLAB files. Nothing is ever unpickled."""
 
 import io
+import struct
+import zlib
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,9 +12,13 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, listing
 from .names import suffix
-from .sources import check_count, check_zipped, reading
+from .sources import MAX_FILE_BYTES, check_bytes, check_count, check_zipped, reading
 
 PREFERRED = ("ROISignals", "timeseries")
+
+# Codes of the MAT-file format, level 5.
+_MATRIX, _COMPRESSED, _COMPLEX, _NUMERIC_CLASSES = 14, 15, 0x800, range(6, 16)
+_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 
 
 def read_matrix(path: str, data: bytes) -> Floats | None:
@@ -54,8 +62,39 @@ def _numpy(path: str, data: bytes) -> dict[str, Any]:
 
 
 def _matlab(path: str, data: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat
+    """The numeric variables. Not through scipy's loadmat, which one damaged byte can make crash Python."""
+    order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(data[124:128])
+    if order is None:
+        found = "a version 7.3 file" if b"\x89HDF" in data[:516] else "not a MATLAB file of version 5 to 7"
+        raise InputError(f"{path} is {found}. In MATLAB, load it and save it again with '-v7'.")
+    variables, unpacked = {}, 0
+    for kind, content in _elements(data[128:], order):
+        if kind == _COMPRESSED:
+            inflater = zlib.decompressobj()
+            content = inflater.decompress(content, MAX_FILE_BYTES + 1)
+            check_bytes(path, unpacked := unpacked + len(content))
+            if not inflater.eof:
+                raise ValueError("a variable is cut short")
+            kind, content = next(_elements(content, order))
+        parts = _elements(content, order)
+        flags = struct.unpack_from(f"{order}I", next(parts)[1])[0] if kind == _MATRIX else 0
+        if flags & 0xFF in _NUMERIC_CLASSES:
+            (_, shape), (_, name), (kind, real) = islice(parts, 3)
+            values = np.frombuffer(real, order + _DTYPES[kind])
+            values = values.reshape(np.frombuffer(shape, f"{order}u4").tolist(), order="F")
+            check_count(path, values.size)
+            variables[name.decode()] = values.astype(complex) if flags & _COMPLEX else values
+    return variables
 
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(f"{path} is a version 7.3 file. In MATLAB, load it and save it again with '-v7'.")
-    return {k: v for k, v in loadmat(io.BytesIO(data)).items() if isinstance(v, np.ndarray)}
+
+def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
+    """The (type, content) records that a MAT-file, and each of its variables, is made of."""
+    start = 0
+    while start < len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, start)
+        if kind >> 16:  # up to four bytes are kept in the tag itself
+            kind, size, content = kind & 0xFFFF, 0, data[start + 4 : start + 4 + (kind >> 16)]
+        elif len(content := data[start + 8 : start + 8 + size]) < size or not kind:
+            raise ValueError("a variable is cut short")
+        yield kind, content
+        start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)

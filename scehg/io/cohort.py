@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..errors import InputError, ScehgWarning, listing
 from ..validation import MIN_TIMES
 from .atlas import average_lobes, lobe_centres, region_centres
-from .names import FILTERED, UNFILTERED, reason_to_skip
+from .names import FILTERED, TABLES, UNFILTERED, reason_to_skip, suffix
 from .phenotypes import join_phenotypes
 from .regions import align_regions, check_shapes
 from .runs import group_runs
@@ -101,7 +101,8 @@ def load_cohort(
     """
     if pattern is not None and not (isinstance(pattern, str) and PurePosixPath(pattern).parts):
         raise InputError(f"pattern must be a glob such as '*.csv', not {pattern!r}.")
-    scans, skipped = _read_scans(as_paths(path_or_paths), pattern, transpose)
+    tables = [] if phenotypes is None or isinstance(phenotypes, pd.DataFrame) else as_paths(phenotypes)
+    scans, skipped = _read_scans(as_paths(path_or_paths), pattern, transpose, tables)
     runs, repeats = group_runs(scans)
     scans = [scan for own in runs.values() for scan in own]
     check_shapes(scans)
@@ -124,17 +125,21 @@ def load_cohort(
     else:
         cohort.coordinates = region_centres(regions)
     if phenotypes is not None:
-        cohort.phenotypes, notes = join_phenotypes(phenotypes, cohort.subjects)
+        cohort.phenotypes, notes = join_phenotypes(tables or phenotypes, cohort.subjects)
         cohort.notes += notes
     return cohort
 
 
-def _read_scans(paths: list[Path], pattern: str | None, transpose: bool) -> tuple[list[Scan], dict[str, str]]:
+def _read_scans(
+    paths: list[Path], pattern: str | None, transpose: bool, phenotypes: list[Path]
+) -> tuple[list[Scan], dict[str, str]]:
     """The scans, and the reason for skipping each other file."""
     unfiltered = all(UNFILTERED in path.name for path in paths)
+    tables = {path.absolute() for path in phenotypes if suffix(path.name) in TABLES}
     scans, skipped, doubtful, size = [], {}, [], 0
     for source in find_sources(paths):
-        if reason := source.unread or reason_to_skip(source.path, pattern, unfiltered):
+        reason = "a phenotype table" if Path(source.path).absolute() in tables else source.unread
+        if reason := reason or reason_to_skip(source.path, pattern, unfiltered):
             skipped[source.path] = reason
             continue
         try:

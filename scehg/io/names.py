@@ -1,8 +1,10 @@
 """What a file's name says: whether it is a scan, whose, and which run."""
 
+import os
 import re
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
+from unicodedata import normalize
 
 from .sources import ARCHIVES
 
@@ -11,21 +13,22 @@ ARRAYS = (".npy", ".npz", ".mat")
 FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # the two variants of an ADHD-200 scan
 PHENOTYPES = re.compile(r"phenotyp|^participants$|^demographics?$", re.IGNORECASE)
 
-_END = r"([-_. ]?(param[a-z]*|regressors|timeseries|table|[0-9]+))*$"
 _NOT_SCANS = {
     "a phenotype table": PHENOTYPES.pattern,
     "a motion or confound table": (
-        rf"(?<![a-z])(?<!task-)(motion|movement|confounds?|nuisance|outliers|design|fd|qc){_END}"
-        r"|^(rp|fd|dfile|motion|confounds?)[-_.]"
+        r"(?<![a-z])(?<!task-)(motion|movement|confounds?|nuisance|outliers)"
+        r"([-_. ]?(param[a-z]*|regressors|timeseries|table|[0-9]+))*+$"
+        r"|^(motion|confounds?)[-_.](?!corr)|^(?-i:rp_)|^fd_(power|jenkinson|vandijk)|^dfile[._]|_design$"
     ),
     "a connectivity matrix, not a time series": r"^roicorrelation|_(relmat|conmat|connectome)$",
     "a table about the scans or the atlas": (
-        r"^roi_(orderkey|centerofmass)|^(readme|licen[cs]e|changes)$"
-        r"|(^|_)(labels|coords|coordinates|dseg|events|sessions|coverage|reho|alff)$|^sub-.*_(scans|bold)$"
+        r"^roi_(orderkey|centerofmass)|^(readme|licen[cs]e|changes)$|^sub-.*_(scans|sessions|events|qc)$"
+        r"|(^|_)(labels|coords|coordinates|dseg|coverage|reho|alff)$"
     ),
+    "a result of scehg": r"^(edges|tuning|q_values|differences|stability|associations)$",
 }
 _ADHD200 = re.compile(rf"({FILTERED}|{UNFILTERED})([0-9]+)_session_")
-_BIDS = re.compile(r"sub-[a-z0-9]+(?=_(?:[a-z]+-[a-z0-9+]+_)*(?:[a-z]+-[a-z0-9+]+|timeseries)$)", re.I)
+_BIDS = re.compile(r"sub-[a-z0-9]+(?=_(?:[a-z]+-[a-z0-9+]+_)*(?:[a-z]+-[a-z0-9+]+|timeseries|bold)$)", re.I)
 _RUN = re.compile(
     r"(?:^|[-_. ])(ses-[a-z0-9]+|(?:run|ses|session)[-_ ]?[0-9]+(?:_rest_[0-9]+)?)(?=$|[-_. ])", re.I
 )
@@ -51,19 +54,23 @@ def natural_key(text: str) -> tuple[list[str], str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", text)], text
 
 
-def reason_to_skip(path: str, pattern: str | None, named: bool) -> str:
-    """Why a file is not to be read as a scan, judging by its name; empty if it may be one."""
+def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
+    """Why a file is not to be read as a scan, judging by its name; empty if it may be one.
+
+    An unfiltered ADHD-200 scan is read only on request: by `unfiltered`, or by a pattern that its filtered
+    twin would not match.
+    """
     file = PurePosixPath(path)
     if pattern and not _matches(path, pattern):
         return f"does not match the pattern {pattern}"
     if file.name.lower().endswith(ARCHIVES):
         return "an archive inside a folder or archive; give its own path to read it"
-    if suffix(path) not in TABLES + ARRAYS or file.name.startswith("~$"):
+    if suffix(path) not in TABLES + ARRAYS:
         return f"not one of the formats {', '.join(TABLES + ARRAYS)}"
     for reason, name in _NOT_SCANS.items():
         if re.search(name, file.stem, re.IGNORECASE):
             return reason
-    if file.name.startswith(UNFILTERED) and not named:
+    if file.name.startswith(UNFILTERED) and not unfiltered:
         twin = file.with_name(file.name.replace(UNFILTERED, FILTERED))
         if not pattern or _matches(str(twin), pattern):
             return f"an unfiltered ADHD-200 scan; the pattern {UNFILTERED}* reads these instead"
@@ -72,9 +79,9 @@ def reason_to_skip(path: str, pattern: str | None, named: bool) -> str:
 
 def identify(paths: list[str]) -> list[Identity]:
     """Name each scan's subject: from the file, or from its folder where all names are alike."""
-    files = [Path(path).absolute() for path in paths]
+    files = [Path(os.path.normpath(Path(path).absolute())) for path in paths]
     found = [_from_name(file.stem) for file in files]
-    alike = len({identity.subject for identity in found}) == 1
+    alike = len({identity.subject.lower() for identity in found}) == 1
     standard = all(identity.version and identity.subject for identity in found)
     # Folders from the file upwards, less those that only name a session or a run.
     folders = [[part for part in file.parts[-2::-1] if not _RUN.fullmatch(part)] for file in files]
@@ -83,6 +90,7 @@ def identify(paths: list[str]) -> list[Identity]:
     for file, above, (subject, run, version) in zip(files, folders, found, strict=True):
         if not subject or (alike and not standard and depth is not None):
             subject = above[depth or 0]
+        subject = normalize("NFC", subject).encode(errors="backslashreplace").decode()  # any file system's
         markers = {*run, *(part.lower() for part in file.parts[:-1] if _RUN.fullmatch(part))}
         identities.append(Identity(subject, tuple(sorted(markers, reverse=True)), version))
     return identities

@@ -12,12 +12,13 @@ import pandas as pd
 from ..errors import InputError, ScehgWarning, listing
 from .names import ARRAYS, PHENOTYPES, TABLES, suffix
 from .sources import Paths, as_paths, check_count, find_sources
-from .tables import MISSING, Table, read_table, to_numbers
+from .tables import MISSING, Table, is_number, is_word, read_table, to_numbers
 
 ID_COLUMN = re.compile(
     r"(subject|subj|sub|participant|patient)([-_. ]?(id|key))?|((scandir|file|src_subject)[-_. ]?)?id", re.I
 )
 MISSING_CODES = (-999, -9999)  # of ADHD-200 and ABIDE
+_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 
 
 def read_phenotypes(paths: Paths) -> dict[str, pd.DataFrame]:
@@ -43,12 +44,12 @@ def join_phenotypes(phenotypes: Paths | pd.DataFrame, subjects: list[str]) -> tu
     parts, notes, examples = [], [], []
     for table in tables:
         text = _as_text(table)
-        column = _id_column(text, subjects)
+        column = _id_column(text, subjects, table.path)
         examples += list(text[column].dropna()[:2])
         owners = _owners(list(text[column].fillna("")), subjects, table.path)
-        rows = _typed(text.drop(columns=column), table).set_axis(pd.Index(owners, dtype=object))
-        if len(rows := rows[rows.index != ""]):
-            parts.append(rows)
+        rows = text.drop(columns=column).set_axis(pd.Index(owners, dtype=object)).drop("", errors="ignore")
+        if len(rows):
+            parts.append(_typed(rows, table))
             notes.append(f"Phenotypes were read from {table.path}, matched by {column!r}.")
             notes += [f"{remark} in {table.path}." for remark in table.remarks]
     if not parts:
@@ -67,7 +68,7 @@ def join_phenotypes(phenotypes: Paths | pd.DataFrame, subjects: list[str]) -> tu
         joined = joined.mask(conflicts)
     if unmatched := [subject for subject in subjects if subject not in joined.index]:
         _warn(f"No phenotype row for {len(unmatched)} of {len(subjects)} subjects: {listing(unmatched, 20)}.")
-    return joined.reindex(pd.Index(subjects, name="subject")), notes
+    return joined.reindex(pd.Index(subjects, name="subject")).infer_objects(), notes
 
 
 def _warn(message: str) -> None:
@@ -82,7 +83,7 @@ def _find_tables(paths: Paths) -> Iterator[Table]:
         file = PurePosixPath(source.path)
         globbed = any(path.name != "*" and file.match(path.name or "/") for path in given)
         wanted = suffix(source.path) in TABLES and (PHENOTYPES.search(file.stem) or globbed)
-        if not source.unread and not file.name.startswith("~$") and (source.named or wanted):
+        if not source.unread and (source.named or wanted):
             found = True
             yield read_table(source.path, source.read())
     if not found:
@@ -127,17 +128,23 @@ def _as_text(table: Table) -> pd.DataFrame:
 
 
 def _typed(text: pd.DataFrame, table: Table) -> pd.DataFrame:
-    columns = {}
-    for name, column in text.items():
-        cells = list(column.fillna(""))
-        is_code = ID_COLUMN.fullmatch(str(name)) or any(re.match("0[0-9]|[0-9]+_", cell) for cell in cells)
-        if is_code or (numbers := to_numbers(cells, table)) is None:
-            columns[name] = column.mask(column.isin([None, *map(str, MISSING_CODES)])).infer_objects()
+    """Numbers where a whole column holds them, and otherwise the text as it was given."""
+    typed = text.mask(text.isin([None, *map(str, MISSING_CODES)]))
+    decimal_commas = any(re.fullmatch("-?[0-9]+,[0-9]{1,2}", cell) for row in table.rows for cell in row)
+    for name in text.columns:
+        cells = list(text[name].fillna(""))
+        if ID_COLUMN.fullmatch(name) or any(re.fullmatch("0[0-9]+|[0-9_]+_[0-9]+", cell) for cell in cells):
+            continue  # codes, which would lose their zeros
+        if decimal_commas and table.delimiter == ";":
+            cells = [cell.replace(".", "") if _THOUSANDS.fullmatch(cell) else cell for cell in cells]
+        if (numbers := to_numbers(cells, table)) is None:
+            if 0 < len(words := list(filter(is_word, cells))) < sum(map(is_number, cells)):
+                table.remarks.append(f"Column {name!r} was read as text because of {words[0]!r}")
             continue
-        numbers[np.isin(numbers, MISSING_CODES)] = np.nan
+        numbers[np.isin(numbers, MISSING_CODES) | np.isinf(numbers)] = np.nan
         whole = (np.abs(numbers) < 2**53).all() and (numbers == numbers.round()).all()
-        columns[name] = pd.Series(numbers.astype(int) if whole else numbers)
-    return pd.DataFrame(columns, index=text.index)
+        typed[name] = numbers.astype(int) if whole else numbers
+    return typed.infer_objects()
 
 
 def _key(identifier: str) -> str:
@@ -146,11 +153,14 @@ def _key(identifier: str) -> str:
     return re.sub(r"(?<![0-9])0+(?=[0-9])", "", re.sub(r"^sub(ject)?[-_ ]?(?=.)", "", bare))
 
 
-def _id_column(text: pd.DataFrame, subjects: list[str]) -> str:
+def _id_column(text: pd.DataFrame, subjects: list[str], path: str) -> str:
     """The best match among the columns named like identifiers; without any, the first column."""
     keys = set(map(_key, subjects))
-    candidates = [name for name in text.columns if ID_COLUMN.fullmatch(name)] or [text.columns[0]]
-    return max(candidates, key=lambda name: len(keys & set(map(_key, text[name].dropna()))))
+    if named := [name for name in text.columns if ID_COLUMN.fullmatch(name)]:
+        return max(named, key=lambda name: len(keys & set(map(_key, text[name].dropna()))))
+    if not text.iloc[:, 0].dropna().is_unique:
+        raise InputError(f"{path}: which column identifies the subjects? Name it subject or participant_id.")
+    return text.columns[0]
 
 
 def _owners(identifiers: list[str], subjects: list[str], path: str) -> list[str]:

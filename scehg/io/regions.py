@@ -8,19 +8,16 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..errors import InputError, ScehgWarning, listing
 from ..validation import MIN_TIMES
-from .scans import Scan
+from .scans import TRANSPOSE_HINT, Scan
 
 _DROP = "Leave out the file, or drop such regions for everyone with drop_dead_regions (--drop-dead-regions)."
-_TRANSPOSE = "If rows are regions and columns are time points, use transpose (--transpose)."
 
 
 def check_shapes(scans: list[Scan]) -> None:
     """Refuse scans that are too short, or that seem to lie the other way round."""
-    shapes = [scan.values.shape for scan in scans]
-    lengths, widths = Counter(shape[0] for shape in shapes), Counter(shape[1] for shape in shapes)
-    usual = widths.most_common(1)[0][0]
-    all_turned = len(lengths) == 1 and len(widths) > 1 and shapes[0][0] < min(widths)
-    for scan, (length, width) in zip(scans, shapes, strict=True):
+    usual = _usual_width(scans)
+    for scan in scans:
+        length, width = scan.values.shape
         if length == usual != width:
             raise InputError(
                 f"{scan.path} has {length} time points and {width} regions, where others have {usual} "
@@ -29,13 +26,8 @@ def check_shapes(scans: list[Scan]) -> None:
         if length < MIN_TIMES:
             raise InputError(
                 f"{scan.path} has {length} time points of {width} regions; at least {MIN_TIMES} time points "
-                f"are needed. {_TRANSPOSE if width > length > 2 else ''}".strip()
+                f"are needed.{_transpose_hint(scans) if length > 2 else ''}"
             )
-    if all_turned and not all(scan.labels and not scan.labels[0].isdecimal() for scan in scans):
-        raise InputError(
-            f"Every file has {shapes[0][0]} time points, but from {min(widths)} to {max(widths)} regions "
-            f"({scans[0].path} has {shapes[0][1]}). {_TRANSPOSE}"
-        )
 
 
 def align_regions(scans: list[Scan], drop_dead: bool) -> tuple[list[str], list[str]]:
@@ -50,8 +42,9 @@ def align_regions(scans: list[Scan], drop_dead: bool) -> tuple[list[str], list[s
             raise InputError(
                 f"{scan.path} has {len(labels)} regions where others have {len(regions)}. It lacks: "
                 f"{listing(absent) or 'none'}. Only it has: {listing(unknown) or 'none'}. {_DROP}"
+                + _transpose_hint(scans)
             )
-        dead = [labels[column] for column in np.flatnonzero(_dead(scan.values))]
+        dead = [labels[column] for column in np.flatnonzero(dead_regions(scan.values))]
         if dead and not drop_dead:
             raise InputError(
                 f"{scan.path}: no signal in region {listing(dead, 20)}, which is constant or missing at "
@@ -75,11 +68,13 @@ def _usual_labels(scans: list[Scan]) -> list[str]:
         commonest = Counter(map(frozenset, labelled)).most_common(1)[0][0]
         regions = next(labels for labels in labelled if commonest == set(labels))
     else:
-        regions = list(map(str, range(Counter(s.values.shape[1] for s in scans).most_common(1)[0][0])))
+        regions = list(map(str, range(_usual_width(scans))))
     unlabelled = [scan for scan in scans if not scan.labels]
     for scan in unlabelled:
         if (width := scan.values.shape[1]) != len(regions):
-            raise InputError(f"{scan.path} has {width} regions where others have {len(regions)}.")
+            raise InputError(
+                f"{scan.path} has {width} regions where others have {len(regions)}.{_transpose_hint(scans)}"
+            )
     if labelled and unlabelled:
         message = f"No region labels in {listing([scan.path for scan in unlabelled])}, unlike the other files"
         if any(labels != regions for labels in labelled):
@@ -93,7 +88,8 @@ def _difference(labels: list[str], others: list[str]) -> list[str]:
     return [label for label in labels if label not in excluded]
 
 
-def _dead(values: Floats) -> Bools:
+def dead_regions(values: Floats) -> Bools:
+    """Which regions are constant, or missing throughout."""
     # fmax and fmin pass over NaN, and a comparison with the NaN of an empty region is False.
     return ~(np.fmax.reduce(values) > np.fmin.reduce(values))
 
@@ -102,7 +98,7 @@ def _others_dead(scans: list[Scan], first: Scan, regions: list[str]) -> str:
     others = [
         f"{scan.path} ({listing([(scan.labels or regions)[column] for column in columns])})"
         for scan in scans
-        if scan is not first and len(columns := np.flatnonzero(_dead(scan.values)))
+        if scan is not first and len(columns := np.flatnonzero(dead_regions(scan.values)))
     ]
     return f" Also without a signal: {listing(others)}." if others else ""
 
@@ -115,3 +111,14 @@ def _check_complete(scan: Scan, regions: list[str]) -> None:
             f"{scan.path}: time point {time + 1} of {len(missing)} is missing or infinite in {where}. "
             f"Remove or fill in the incomplete time points ({missing.any(axis=1).sum()} in this file)."
         )
+
+
+def _usual_width(scans: list[Scan]) -> int:
+    return Counter(scan.values.shape[1] for scan in scans).most_common(1)[0][0]
+
+
+def _transpose_hint(scans: list[Scan]) -> str:
+    """Transposed files share their number of rows, and as a rule have more columns."""
+    length = len(scans[0].values)
+    turned = all(len(scan.values) == length < scan.values.shape[1] for scan in scans)
+    return f" Every file has {length} rows. {TRANSPOSE_HINT}" if turned else ""

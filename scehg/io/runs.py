@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError, ScehgWarning
 from .names import ARRAYS, identify, natural_key, suffix
+from .regions import dead_regions
 from .scans import Scan
 
 _CHOOSE = "Choose one set of files with a pattern (--pattern), or name the files by subject and run."
@@ -29,7 +30,7 @@ def group_runs(scans: list[Scan]) -> tuple[dict[str, list[Scan]], dict[str, str]
             if not _same_scan(scan, other):
                 raise InputError(f"{other.path} and {scan.path} are both subject {subject}. {_CHOOSE}")
             repeats[scan.path] = f"the same scan as {other.path}"
-        elif original != scan.path and np.isfinite(scan.values).all() and scan.values.std(axis=0).any():
+        elif original != scan.path and not dead_regions(scan.values).all():
             repeats[scan.path] = f"the same scan as {original}"
             message = f"{scan.path} was skipped: it holds the same values as {original}."
             warnings.warn(message, ScehgWarning, stacklevel=3)

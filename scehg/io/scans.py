@@ -1,17 +1,20 @@
 """Find the time series in a file: tell regions from titles, headers and bookkeeping columns."""
 
 import re
+import warnings
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, ScehgWarning, listing
 from .arrays import read_matrix
 from .names import ARRAYS, suffix
 from .phenotypes import ID_COLUMN
 from .tables import Table, is_number, is_word, read_table, to_numbers
+
+TRANSPOSE_HINT = "If rows are regions and columns are time points, use transpose (--transpose)."
 
 _BOOKKEEPING = re.compile(
     r"file|sub-brick|unnamed: ?\d+|index"
@@ -19,7 +22,7 @@ _BOOKKEEPING = re.compile(
     re.IGNORECASE,
 )
 _MOTION = re.compile(r"(trans|rot)_?[xyz]|framewise_?displacement|(std_)?dvars|._comp_cor_\d+|yaw", re.I)
-_TRAITS = re.compile(r"age|sex|gender|dx|dx_group|diagnosis|cluster|lambda1|region_a", re.IGNORECASE)
+_TRAITS = re.compile(r"age|sex|gender|dx|dx_group|diagnosis|cluster|region_a", re.IGNORECASE)
 
 
 class NotAScan(InputError):
@@ -49,7 +52,7 @@ def read_scan(path: str, data: bytes, transpose: bool) -> Scan:
     elif (matrix := read_matrix(path, data)) is not None:
         scan = Scan(path, matrix.T if transpose else matrix)
     else:
-        raise NotAScan("holds no matrix of numbers")
+        raise NotAScan("holds no matrix of numbers (cells and structs are not read)")
     values = scan.values
     if values.shape[1] < 2:
         raise NotAScan("has fewer than 2 regions")
@@ -67,6 +70,9 @@ def _from_table(table: Table, transpose: bool) -> Scan:
         if not body:
             raise NotAScan("holds only a header, with 0 time points")
     columns = list(zip(*body, strict=True))
+    named_rows = len(set(columns[0])) == len(body) > 2 and all(re.match("[^\\W\\d]", x) for x in columns[0])
+    if named_rows and not transpose and not any(map(is_word, (header or [])[1:])) and len(columns) > 2:
+        raise InputError(f"{table.path} names its rows, not its columns. {TRANSPOSE_HINT}")
     regions = _region_columns(table, header, columns)
     labels = [_label(header[column]) for column in regions] if header else None
     values = to_numbers(list(chain.from_iterable(columns[column] for column in regions)), table)
@@ -107,24 +113,25 @@ def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
         raise NotAScan("holds more text than numbers")
 
     width = int(np.median([len(row) for row in body[:99]]))
-    while all(not any(row[width - 1 :]) for row in body) and not (above and any(above[-1][width - 1 :])):
-        width -= 1  # delimiters at the ends of lines
+    width = min(width, max(map(_extent, [*above[-1:], *body])))  # lines may end with a delimiter
     for row, line in zip(body, lines, strict=True):
         if len(row) < width or any(row[width:]):
             raise InputError(f"{table.path}, line {line}: {len(row)} cells where most lines have {width}.")
     body = [row[:width] for row in body]
-    if lines[-1] - lines[0] >= len(lines):
-        table.remarks.append("Empty lines between time points were left out")
+    if gaps := [line for line in table.empty_rows if lines[0] < line < lines[-1]]:
+        # A spreadsheet's blank row, or a time point that pandas found missing: they look the same.
+        message = f"{table.path}: rows of empty cells were left out of the series (line {listing(gaps)})."
+        warnings.warn(message, ScehgWarning, stacklevel=6)
     return _pick_header(table, above, body), body, lines
 
 
 def _pick_header(table: Table, above: list[list[str]], body: list[list[str]]) -> list[str] | None:
     """The nearest line above the data that names every column; the others are titles."""
     width, candidates = len(body[0]), []
+    has_index = _is_index(table, tuple(row[0] for row in body))
     for row in reversed(above):
-        while row and not row[-1]:
-            row = row[:-1]
-        if len(row) == width - 1 and _is_index(table, tuple(cells[0] for cells in body)):
+        row = row[: _extent(row)]
+        if len(row) == width - 1 and has_index:
             row = ["", *row]  # R gives its row names no heading
         if len(row) == width and 2 * sum(map(bool, row)) >= width:
             candidates.append(row)
@@ -142,9 +149,12 @@ def _uncomment(row: list[str], delimiter: str) -> list[str]:
     if not _is_comment(row):
         return row
     row = [cell.lstrip("#% ") for cell in row]
-    if delimiter == " ":
-        return [cell for cell in row if cell]
-    return row[0].split() if len(row) == 1 and len(row[0].split()) > 6 else row
+    return [cell for cell in row if cell or delimiter != " "]
+
+
+def _extent(row: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((len(row) - back for back, cell in enumerate(reversed(row)) if cell), 0)
 
 
 def _is_data(row: list[str]) -> bool:
@@ -188,7 +198,11 @@ def _refuse_other_tables(header: list[str], body: list[list[str]]) -> None:
     if any(map(_MOTION.fullmatch, header)):
         raise NotAScan("a motion or confound table", doubtful=False)
     ids = [column for column, name in enumerate(header) if ID_COLUMN.fullmatch(name)]
-    several_subjects = any(len({tuple(row[column : column + 1]) for row in body}) > 1 for column in ids)
+    names = [{row[column] for row in body if column < len(row)} for column in ids]
+    # A column of fractions under "Sub" is the subiculum.
+    several_subjects = any(
+        len(own) > 1 and all(is_word(x) or _is_whole(x) for x in own if x) for own in names
+    )
     if several_subjects or any(map(_TRAITS.fullmatch, header)):
         raise NotAScan("a table of phenotypes or results", doubtful=False)
 
@@ -199,12 +213,13 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
         name = header[index] if header else ""
         if not regions and not name and not any(cells):
             continue  # a margin
-        if _BOOKKEEPING.fullmatch(name) or ID_COLUMN.fullmatch(name) or (header and not name and not regions):
+        is_subject = ID_COLUMN.fullmatch(name) and len(set(cells)) == 1
+        if _BOOKKEEPING.fullmatch(name) or is_subject or (header and not name and not regions):
             if 0 < sum(map(is_word, cells)) < len(cells) / 2:  # such as a last line of means
                 odd = next(filter(is_word, cells))
                 raise InputError(f"{table.path}: the line that starts with {odd[:40]!r} is not a time point.")
         elif not regions and index < len(columns) - 2 and _is_index(table, cells):
-            table.remarks.append("A first column of row names or evenly spaced times was left out")
+            table.remarks.append("A first column of row names or times was left out")
         else:
             regions.append(index)
     return regions
@@ -212,10 +227,11 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
 
 def _is_index(table: Table, cells: tuple[str, ...]) -> bool:
     if all(map(is_word, cells)):
-        return True
+        return not is_number(cells[0].split()[0])  # "0.5 a.u." is a value gone wrong
     numbers = to_numbers(cells, table) if len(cells) > 2 else None
     if numbers is None or not np.isfinite(numbers).all():
         return False
     with np.errstate(all="ignore"):
         steps = np.diff(numbers)
-        return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.05, atol=0))
+        # Times may have gaps where volumes were removed, but no signal rises for 50 steps on end.
+        return bool((steps > 0).all() and (len(steps) >= 50 or np.ptp(steps) <= 0.05 * steps[0]))

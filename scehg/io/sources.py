@@ -83,7 +83,7 @@ def check_count(path: str, values: int) -> None:
 def check_zipped(path: str, data: bytes) -> None:
     """Refuse a .npz or .xlsx file, each a zip inside, that unpacks to more than the limit."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_bytes(path, sum(member.file_size for member in archive.infolist()))
+        check_bytes(path, _unzipped_size(archive))
 
 
 def _expand(path: Path, seen: set[str]) -> Iterator[Source]:
@@ -103,12 +103,14 @@ def _expand(path: Path, seen: set[str]) -> Iterator[Source]:
 
 
 def _visit(path: Path, seen: set[str], named: bool) -> Iterator[Source]:
-    if (real := os.path.realpath(path)) in seen:
+    # A link to a file counts in its own right: it may be another subject's name on the same values.
+    real = os.path.realpath(path) if path.is_dir() else f"{os.path.realpath(path.parent)}/{path.name}"
+    if real in seen:
         return
     if not _is_archive(path) or named:
         seen.add(real)
     source = Source(path.as_posix(), partial(_read_file, path), named)
-    if path.name.startswith(".") and path.name != ".." and not named:
+    if _is_hidden(path.name) and not named:
         yield source._replace(unread="hidden")
     elif path.is_dir():
         with reading(path):
@@ -121,6 +123,10 @@ def _visit(path: Path, seen: set[str], named: bool) -> Iterator[Source]:
         yield from _members(path)
     else:
         yield source
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"  # ~$ marks the lock of an open spreadsheet
 
 
 def _is_archive(path: Path) -> bool:
@@ -139,8 +145,7 @@ def _members(archive: Path) -> Iterator[Source]:
     for name, size, regular, open_member in members(archive, limit):
         parts = [part for part in name.replace("\\", "/").split("/") if part not in ("", ".")]
         path = "/".join([archive.as_posix(), *parts])
-        hidden = any(part.startswith(".") or part == "__MACOSX" for part in parts)
-        unread = "hidden" if hidden else "" if regular else "not a regular file"
+        unread = "hidden" if any(map(_is_hidden, parts)) else "" if regular else "not a regular file"
         yield Source(path, partial(_read_member, path, size, open_member), unread=unread)
 
 
@@ -157,11 +162,17 @@ def _check_unpacked(archive: Path, size: int, limit: int) -> None:
         )
 
 
+def _unzipped_size(archive: zipfile.ZipFile) -> int:
+    # With the rarer methods, zipfile does not stop at the size that a member states.
+    if {member.compress_type for member in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise OSError(0, "it is not compressed with Deflate, the usual method of zip files")
+    return sum(member.file_size for member in archive.infolist())
+
+
 def _zip_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any]]:
     with zipfile.ZipFile(archive) as opened:
-        members = [member for member in opened.infolist() if not member.is_dir()]
-        _check_unpacked(archive, sum(member.file_size for member in members), limit)
-        for member in members:
+        _check_unpacked(archive, _unzipped_size(opened), limit)
+        for member in (member for member in opened.infolist() if not member.is_dir()):
             is_link = member.external_attr >> 28 == 0xA
             yield member.filename, member.file_size, not is_link, partial(opened.open, member)
 

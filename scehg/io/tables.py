@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from ..errors import InputError
 from .names import suffix
 from .sources import check_count, check_zipped, reading
 
-MISSING = frozenset(["", "n/a", "na", "nan", "-nan", "#n/a", "<na>", "null", "-", "–", "—", ".", "?"])
+MISSING = {"", "n/a", "na", "nan", "-nan", "<na>", "null", "-", "–", "—", ".", "?"}
+MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"}  # a spreadsheet's errors
 
 _BOMS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +27,7 @@ _BOMS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SPACES = " \u00a0\u202f'’"  # as thousands separators
 
 
@@ -46,6 +49,7 @@ class Table:
     path: str
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
+    empty_rows: list[int] = field(default_factory=list)  # lines of delimiters alone
     delimiter: str = ""
     remarks: list[str] = field(default_factory=list)  # what had to be assumed, for the cohort's notes
 
@@ -59,6 +63,8 @@ def read_table(path: str, data: bytes) -> Table:
             if any(row := list(map(str.strip, cells))):
                 table.rows.append(row)
                 table.lines.append(line)
+            elif len(row) > 1:
+                table.empty_rows.append(line)
     return table
 
 
@@ -103,11 +109,11 @@ def _decode(table: Table, data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         table.remarks.append("Text that is not Unicode was read as Windows-1252")
-        return data.decode("cp1252", errors="replace")
+        return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
 
 
 def _text_rows(table: Table, data: bytes) -> Iterable[tuple[int, list[str]]]:
-    text = _decode(table, data).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    text = normalize("NFC", _decode(table, data)).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{table.path} is not text: it is damaged, or its extension is wrong.")
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
@@ -166,4 +172,4 @@ def _sheet_rows(path: str, data: bytes) -> Iterable[tuple[int, list[str]]]:
 def _cell_text(value: Any) -> str:
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else str(value)
+    return "" if value is None else normalize("NFC", str(value))
