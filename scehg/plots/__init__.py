@@ -1,0 +1,15 @@
+"""The report's plots. Each takes an optional matplotlib `ax`, draws on it and returns it."""
+
+from .clusters import plot_comembership, plot_phenotype, plot_sizes, plot_subjects, plot_tuning
+from .networks import plot_brain, plot_circle, plot_matrix
+
+__all__ = [
+    "plot_brain",
+    "plot_circle",
+    "plot_comembership",
+    "plot_matrix",
+    "plot_phenotype",
+    "plot_sizes",
+    "plot_subjects",
+    "plot_tuning",
+]

@@ -1,0 +1,127 @@
+"""Plots of a fitted `SCEHG` or `RefinedSCEHG`: who is in which cluster, and how firmly."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..errors import InputError
+from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, groups, open_axes, short
+
+MAX_LEVELS = 8
+
+
+def plot_sizes(model: Any, ax: Axes | None = None) -> Axes:
+    """Draw the number of subjects in each cluster. Lone subjects and clusters past the sixth share a bar."""
+    names, colours, members = zip(*groups(model.labels_), strict=True)
+    ax = open_axes(ax)
+    bars = ax.barh(names, [len(group) for group in members], color=colours, height=0.65)
+    ax.bar_label(bars, padding=3)
+    spare = max(0, 4 - len(names)) / 2  # so that a single bar does not fill the plot
+    ax.set(xlabel="Subjects", xticks=[], ylim=(len(names) - 0.5 + spare, -0.5 - spare))
+    ax.spines["bottom"].set_visible(False)
+    ax.tick_params(length=0)
+    return ax
+
+
+def plot_subjects(model: Any, ax: Axes | None = None) -> Axes:
+    """Map the subjects on the first two principal components of the features that were clustered."""
+    centred = model.features_ - model.features_.mean(axis=0)
+    variances, directions = np.linalg.eigh(centred @ centred.T)
+    variances = variances.clip(0)[::-1]
+    x, y = (directions[:, :-3:-1] * np.sqrt(variances[:2])).T
+    ax = open_axes(ax)
+    area = np.clip(4000 / len(x), 8, 45)
+    for rank, (name, colour, members) in enumerate(groups(model.labels_)):
+        ax.scatter(
+            x[members], y[members], s=area, c=colour, ec="white", lw=0.5, label=name, zorder=2 - rank / 10
+        )
+    first, second = variances[:2] / (variances.sum() or 1)
+    ax.set(xlabel=f"Component 1 ({first:.0%} of variance)", ylabel=f"Component 2 ({second:.0%})")
+    ax.set(xticks=[], yticks=[])
+    _legend(ax)
+    return ax
+
+
+def plot_comembership(model: Any, ax: Axes | None = None) -> Axes:
+    """Draw how often each pair of subjects shared a cluster under resampling; grey if it is not known."""
+    order = np.argsort(model.labels_, kind="stable")
+    ax = open_axes(ax)
+    colours = colormaps["Purples"].with_extremes(bad="#c9ced4")
+    shares = model.comembership_[np.ix_(order, order)]
+    image = ax.imshow(shares, cmap=colours, vmin=0, vmax=1, interpolation="none")
+    add_colorbar(ax, image, "Share of resamples together", [0, 0.5, 1])
+    start, margin = -0.5, -0.5 - len(order) / 40
+    for _, colour, members in groups(model.labels_):
+        span = [start, start + len(members)]
+        ax.plot(span, [margin] * 2, [margin] * 2, span, c=colour, lw=5, solid_capstyle="butt", clip_on=False)
+        start += len(members)
+    ax.set(xlim=(margin, start), ylim=(start, margin), xticks=[], yticks=[], xlabel="Subjects, by cluster")
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
+    """Draw the scores of every candidate in `model.tuning_`, and mark the choice."""
+    table = model.tuning_
+    ax = open_axes(ax)
+    for name, colour, rows in (
+        ("Ruled out", GREY, ~table.admissible),
+        ("Admissible", PALETTE[0], table.admissible),
+    ):
+        ax.scatter(table.concordance[rows], table.feature_concordance[rows], s=22, c=colour, label=name)
+    return ax
+
+
+def plot_phenotype(model: Any, values: Any, ax: Axes | None = None) -> Axes:
+    """Draw one phenotype by cluster: shares of its codes, as given, or else its values and their medians.
+
+    `values` has one entry for each subject, such as `cohort.phenotypes["Age"]`. Blanks are left out.
+    """
+    values = pd.Series(values).reset_index(drop=True)
+    if len(values) != len(model.labels_):
+        raise InputError(f"Got {len(values)} phenotype values for {len(model.labels_)} subjects.")
+    names, colours, members = zip(*groups(model.labels_), strict=True)
+    parts = [values[group].dropna() for group in members]
+    ax = open_axes(ax)
+    if pd.api.types.is_numeric_dtype(values) and values.nunique() > MAX_LEVELS:
+        jitter = np.random.default_rng(0)
+        for row, (part, colour) in enumerate(zip(parts, colours, strict=True)):
+            heights = row + jitter.uniform(-0.22, 0.22, len(part))
+            ax.scatter(part.astype(float), heights, s=14, c=colour, alpha=0.75, lw=0)
+            if len(part):
+                ax.vlines(part.median(), row - 0.35, row + 0.35, color=INK)
+        ax.xaxis.set_major_locator(MaxNLocator(5))
+    else:
+        _stack_shares(ax, parts, values.value_counts().index)
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.set_title("" if values.name is None else short(values.name, 40), loc="left", size="medium", **LITERAL)
+    return ax
+
+
+def _stack_shares(ax: Axes, parts: list[pd.Series], by_frequency: pd.Index) -> None:
+    codes = sorted(by_frequency[:MAX_LEVELS], key=str)
+    levels = [(f"{code:.10g}" if isinstance(code, float) else code, [code]) for code in codes]
+    if len(by_frequency) > MAX_LEVELS:
+        levels.append(("(the rest)", list(by_frequency[MAX_LEVELS:])))
+    left = np.zeros(len(parts))
+    # Not the clusters' colours: a code is no cluster.
+    colours = colormaps["cividis"](np.linspace(0.08, 0.92, len(levels)))
+    for (_, held), colour in zip(levels, colours, strict=True):
+        shares = np.array([part.isin(held).sum() / max(1, len(part)) for part in parts])
+        ax.barh(range(len(parts)), shares, left=left, color=colour, ec="white", lw=0.6, height=0.7)
+        left += shares
+    ax.set_xticks([0, 0.5, 1], ["0", "50%", "100%"])
+    if levels:
+        _legend(ax, ax.containers, [short(name, 14) for name, _ in levels])
+
+
+def _legend(ax: Axes, *entries: Any) -> None:
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderaxespad": 0.3}
+    legend = ax.legend(*entries, frameon=False, fontsize="small", handlelength=1, handletextpad=0.4, **place)
+    for text in legend.get_texts():
+        text.set(**LITERAL)
