@@ -1,0 +1,1 @@
+"""What only the replication needs: baselines, studies, and the tools that run and publish them."""
