@@ -329,8 +329,24 @@ def test_phenotypes_list_unmatched_ambiguous_and_conflicting_subjects(tmp_path, 
     np.testing.assert_array_equal(found[:2], [[2, 11, 12000], [np.nan, np.nan, 700]])
 
 
-def test_phenotypes_of_another_cohort_are_refused(tmp_path, write):
+@pytest.mark.parametrize("identifier", ["50003", "50003.0", "PITT_0050003"])
+def test_abide_identifiers(tmp_path, write, identifier):
+    write("Pitt_0050003_rois_aal.1D")
+    write("Phenotypic_V1_0b.csv", f"SITE_ID,SUB_ID,DX_GROUP\nPITT,50002,1\nPITT,{identifier},2\n")
+    assert load_cohort(tmp_path, phenotypes=tmp_path).phenotypes["DX_GROUP"].tolist() == [2]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("subject,age\nx1,12\n", "like x1.*like 12"),
+        ("12,ADHD\n13,control\n", "needs a header"),
+        ("age,iq\n12,90\n12,110\n", "needs a header"),
+        ("subject,age\n12,10,5\n13,9\n", "line 2: 3 cells under 2 headings"),
+    ],
+)
+def test_phenotypes_that_cannot_be_joined_are_refused(tmp_path, write, table, message):
     write("scans/12.csv")
-    write("table.csv", "subject,age\nx1,12\n")
-    with pytest.raises(InputError, match=r"like x1.*like 12"):
+    write("table.csv", table)
+    with pytest.raises(InputError, match=message):
         load_cohort(tmp_path / "scans", phenotypes=tmp_path / "table.csv")

@@ -16,7 +16,7 @@ PHENOTYPES = re.compile(r"phenotyp|^participants$|^demographics?$", re.IGNORECAS
 _NOT_SCANS = {
     "a phenotype table": PHENOTYPES.pattern,
     "a motion or confound table": (
-        r"(?<![a-z])(?<!task-)(motion|movement|confounds?|nuisance|outliers)"
+        r"(?<![a-z])(?<!task-)((head)?motion|movement|confounds?|nuisance|outliers)"
         r"([-_. ]?(param[a-z]*|regressors|timeseries|table|[0-9]+))*+$"
         r"|^(motion|confounds?)[-_.](?!corr)|^(?-i:rp_)|^fd_(power|jenkinson|vandijk)|^dfile[._]|_design$"
     ),

@@ -15,9 +15,11 @@ from .sources import Paths, as_paths, check_count, find_sources
 from .tables import MISSING, Table, is_number, is_word, read_table, to_numbers
 
 ID_COLUMN = re.compile(
-    r"(subject|subj|sub|participant|patient)([-_. ]?(id|key))?|((scandir|file|src_subject)[-_. ]?)?id", re.I
+    r"(subject|subj|sub|participant)([-_. ]?(id|key))?|((scandir|file|patient|src_subject)[-_. ]?)?id", re.I
 )
 MISSING_CODES = (-999, -9999)  # of ADHD-200 and ABIDE
+# "sub-", ABIDE's site in "Pitt_0050003", a spreadsheet's quote or ".0", and a file's extension.
+_AFFIXES = re.compile(r"^sub(ject)?[-_ ]?(?=.)|^\w+_(?=005[0-9]{4}$)|^'|[.,]0+$|\.(csv|tsv|txt|1d|npy|mat)$")
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 
 
@@ -45,13 +47,14 @@ def join_phenotypes(phenotypes: Paths | pd.DataFrame, subjects: list[str]) -> tu
     for table in tables:
         text = _as_text(table)
         column = _id_column(text, subjects, table.path)
-        examples += list(text[column].dropna()[:2])
+        examples.append(f"{listing(list(text[column].dropna()[:2]))} (column {column!r} of {table.path})")
         owners = _owners(list(text[column].fillna("")), subjects, table.path)
         rows = text.drop(columns=column).set_axis(pd.Index(owners, dtype=object)).drop("", errors="ignore")
         if len(rows):
             parts.append(_typed(rows, table))
-            notes.append(f"Phenotypes were read from {table.path}, matched by {column!r}.")
-            notes += [f"{remark} in {table.path}." for remark in table.remarks]
+            name = PurePosixPath(table.path).name  # notes go into reports, which are shared
+            notes.append(f"Phenotypes were read from {name}, matched by {column!r}.")
+            notes += [f"{remark} in {name}." for remark in table.remarks]
     if not parts:
         raise InputError(
             f"No row of the phenotypes matches a subject: the identifiers are like {listing(examples[:3])}, "
@@ -138,8 +141,11 @@ def _typed(text: pd.DataFrame, table: Table) -> pd.DataFrame:
         if decimal_commas and table.delimiter == ";":
             cells = [cell.replace(".", "") if _THOUSANDS.fullmatch(cell) else cell for cell in cells]
         if (numbers := to_numbers(cells, table)) is None:
-            if 0 < len(words := list(filter(is_word, cells))) < sum(map(is_number, cells)):
+            words = list(filter(is_word, cells))
+            if 0 < len(words) < sum(map(is_number, cells)):
                 table.remarks.append(f"Column {name!r} was read as text because of {words[0]!r}")
+            elif len({word.casefold() for word in words}) < len(set(words)):
+                table.remarks.append(f"Codes of {name!r} that differ only in case were kept apart")
             continue
         numbers[np.isin(numbers, MISSING_CODES) | np.isinf(numbers)] = np.nan
         whole = (np.abs(numbers) < 2**53).all() and (numbers == numbers.round()).all()
@@ -148,9 +154,8 @@ def _typed(text: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 
 def _key(identifier: str) -> str:
-    """What is left of an identifier without its case, "sub-", leading zeros and a spreadsheet's ".0"."""
-    bare = re.sub(r"^'|[.,]0+$", "", identifier.casefold())
-    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", re.sub(r"^sub(ject)?[-_ ]?(?=.)", "", bare))
+    """What is left of an identifier without its case, its leading zeros and what programs add to it."""
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", _AFFIXES.sub("", identifier.casefold()))
 
 
 def _id_column(text: pd.DataFrame, subjects: list[str], path: str) -> str:
@@ -158,8 +163,8 @@ def _id_column(text: pd.DataFrame, subjects: list[str], path: str) -> str:
     keys = set(map(_key, subjects))
     if named := [name for name in text.columns if ID_COLUMN.fullmatch(name)]:
         return max(named, key=lambda name: len(keys & set(map(_key, text[name].dropna()))))
-    if not text.iloc[:, 0].dropna().is_unique:
-        raise InputError(f"{path}: which column identifies the subjects? Name it subject or participant_id.")
+    if _key(text.columns[0]) in keys or not text.iloc[:, 0].dropna().is_unique:
+        raise InputError(f"{path} needs a header that names the identifiers subject or participant_id.")
     return text.columns[0]
 
 

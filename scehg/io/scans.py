@@ -16,6 +16,7 @@ from .tables import Table, is_number, is_word, read_table, to_numbers
 
 TRANSPOSE_HINT = "If rows are regions and columns are time points, use transpose (--transpose)."
 
+_MARGIN = "An empty first or last column was left out"
 _BOOKKEEPING = re.compile(
     r"file|sub-brick|unnamed: ?\d+|index"
     r"|(time|volume|frame)([-_ ]?(points?|index|s|sec))?( ?[(\[].*)?|seconds",
@@ -63,7 +64,6 @@ def read_scan(path: str, data: bytes, transpose: bool) -> Scan:
 
 def _from_table(table: Table, transpose: bool) -> Scan:
     header, body, lines = _split(table)
-    _refuse_other_tables(header or [], body)
     if transpose:
         rows = [list(row) for row in zip(*([header] if header else []), *body, strict=True)]
         header, body = (rows[0], rows[1:]) if _is_header(rows) else (None, rows)
@@ -91,29 +91,22 @@ def _from_table(table: Table, transpose: bool) -> Scan:
 
 def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
     """The header, and the rows of data with their line numbers, all of one width."""
-    rows, lines = table.rows, table.lines
-    start = next((index for index, row in enumerate(rows) if _is_data(row)), None)
-    if start is None:
-        _refuse_other_tables(rows[0] if rows else [], rows[1:])
-        raise NotAScan("holds only a header or text, with 0 time points")
-    above = [_uncomment(row, table.delimiter) for row in rows[:start]]
-    end = len(rows)
-    while not _is_data(rows[end - 1]) and sum(map(bool, rows[end - 1])) == 1:  # footnotes
-        end -= 1
-    kept = [index for index in range(start, end) if not _is_comment(rows[index])]
-    body, lines = [rows[index] for index in kept], [lines[index] for index in kept]
-    if _is_header(body):
+    start, end = _data_span(table.rows)
+    above = [_uncomment(row, table.delimiter) for row in table.rows[:start]]
+    kept = [index for index in range(start, end) if not _is_comment(table.rows[index])]
+    body, lines = [table.rows[index] for index in kept], [table.lines[index] for index in kept]
+    if body and _is_header(body):
         above, body, lines = [*above, body[0]], body[1:], lines[1:]
-    for row in above:
-        _refuse_other_tables(row, body)
-    if not body:
-        raise NotAScan("holds only a header, with 0 time points")
+    fullest = max(reversed(above), key=_extent, default=[])
+    _refuse_other_tables(fullest if body else next(iter(above), []), body or above[1:])
     sample = [cell for row in body[:: len(body) // 10 + 1] for cell in row[:20]]
-    if sum(map(is_word, sample)) > len(sample) / 2:
-        raise NotAScan("holds more text than numbers")
+    if not body or sum(map(is_word, sample)) > len(sample) / 2:
+        raise NotAScan("holds only a header or text, with 0 time points")
 
     width = int(np.median([len(row) for row in body[:99]]))
-    width = min(width, max(map(_extent, [*above[-1:], *body])))  # lines may end with a delimiter
+    if (extent := max(map(_extent, [fullest, *body]))) < width:  # lines that end with a delimiter
+        table.remarks.append(_MARGIN)
+        width = extent
     for row, line in zip(body, lines, strict=True):
         if len(row) < width or any(row[width:]):
             raise InputError(f"{table.path}, line {line}: {len(row)} cells where most lines have {width}.")
@@ -123,6 +116,21 @@ def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
         message = f"{table.path}: rows of empty cells were left out of the series (line {listing(gaps)})."
         warnings.warn(message, ScehgWarning, stacklevel=6)
     return _pick_header(table, above, body), body, lines
+
+
+def _data_span(rows: list[list[str]]) -> tuple[int, int]:
+    """Where the numbers start and end, between titles and footnotes."""
+    if not rows:
+        return 0, 0
+    # A short line of numbers is a title above a header, but a damaged time point above data.
+    usual = np.median([_extent(row) for row in rows[-99:]])
+    full = next(index for index, row in enumerate(rows) if _extent(row) >= usual - 1)
+    first = 0 if _is_data(rows[full]) or _is_comment(rows[full]) else full
+    start = next((index for index in range(first, len(rows)) if _is_data(rows[index])), len(rows))
+    end = len(rows)
+    while end > start and not _is_data(rows[end - 1]) and sum(map(bool, rows[end - 1])) == 1:
+        end -= 1
+    return start, end
 
 
 def _pick_header(table: Table, above: list[list[str]], body: list[list[str]]) -> list[str] | None:
@@ -212,7 +220,8 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
     for index, cells in enumerate(columns):
         name = header[index] if header else ""
         if not regions and not name and not any(cells):
-            continue  # a margin
+            table.remarks.append(_MARGIN)
+            continue
         is_subject = ID_COLUMN.fullmatch(name) and len(set(cells)) == 1
         if _BOOKKEEPING.fullmatch(name) or is_subject or (header and not name and not regions):
             if 0 < sum(map(is_word, cells)) < len(cells) / 2:  # such as a last line of means
@@ -227,7 +236,7 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
 
 def _is_index(table: Table, cells: tuple[str, ...]) -> bool:
     if all(map(is_word, cells)):
-        return not is_number(cells[0].split()[0])  # "0.5 a.u." is a value gone wrong
+        return not re.match(r"-?[0-9]+[.,][0-9]+ ", cells[0])  # "0.5 a.u." is a value gone wrong
     numbers = to_numbers(cells, table) if len(cells) > 2 else None
     if numbers is None or not np.isfinite(numbers).all():
         return False

@@ -70,7 +70,7 @@ def read_table(path: str, data: bytes) -> Table:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, with a decimal point or a decimal comma."""
-    return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+    return len(cell) < 100 and bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
 
 
 def is_word(cell: str) -> bool:
