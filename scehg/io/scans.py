@@ -3,7 +3,7 @@
 import re
 import warnings
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def _from_table(table: Table, transpose: bool) -> Scan:
         raise InputError(f"{table.path} names its rows, not its columns. {TRANSPOSE_HINT}")
     regions = _region_columns(table, header, columns)
     labels = [_label(header[column]) for column in regions] if header else None
-    values = to_numbers(list(chain.from_iterable(columns[column] for column in regions)), table)
+    values = to_numbers([row[column] for row in body for column in regions], table)
     if values is None:
         for column in regions:
             for row, cell in enumerate(columns[column]):
@@ -86,7 +86,7 @@ def _from_table(table: Table, transpose: bool) -> Scan:
     if labels and len(set(labels)) < len(labels):
         twice = next(a for a, b in pairwise(sorted(labels)) if a == b)
         raise InputError(f"{table.path} has two regions named {twice!r}.")
-    return Scan(table.path, values.reshape(len(regions), len(body)).T, labels, table.remarks)
+    return Scan(table.path, values.reshape(len(body), len(regions)), labels, table.remarks)
 
 
 def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
