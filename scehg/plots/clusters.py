@@ -68,11 +68,21 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
     """Draw the scores of every candidate in `model.tuning_`, and mark the choice."""
     table = model.tuning_
     ax = open_axes(ax)
-    for name, colour, rows in (
-        ("Ruled out", GREY, ~table.admissible),
-        ("Admissible", PALETTE[0], table.admissible),
-    ):
-        ax.scatter(table.concordance[rows], table.feature_concordance[rows], s=22, c=colour, label=name)
+    if "concordance" in table:
+        x, y, first = table.concordance, table.feature_concordance, table.competes
+        names = "Competing", "Ruled out"
+        ax.set(xlabel="Concordance of clusters", ylabel="Concordance of edges")
+        ax.update_datalim([(0, 0), (1, 1)])
+    else:
+        x, y, first = table.separation, table.z_score, table.step == 0
+        names = "The cohort", "A part"
+        ax.set(xlabel="Separation of the parts", ylabel="Evidence against one population (z)")
+    for rows, name, colour in (~first, names[1], GREY), (first, names[0], PALETTE[0]):
+        ax.scatter(x[rows], y[rows], s=24, c=colour, alpha=0.85, lw=0, label=name)
+    chosen = table.chosen.astype(bool)
+    ax.scatter(x[chosen], y[chosen], s=110, fc="none", ec=INK, label="Chosen")
+    ax.locator_params(nbins=5)
+    _legend(ax)
     return ax
 
 

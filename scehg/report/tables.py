@@ -1,0 +1,95 @@
+"""A fitted model as tables and graphs."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats
+from ..covariates import associations
+from ..errors import InputError
+from ..io import Cohort
+
+if TYPE_CHECKING:
+    import networkx
+
+# Where a spreadsheet may see a formula begin. Much of Europe splits CSV at semicolons.
+FORMULA_START = re.compile(r"(^|;)(?=\s*[-=+@']|[\t\r\n])")
+
+
+def is_refined(model: Any) -> bool:
+    """Tell `RefinedSCEHG` from `SCEHG` without loading either."""
+    return hasattr(model, "q_values_")
+
+
+def result_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
+    """Build every table of a result, by the name of its file."""
+    tables = {
+        "labels.csv": pd.DataFrame({"subject": cohort.subjects, "cluster": model.labels_}),
+        "edges.csv": _pairs(model.graphs_, cohort.regions, weight=model.networks_),
+        "tuning.csv": model.tuning_,
+    }
+    if is_refined(model):
+        everywhere = np.ones_like(model.graphs_)
+        tables["q_values.csv"] = _pairs(everywhere, cohort.regions, q_value=model.q_values_)
+        tables["differences.csv"] = _pairs(
+            model.differences_, cohort.regions, q_value=model.difference_q_values_
+        )
+        tables["stability.csv"] = pd.DataFrame({"subject": cohort.subjects, "stability": model.stability_})
+    if cohort.phenotypes is not None:
+        tables["associations.csv"] = associations(model.labels_, cohort.phenotypes.reset_index(drop=True))
+    return tables
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """Format a table, with an apostrophe before any text that a spreadsheet would take for a formula."""
+    safe = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        escaped = {text: FORMULA_START.sub(r"\1'", str(text)) for text in table[name].dropna().unique()}
+        safe[name] = table[name].map(escaped)
+    text = safe.to_csv(index=False, lineterminator="\n")
+    # Python before 3.13 leaves a lone carriage return unquoted, and readers would end the row there.
+    return (
+        safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC) if "\r" in text else text
+    )
+
+
+def to_networkx(model: Any, regions: Sequence[str] | None = None) -> "list[networkx.Graph]":
+    """Export each cluster's network.
+
+    Parameters
+    ----------
+    model : a fitted `SCEHG` or `RefinedSCEHG`.
+    regions : names for the nodes; by default `model.regions_`.
+
+    Returns
+    -------
+    One graph for each cluster, with every region as a node. An edge has its partial correlation, which may be
+    negative, as `weight`, and from `RefinedSCEHG` also its `q_value`.
+    """
+    import networkx  # slow to load, and only this function needs it
+
+    regions = list(model.regions_ if regions is None else regions)
+    if not len(regions) == len(set(regions)) == len(model.regions_):
+        raise InputError(f"Expected {len(model.regions_)} different region names, got {regions}.")
+    values = {"weight": model.networks_} | ({"q_value": model.q_values_} if is_refined(model) else {})
+    graphs = [networkx.empty_graph(regions) for _ in model.graphs_]
+    for cluster, graph in enumerate(graphs):
+        graph.graph.update(cluster=cluster, n_subjects=int((model.labels_ == cluster).sum()))
+    for edge in _pairs(model.graphs_, regions, **values).to_dict("records"):
+        graphs[edge["cluster"]].add_edge(
+            edge["region_a"], edge["region_b"], **{key: edge[key] for key in values}
+        )
+    return graphs
+
+
+def _pairs(chosen: Bools, regions: Sequence[str], **values: Floats) -> pd.DataFrame:
+    """List the chosen pairs of regions once each; `chosen` is (p, p), or (K, p, p) for a cluster column."""
+    where = np.nonzero(np.triu(chosen, 1))
+    names = np.array(regions, dtype=object)
+    columns = {"cluster": where[0]} if chosen.ndim == 3 else {}
+    columns |= {"region_a": names[where[-2]], "region_b": names[where[-1]]}
+    return pd.DataFrame(columns | {name: matrices[where] for name, matrices in values.items()})
