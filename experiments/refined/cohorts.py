@@ -1,0 +1,86 @@
+"""Simulated cohorts in which no two subjects are alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from scehg.arrays import Bools, Floats, Ints, symmetric
+
+VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient")
+SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights
+
+
+@dataclass(frozen=True)
+class Draw:
+    """Series with what is known of them. `sites` is given where a method may adjust for it."""
+
+    series: list[Floats]
+    labels: Ints
+    graphs: Bools | None = None
+    sites: Ints | None = None
+
+
+def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Draw:
+    """Draw 2 to 5 clusters of 8 to 30 subjects on 20 to 50 regions.
+
+    The clusters share a random graph of mean degree 3, and each adds a fifth as many edges of its own,
+    whose weights are multiplied by `strength`.
+    """
+    n_clusters, n_regions = int(rng.integers(2, 6)), int(rng.integers(20, 51))
+    labels = np.repeat(np.arange(n_clusters), rng.integers(8, 31, n_clusters))
+    shared, own = _edge_weights(n_regions, n_clusters, rng)
+    deviations = SUBJECT_SPREAD * rng.standard_normal((len(labels), len(shared)))
+    weights = (shared + deviations * (shared != 0)) + strength * (
+        own[labels] + deviations * (own[labels] != 0)
+    )
+    return Draw(_scans(weights, rng), labels, symmetric(shared + strength * own != 0))
+
+
+def null_cohort(rng: np.random.Generator, variation: str = "normal", n_subjects: int = 60) -> Draw:
+    """Draw one population of the lifelike kind, whose subjects' weights vary in one of `VARIATIONS`."""
+    shared, own = _edge_weights(int(rng.integers(20, 51)), 1, rng)
+    mean = shared + own[0]
+    deviations = SUBJECT_SPREAD * rng.standard_normal((n_subjects, len(mean)))
+    # One standard deviation along a gradient moves every edge by 1.5 times the subjects' own spread.
+    direction = 1.5 * SUBJECT_SPREAD * rng.choice([-1, 1], len(mean))
+    if variation == "t":
+        deviations /= np.sqrt(rng.chisquare(5, (n_subjects, 1)) / 5)
+    elif variation == "outliers":
+        deviations[:3] *= 5
+    elif variation == "gradient":
+        deviations += rng.standard_normal((n_subjects, 1)) * direction
+    elif variation == "uniform gradient":
+        deviations += rng.uniform(-(3**0.5), 3**0.5, (n_subjects, 1)) * direction
+    elif variation != "normal":
+        raise ValueError(f"variation must be one of {VARIATIONS}, not {variation!r}.")
+    series = _scans(mean + deviations * (mean != 0), rng)
+    return Draw(series, np.zeros(n_subjects, dtype=int), symmetric(mean[None] != 0))
+
+
+def _edge_weights(n_regions: int, n_clusters: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return the weights of the shared edges and of each cluster's own, one for each pair of regions."""
+    n_pairs, n_shared = n_regions * (n_regions - 1) // 2, 3 * n_regions // 2
+    counts = [n_shared] + [n_shared // 5] * n_clusters
+    owners = np.repeat(np.arange(n_clusters + 1), counts)
+    weights = np.zeros((n_clusters + 1, n_pairs))
+    values = rng.uniform(0.2, 0.4, len(owners)) * rng.choice([-1, 1], len(owners))
+    weights[owners, rng.choice(n_pairs, len(owners), replace=False)] = values
+    return weights[0], weights[1:]
+
+
+def _scans(weights: Floats, rng: np.random.Generator) -> list[Floats]:
+    """Scan each subject for its own length, with its own autocorrelation and units."""
+    off_diagonals = symmetric(weights)
+    lowest = np.linalg.eigvalsh(off_diagonals)[:, 0]
+    # One diagonal serves the cohort, so that shared edges keep their partial correlations;
+    # only a subject who would not be positive definite on it gets a larger one.
+    diagonals = np.maximum(0.3 - np.median(lowest), 0.1 - lowest)
+    scans = []
+    for off_diagonal, diagonal in zip(off_diagonals, diagonals, strict=True):
+        n_regions, burn_in = len(off_diagonal), 50
+        factor = np.linalg.cholesky(np.linalg.inv(off_diagonal + diagonal * np.eye(n_regions)))
+        innovations = rng.standard_normal((burn_in + rng.integers(120, 301), n_regions)) @ factor.T
+        scan = lfilter([1], [1, -rng.uniform(0.2, 0.8)], innovations, axis=0)[burn_in:]
+        scans.append(scan * rng.lognormal(rng.normal(0, 2), 0.5, n_regions) + rng.normal(0, 100, n_regions))
+    return scans

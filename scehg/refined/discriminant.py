@@ -1,0 +1,31 @@
+"""Placing a subject in the cluster that suits it best."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+
+def fit_discriminant(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
+    """Return the slopes and offsets of a linear rule: the largest `subject @ slopes + offsets` wins.
+
+    A ridge regression on the cluster indicators gives a few scores, and a linear discriminant reads them.
+    It is fitted to leave-one-out scores: with more features than subjects, those of a subject that the
+    regression has seen are far more extreme than a new subject's will be.
+    """
+    centre = features.mean(axis=0)
+    centred = features - centre
+    gram = centred @ centred.T
+    ridge = np.trace(gram) / min(features.shape) or 1.0  # the mean eigenvalue
+    inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
+    inverse -= inverse.mean(axis=0)  # an intercept with no penalty
+
+    indicators = np.eye(labels.max() + 1)[labels]
+    sizes = indicators.sum(axis=0)
+    duals = inverse @ indicators
+    scores = indicators - indicators.mean(axis=0) - duals / np.diag(inverse)[:, None]
+    means = indicators.T @ scores / sizes[:, None]
+    spread = scores - means[labels]
+    # The scores sum to zero, so their covariance needs a floor.
+    directions = np.linalg.solve(spread.T @ spread / len(scores) + 1e-6 * np.eye(len(sizes)), means.T)
+    slopes = centred.T @ (duals @ directions)
+    return slopes, np.log(sizes) - np.diag(means @ directions) / 2 - centre @ slopes

@@ -1,0 +1,58 @@
+"""From a subject's time series to its coordinates among the others."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular, toeplitz
+
+from ..arrays import Floats, upper_triangle
+
+AR_ORDER = 4
+
+
+def prewhiten(series: Floats, order: int = AR_ORDER) -> Floats:
+    """Standardise the regions and remove their autocorrelation with one autoregressive filter.
+
+    A filter shared by all regions leaves the spatial covariance of a matrix-normal scan as it was.
+    Yule-Walker estimates are stable even on band-passed scans, where least squares is not.
+    """
+    series = series / np.abs(series).max(axis=0)  # squares of extreme units would overflow
+    series = (series - series.mean(axis=0)) / series.std(axis=0)
+    n_times = len(series)
+    lagged = np.array([np.vdot(series[lag:], series[: n_times - lag]) for lag in range(order + 1)])
+    # Row t of the inverse factor gives the innovation from t earlier points, so none is lost at the start.
+    filters = solve_triangular(
+        cholesky(toeplitz(lagged / lagged[0]), lower=True), np.eye(order + 1), lower=True
+    )
+    rest = sum(weight * series[lag : n_times - order + lag] for lag, weight in enumerate(filters[-1]))
+    return np.vstack([filters[:-1, :-1] @ series[:order], rest])
+
+
+def prewhitened_correlation(series: Floats) -> Floats:
+    """The correlation matrix of a (time, region) array, once it is prewhitened."""
+    return np.asarray(np.corrcoef(prewhiten(series), rowvar=False))
+
+
+def shrink(matrix: Floats, n_times: float, target: Floats) -> Floats:
+    """Pull a matrix towards `target`, which counts for as many time points as there are regions."""
+    return (n_times * matrix + len(matrix) * target) / (n_times + len(matrix))
+
+
+def whitener(reference: Floats) -> Floats:
+    """The symmetric matrix that maps `reference` to the identity."""
+    return _map_eigenvalues(reference, lambda values: values**-0.5)
+
+
+def tangent_coordinates(matrix: Floats, whitener: Floats, n_times: float) -> Floats:
+    """One coordinate for each pair of regions, in the tangent space at the cohort's mean.
+
+    Shrinking towards that mean, equally for everyone, and leaving out the diagonal, keeps a short scan
+    from being shifted: it is only noisier.
+    """
+    relative = shrink(whitener @ matrix @ whitener, n_times, np.eye(len(matrix)))
+    return upper_triangle(_map_eigenvalues(relative, np.log))
+
+
+def _map_eigenvalues(matrix: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * function(values)) @ vectors.T

@@ -1,0 +1,35 @@
+"""How firmly each subject belongs to its cluster."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ..arrays import Floats, Ints
+from .subgroups import cut
+
+N_SUBSAMPLES = 50
+SHARE = 0.8
+
+
+def resample(
+    gram: Floats, design: Floats, labels: Ints, n_axes: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Cluster subsamples afresh, into as many clusters as `labels` has.
+
+    Returns the share of its subsamples in which each subject stayed in its cluster, and in which each
+    pair was together.
+    """
+    n_subjects, n_clusters = len(labels), int(labels.max()) + 1
+    if n_clusters == 1:
+        return np.ones(n_subjects), np.ones((n_subjects, n_subjects))
+    stayed, together, drawn = np.zeros(n_subjects), *np.zeros((2, n_subjects, n_subjects))
+    for _ in range(N_SUBSAMPLES):
+        members = rng.permutation(n_subjects)[: max(n_clusters, round(SHARE * n_subjects))]
+        pairs = np.ix_(members, members)
+        found = cut(gram[pairs], design[members], n_clusters, n_axes, rng)
+        overlap = np.zeros((n_clusters, n_clusters))
+        np.add.at(overlap, (found, labels[members]), 1)
+        stayed[members] += linear_sum_assignment(overlap, maximize=True)[1][found] == labels[members]
+        together[pairs] += found[:, None] == found
+        drawn[pairs] += 1
+    with np.errstate(invalid="ignore"):  # NaN for a pair that was never drawn together
+        return stayed / np.diag(drawn), together / drawn
