@@ -33,8 +33,8 @@ def simulate_cohort(
 ) -> SimulatedCohort:
     """Draw a cohort whose clusters differ in their graphs alone.
 
-    The regions form one block per cluster, and at least three. Clusters share the blocks' edges and
-    weights, except that cluster k lacks block k.
+    The regions form one block per cluster, and at least three if they can. Clusters share the blocks'
+    edges and weights, except that cluster k lacks block k.
 
     Parameters
     ----------
@@ -48,8 +48,7 @@ def simulate_cohort(
         raise InputError(f"sizes must list the number of subjects in each cluster, not {sizes!r}.")
     for size in sizes:
         check_number("Each of sizes", size, 1, integer=True)
-    n_blocks = max(3, len(sizes))
-    check_number(f"n_regions (for {n_blocks} blocks)", n_regions, n_blocks + len(sizes), integer=True)
+    check_number("n_regions (two for each cluster's block)", n_regions, 2 * len(sizes), integer=True)
     graph = "small-world" if graph in ("small_world", "smallworld") else graph
     check_choice("graph", graph, ("hub", "small-world"))
     check_choice("design", design, ("calibrated", "package", "weak"))
@@ -58,7 +57,7 @@ def simulate_cohort(
 
     precisions = np.tile(np.eye(n_regions), (len(sizes), 1, 1))
     graphs = np.zeros_like(precisions, dtype=bool)
-    for index, block in enumerate(_blocks(n_regions, n_blocks)):
+    for index, block in enumerate(_blocks(n_regions, len(sizes))):
         adjacency = _adjacency(graph, block.stop - block.start, rng)
         holders = np.arange(len(sizes)) != index
         graphs[holders, block, block] = adjacency
@@ -78,10 +77,10 @@ def temporal_covariance(n_times: int, temporal: str = "ar") -> Floats:
     return toeplitz(0.5**lag if temporal == "ar" else (lag < 4) / (lag + 1))
 
 
-def _blocks(n_regions: int, n_blocks: int) -> list[slice]:
+def _blocks(n_regions: int, n_clusters: int) -> list[slice]:
+    n_blocks = max(n_clusters, min(3, n_regions // 2))
     sizes = [len(block) for block in np.array_split(np.arange(n_regions), n_blocks)]
-    # Larger blocks go last, as in the R package huge, unless a cluster would then lack an edgeless block.
-    stops = np.cumsum(sizes[::-1] if min(sizes) > 1 else sizes)
+    stops = np.cumsum(sizes[::-1])  # larger blocks go last, as in the R package huge
     return [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
 
 

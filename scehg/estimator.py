@@ -1,0 +1,165 @@
+"""SCEHG: each subject's precision matrix, then SPRclust on their upper triangles (the paper's section 3)."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClusterMixin
+
+from . import stability, tuning
+from .arrays import Floats, Ints, symmetric
+from .connectivity import Connectivity, estimate_connectivity
+from .fusion import MAX_ITER, TOLERANCE
+from .sprclust import SPRclust
+from .validation import check_number, check_series
+
+
+class SCEHG(ClusterMixin, BaseEstimator):
+    """Cluster subjects by their connectivity, and estimate each cluster's graph (Liu et al., 2023).
+
+    The defaults depart from the paper in `standardize`, `penalize_diagonal` and `guard`; `SCEHG.printed()`
+    switches all three back. The method always looks for two clusters or more, so it cannot say that there
+    are no subgroups. `RefinedSCEHG` can.
+
+    Parameters
+    ----------
+    n_clusters : prefer, and then force, this many clusters. None leaves it to the tuning.
+    standardize : scale each subject's regions to unit variance, after centring and before anything else.
+    penalize_diagonal : include the diagonal in the graphical lasso's penalty.
+    bandwidth : of the Gaussian kernel over time. None is the cube root of the number of subjects.
+    alpha : the graphical lasso's penalty. None cross-validates it for each subject, on a path from the
+        alpha that empties the graph down to `path_ratio` times that.
+
+    The other parameters are those of `SPRclust`.
+
+    Attributes
+    ----------
+    labels_, n_clusters_ : clusters, numbered from 0, largest first.
+    graphs_ : (K, p, p) bool, the edges present in more than half of a cluster's members.
+    networks_ : (K, p, p) partial correlations of the clusters' centroids, 0 where there is no edge.
+    absence_ : (K, p, p) share of a cluster's members in whom an edge is absent.
+    precisions_, alphas_, features_ : each subject's own estimate, its penalty and its upper triangle.
+    precisions_converged_ : (n,) bool, whether each subject's graphical lasso converged.
+    regions_ : the regions' names, or their column numbers as text.
+
+    The other attributes are those of `SPRclust`.
+    """
+
+    # Copied from the fitted SPRclust.
+    labels_: Ints
+    fused_labels_: Ints
+    n_clusters_: int
+    centroids_: Floats
+    penalties_: tuning.Penalties
+    objective_: float
+    objective_path_: Floats
+    n_iter_: int
+    converged_: bool
+    error_: float
+    tuning_: pd.DataFrame
+    comembership_: Floats
+    stable_: bool
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+        *,
+        lambda1: ArrayLike | None = None,
+        lambda2: ArrayLike | None = None,
+        tau: ArrayLike | None = None,
+        standardize: bool = True,
+        penalize_diagonal: bool = False,
+        guard: bool = True,
+        bandwidth: float | None = None,
+        alpha: float | None = None,
+        path_ratio: float = 0.1,
+        criterion: str = "top",
+        tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
+        n_subsamples: int = 5,
+        subsample_share: float = 0.5,
+        top_share: float = 0.4,
+        trim: float = 0.2,
+        weight: float = 0.5,
+        solver: str = "auto",
+        tol: float = TOLERANCE,
+        max_iter: int = MAX_ITER,
+        progress: bool = True,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.lambda1 = lambda1
+        self.lambda2 = lambda2
+        self.tau = tau
+        self.standardize = standardize
+        self.penalize_diagonal = penalize_diagonal
+        self.guard = guard
+        self.bandwidth = bandwidth
+        self.alpha = alpha
+        self.path_ratio = path_ratio
+        self.criterion = criterion
+        self.tau_quantiles = tau_quantiles
+        self.n_subsamples = n_subsamples
+        self.subsample_share = subsample_share
+        self.top_share = top_share
+        self.trim = trim
+        self.weight = weight
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
+
+    @classmethod
+    def printed(cls, **params: Any) -> Self:
+        """Return the method as the paper prints it: no scaling, a penalised diagonal and no guard."""
+        return cls(**{"standardize": False, "penalize_diagonal": True, "guard": False} | params)
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        """Fit a `Cohort`, or a list with one (time, region) array or DataFrame a subject. `y` is ignored."""
+        series, subjects, regions = check_series(X)
+        for name in ("bandwidth", "alpha"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), 0, exclusive=True)
+        check_number("path_ratio", self.path_ratio, 0, 1, exclusive=True)
+        self._clusterer()._check_settings(len(series), len(regions) * (len(regions) - 1) // 2)
+        connectivity = estimate_connectivity(
+            series,
+            self.standardize,
+            self.penalize_diagonal,
+            self.bandwidth,
+            self.alpha,
+            self.path_ratio,
+            subjects=subjects,
+            n_jobs=self.n_jobs,
+            progress=self.progress,
+        )
+        return self.fit_connectivity(connectivity, regions)
+
+    def fit_connectivity(self, connectivity: Connectivity, regions: Sequence[str] | None = None) -> Self:
+        """Cluster precisions that are already estimated, so that several fits can share them."""
+        self.precisions_, self.features_ = connectivity.precisions, connectivity.features
+        self.alphas_, self.precisions_converged_ = connectivity.alphas, connectivity.converged
+        self.regions_ = list(regions or map(str, range(self.precisions_.shape[1])))
+        clusterer = self._clusterer().fit(self.features_)
+        for name in SCEHG.__annotations__:
+            setattr(self, name, getattr(clusterer, name))
+        self.graphs_ = symmetric(stability.selected_features(self.centroids_, self.labels_))
+        self.absence_ = 1 - symmetric(stability.presence(self.centroids_, self.labels_))
+        self.networks_ = np.array([self._network(cluster) for cluster in range(len(self.graphs_))])
+        return self
+
+    def _clusterer(self) -> SPRclust:
+        params = {name: getattr(self, name) for name in SPRclust().get_params()}
+        if np.isscalar(self.tau):  # a grid of one, so that fixed penalties get stability scores too
+            params["tau"] = [self.tau]
+        return SPRclust(**params)
+
+    def _network(self, cluster: int) -> Floats:
+        members = self.labels_ == cluster
+        scale = np.sqrt(np.diagonal(self.precisions_, axis1=1, axis2=2)[members].mean(axis=0))
+        correlations = -symmetric(self.centroids_[members].mean(axis=0)) / np.outer(scale, scale)
+        return np.where(self.graphs_[cluster], correlations.clip(-1, 1), 0.0)

@@ -1,0 +1,267 @@
+"""The graphical lasso: minimise tr(S Ω) - log det Ω + alpha Σ |Ω_ab|.
+
+The solver is block coordinate descent on W = inv(Ω) (Friedman, Hastie and Tibshirani, 2008), in which
+each column is a lasso. Here every lasso is solved exactly and every start is feasible. Together those
+keep W positive definite, however badly S is conditioned.
+"""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats, Ints
+from .errors import InputError, ScehgWarning
+from .jit import compiled
+from .validation import check_number
+
+TOLERANCE = 1e-8
+MAX_SWEEPS = 1000
+_SCORING_TOLERANCE = 1e-3  # a held-out likelihood only has to rank the penalties
+_MAX_SUPPORT_CHANGES = 200
+
+
+def graphical_lasso(
+    S: ArrayLike,
+    alpha: float,
+    penalize_diagonal: bool = False,
+    tol: float = TOLERANCE,
+    max_iter: int = MAX_SWEEPS,
+) -> Floats:
+    """Return the sparse precision matrix that minimises tr(S Ω) - log det Ω + alpha Σ |Ω_ab|.
+
+    The sum runs over both triangles, and over the diagonal if `penalize_diagonal`. S may be singular.
+    A `ScehgWarning` says so if, after `max_iter` sweeps, the optimality conditions do not hold to `tol`
+    on the scale of correlations.
+    """
+    S = _check_covariance(S)
+    check_number("alpha", alpha, 0)
+    check_number("tol", tol, 0, exclusive=True)
+    check_number("max_iter", max_iter, 1, integer=True)
+    precision, violation = solve(S, float(alpha), penalize_diagonal, tol, max_iter)
+    if np.isinf(violation):
+        raise InputError(
+            f"No positive definite estimate at alpha={alpha:g}: S is too near singular, or is not a "
+            "covariance matrix. Try a larger alpha."
+        )
+    if violation > tol:
+        warnings.warn(
+            f"The graphical lasso did not converge: optimality is violated by {violation:.1e} with "
+            f"tol={tol:g} and max_iter={max_iter}. Raise max_iter, tol or alpha.",
+            ScehgWarning,
+            stacklevel=2,
+        )
+    return precision
+
+
+def solve(
+    S: Floats, alpha: float, penalize_diagonal: bool, tol: float = TOLERANCE, max_iter: int = MAX_SWEEPS
+) -> tuple[Floats, float]:
+    """Return the precision and its violation of optimality, which is infinite if it is not definite."""
+    S = S + alpha * penalize_diagonal * np.eye(len(S))
+    W, coefficients = np.diag(np.diag(S)), np.zeros_like(S)
+    _move_towards(W, S, alpha)
+    step_tolerance = tol / 4
+    while True:
+        max_iter -= _sweep_until(S, alpha, W, coefficients, step_tolerance, max_iter)
+        precision = _precision(W, coefficients)
+        violation = _violation(S, alpha, precision)
+        if violation <= tol or max_iter <= 0:
+            return precision, violation
+        step_tolerance /= 10
+
+
+def emptying_alpha(S: Floats) -> float:
+    """Return the smallest alpha at which the graph has no edges."""
+    return float(np.abs(S - np.diag(np.diag(S))).max())
+
+
+@compiled
+def held_out_losses(train: Floats, test: Floats, alphas: Floats, penalize_diagonal: bool) -> Floats:
+    """Return tr(test Ω) - log det Ω along decreasing `alphas`, each fit starting from the last."""
+    p = len(train)
+    S, W, coefficients = train.copy(), np.zeros((p, p)), np.zeros((p, p))
+    losses = np.empty(len(alphas))
+    for index, alpha in enumerate(alphas):
+        for a in range(p):
+            S[a, a] = W[a, a] = train[a, a] + alpha * penalize_diagonal
+        _move_towards(W, S, alpha)
+        _sweep_until(S, alpha, W, coefficients, _SCORING_TOLERANCE, MAX_SWEEPS)
+        precision = _precision(W, coefficients)
+        loss = 0.0
+        for a in range(p):
+            for b in range(p):
+                loss += test[a, b] * precision[a, b]
+        if _factor(precision, p):
+            for a in range(p):
+                loss += 2 * np.log(precision[a, a])
+        else:
+            loss = np.inf
+        losses[index] = loss
+    return losses
+
+
+def _check_covariance(S: ArrayLike) -> Floats:
+    S = np.ascontiguousarray(S, dtype=float)
+    if S.ndim != 2 or S.shape[0] != S.shape[1] or S.size == 0:
+        raise InputError(f"S must be a square covariance matrix; got shape {S.shape}.")
+    if not np.isfinite(S).all():
+        raise InputError("S has missing (NaN) or infinite values.")
+    if (np.diag(S) <= 0).any():
+        raise InputError(f"S gives variable {np.argmin(np.diag(S))} no positive variance: is it constant?")
+    if np.abs(S - S.T).max() > 1e-6 * np.abs(S).max():
+        raise InputError("S must be symmetric.")
+    return (S + S.T) / 2
+
+
+def _violation(S: Floats, alpha: float, precision: Floats) -> float:
+    """Check the optimality conditions afresh, from the precision alone."""
+    if not _factor(precision.copy(), len(S)):
+        return np.inf
+    excess = np.linalg.inv(precision) - S
+    error = np.where(precision == 0, np.abs(excess) - alpha, np.abs(excess - alpha * np.sign(precision)))
+    np.fill_diagonal(error, np.abs(np.diag(excess)))
+    scale = np.sqrt(np.diag(S))
+    return float((error / np.outer(scale, scale)).max())
+
+
+@compiled
+def _move_towards(W: Floats, S: Floats, alpha: float) -> None:
+    """Mix W with S until |W - S| <= alpha. A mixture with a definite matrix is definite."""
+    furthest = 0.0
+    for a in range(len(S)):
+        for b in range(a):
+            furthest = max(furthest, abs(W[a, b] - S[a, b]))
+    if furthest > alpha:
+        for a in range(len(S)):
+            for b in range(len(S)):
+                W[a, b] = S[a, b] + alpha / furthest * (W[a, b] - S[a, b])
+
+
+@compiled
+def _sweep_until(S: Floats, alpha: float, W: Floats, coefficients: Floats, tol: float, most: int) -> int:
+    """Update the columns of W in turn until none moves by `tol`. Return the number of sweeps."""
+    p = len(S)
+    fitted, scale, work, support = np.empty(p), np.empty(p), np.empty((p + 1, p)), np.empty(p, np.int64)
+    for a in range(p):
+        scale[a] = 1 / np.sqrt(S[a, a])
+    for sweep in range(most):
+        moved = 0.0
+        for column in range(p):
+            beta = coefficients[column]
+            for _ in range(_MAX_SUPPORT_CHANGES):
+                exact = _solve_on_support(W, S[column], alpha, beta, fitted, support, work)
+                if _admit_violators(W, S[column], alpha, beta, fitted, column) == 0 and exact:
+                    break
+            for a in range(p):
+                if a != column:
+                    moved = max(moved, abs(fitted[a] - W[column, a]) * scale[a] * scale[column])
+                    W[column, a] = W[a, column] = fitted[a]
+        if not moved > tol:
+            return sweep + 1
+    return most
+
+
+@compiled
+def _solve_on_support(
+    W: Floats, target: Floats, alpha: float, beta: Floats, fitted: Floats, support: Ints, work: Floats
+) -> bool:
+    """Minimise the lasso over the non-zero coefficients, dropping any that reach zero on the way.
+
+    Sets `fitted` to W beta. Returns False if rounding has made W singular on the support.
+    """
+    p = len(beta)
+    goal = work[p]
+    while True:
+        size = 0
+        for a in range(p):
+            support[size] = a
+            size += beta[a] != 0
+        for i in range(size):
+            a = support[i]
+            goal[i] = target[a] - np.copysign(alpha, beta[a])
+            for j in range(i + 1):
+                work[i, j] = W[a, support[j]]
+        definite = _factor(work, size)
+        if not definite:
+            break
+        _substitute(work, size, goal)
+        step, blocking = 1.0, -1
+        for i in range(size):
+            now = beta[support[i]]
+            if goal[i] * now < 0 and now / (now - goal[i]) < step:
+                step, blocking = now / (now - goal[i]), support[i]
+        for i in range(size):
+            beta[support[i]] += step * (goal[i] - beta[support[i]])
+        if blocking < 0:
+            break
+        beta[blocking] = 0.0
+    for b in range(p):
+        fitted[b] = 0.0
+    for i in range(size):
+        row, weight = W[support[i]], beta[support[i]]
+        for b in range(p):
+            fitted[b] += weight * row[b]
+    return definite
+
+
+@compiled
+def _admit_violators(W: Floats, target: Floats, alpha: float, beta: Floats, fitted: Floats, skip: int) -> int:
+    """Give a coordinate step to each zero coefficient that violates optimality. Return how many did."""
+    admitted = 0
+    for a in range(len(beta)):
+        residual = target[a] - fitted[a]
+        if abs(residual) > alpha * (1 + 1e-12) and beta[a] == 0 and a != skip:
+            weight = beta[a] = (residual - np.copysign(alpha, residual)) / W[a, a]
+            for b in range(len(beta)):
+                fitted[b] += weight * W[a, b]
+            admitted += 1
+    return admitted
+
+
+@compiled
+def _factor(matrix: Floats, size: int) -> bool:
+    """Cholesky-factor the leading block in place, keeping reciprocals on the diagonal.
+
+    LAPACK's call overhead exceeds the work for blocks this small. Returns False if it is not definite.
+    """
+    for i in range(size):
+        for j in range(i + 1):
+            value = matrix[i, j]
+            for k in range(j):
+                value -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = value * matrix[j, j]
+            elif 0 < value < np.inf:
+                matrix[i, i] = 1 / np.sqrt(value)
+            else:
+                return False
+    return True
+
+
+@compiled
+def _substitute(factor: Floats, size: int, vector: Floats) -> None:
+    for i in range(size):
+        value = vector[i]
+        for k in range(i):
+            value -= factor[i, k] * vector[k]
+        vector[i] = value * factor[i, i]
+    for i in range(size - 1, -1, -1):
+        value = vector[i] = vector[i] * factor[i, i]
+        for k in range(i):
+            vector[k] -= factor[i, k] * value
+
+
+@compiled
+def _precision(W: Floats, coefficients: Floats) -> Floats:
+    p = len(W)
+    precision = np.empty((p, p))
+    for a in range(p):
+        explained = 0.0
+        for b in range(p):
+            explained += coefficients[a, b] * W[a, b]
+        precision[a, a] = 1 / (W[a, a] - explained)
+        for b in range(a):
+            both = coefficients[a, b] * precision[a, a] + coefficients[b, a] * precision[b, b]
+            precision[a, b] = precision[b, a] = 0.0 - both / 2
+    return precision

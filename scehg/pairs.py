@@ -1,0 +1,74 @@
+"""Compiled operations on all pairs of points."""
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints
+from .jit import compiled
+
+
+@compiled
+def distances(points: Floats) -> Floats:
+    """Return all Euclidean distances: at the speed of a matrix product, yet exact for close points."""
+    n = len(points)
+    result, norms = np.dot(points, points.T), np.empty(n)
+    for i in range(n):
+        norms[i] = result[i, i]
+    for i in range(n):
+        for j in range(i):
+            square = norms[i] + norms[j] - 2 * result[i, j]
+            if square < 1e-6 * (norms[i] + norms[j]):  # the product has cancelled
+                square = 0.0
+                for feature in range(points.shape[1]):
+                    square += (points[i, feature] - points[j, feature]) ** 2
+            result[i, j] = result[j, i] = np.sqrt(square)
+        result[i, i] = 0.0
+    return result
+
+
+@compiled
+def components(linked: Bools) -> tuple[Ints, int]:
+    """Label the connected components of a graph, and count them. SciPy's cannot be called from numba."""
+    n = len(linked)
+    labels, stack, count = np.empty(n, np.int64), np.empty(n, np.int64), 0
+    for i in range(n):
+        labels[i] = -1
+    for root in range(n):
+        if labels[root] >= 0:
+            continue
+        labels[root], stack[0], height = count, root, 1
+        while height:
+            height -= 1
+            i = stack[height]
+            for j in range(root, n):
+                if linked[i, j] and labels[j] < 0:
+                    labels[j], stack[height] = count, j
+                    height += 1
+        count += 1
+    return labels, count
+
+
+@compiled
+def pool_rows(rows: Floats, sizes: Floats, labels: Ints, count: int) -> Floats:
+    """Average the rows within each label, weighted by `sizes`."""
+    totals, means = np.zeros(count), np.zeros((count, rows.shape[1]))
+    for i in range(len(rows)):
+        totals[labels[i]] += sizes[i]
+    for i in range(len(rows)):
+        mean, share = means[labels[i]], sizes[i] / totals[labels[i]]
+        for feature in range(rows.shape[1]):
+            mean[feature] += share * rows[i, feature]
+    return means
+
+
+@compiled
+def laplacian(capacity: Floats, lengths: Floats, smoothing: float) -> Floats:
+    """Return the graph Laplacian whose edge weights are capacity / sqrt(length² + smoothing)."""
+    result = np.empty(capacity.shape)
+    for i in range(len(result)):
+        degree = 0.0
+        for j in range(len(result)):
+            weight = capacity[i, j] / np.sqrt(lengths[i, j] ** 2 + smoothing) if capacity[i, j] > 0 else 0.0
+            result[i, j] = -weight
+            degree += weight
+        result[i, i] = degree
+    return result

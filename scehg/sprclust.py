@@ -1,0 +1,202 @@
+"""SPRclust: clustering by sparse, fused centroids (the paper's section 2)."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import pairwise_distances_argmin
+from sklearn.utils.validation import validate_data
+
+from . import admm, stability, tuning
+from .arrays import Floats, Ints, order_by_size
+from .errors import InputError, ScehgWarning
+from .fusion import MAX_ITER, SOLVERS, TOLERANCE, Solution, fuse
+from .parallel import parallel_map
+from .tuning import Penalties
+from .validation import check_choice, check_number
+
+STABLE_CONCORDANCE = 0.5  # halfway from chance to perfect
+
+
+class NotConverged(ScehgWarning, ConvergenceWarning):
+    """A solver stopped short. Filters for either parent catch it."""
+
+
+class SPRclust(ClusterMixin, BaseEstimator):
+    """Sparse penalised regression-based clustering of the rows of a matrix.
+
+    Minimises ½ Σ |x_i - mu_i|² + lambda1 Σ |mu_i|₁ + lambda2 Σ_{i<j} min(|mu_i - mu_j|, tau). Rows with
+    equal centroids form a cluster.
+
+    Parameters
+    ----------
+    lambda1, lambda2, tau : a number fixes the penalty, a list is a grid to tune on, and None takes a grid
+        from the data.
+    solver : "auto" is the fast solver; "admm" is Algorithm 1 as printed, and needs n² d memory.
+    n_clusters : prefer, and then force, this many clusters.
+    guard : let only the candidates compete that put the most subjects in two or more large clusters.
+    criterion : "top" takes the best F̄ among the `top_share` best C̄. "sum" and "geometric" combine the
+        two, with `weight` on C̄.
+    tau_quantiles : the quantiles of the pairwise distances that make the grid of tau.
+    n_subsamples, subsample_share, top_share, trim : the paper's B, r, s and alpha.
+    tol, max_iter : the error allowed, relative to the norm of X, and the iterations allowed in a descent.
+    progress : show a bar during long work.
+
+    Attributes
+    ----------
+    labels_, n_clusters_ : clusters, numbered from 0, largest first.
+    fused_labels_ : the same before `n_clusters` pooled any.
+    centroids_, penalties_, objective_, objective_path_ : the solution, and the objective after each step.
+    n_iter_, converged_, error_ : how the solver ended. With "auto", `error_` is a certified bound on the
+        Frobenius distance of `centroids_` from the optimum of the last convex step.
+    tuning_, comembership_, stable_ : every candidate's scores; how often each pair shared a cluster in the
+        subsamples; whether the choice was admissible with C̄ >= 0.5. None if all penalties are numbers.
+    """
+
+    def __init__(
+        self,
+        lambda1: ArrayLike | None = None,
+        lambda2: ArrayLike | None = None,
+        tau: ArrayLike | None = None,
+        solver: str = "auto",
+        *,
+        n_clusters: int | None = None,
+        guard: bool = True,
+        criterion: str = "top",
+        tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
+        n_subsamples: int = 5,
+        subsample_share: float = 0.5,
+        top_share: float = 0.4,
+        trim: float = 0.2,
+        weight: float = 0.5,
+        tol: float = TOLERANCE,
+        max_iter: int = MAX_ITER,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> None:
+        self.lambda1 = lambda1
+        self.lambda2 = lambda2
+        self.tau = tau
+        self.solver = solver
+        self.n_clusters = n_clusters
+        self.guard = guard
+        self.criterion = criterion
+        self.tau_quantiles = tau_quantiles
+        self.n_subsamples = n_subsamples
+        self.subsample_share = subsample_share
+        self.top_share = top_share
+        self.trim = trim
+        self.weight = weight
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Cluster the rows of X, of shape (subjects, features). `y` is ignored."""
+        data = validate_data(self, X, dtype=np.float64, order="C", force_writeable=True, ensure_min_samples=2)
+        self._check_settings(*data.shape)
+        fit = partial(fuse, solver=self.solver, tol=self.tol, max_iter=self.max_iter)
+        self.tuning_: Any = None
+        self.comembership_: Any = None
+        self.stable_: bool | None = None
+        given: list[Any] = [self.lambda1, self.lambda2, self.tau]
+        if all(map(np.isscalar, given)):
+            self.penalties_ = Penalties(*map(float, given))
+            solution = fit(data, *self.penalties_)
+        else:
+            solution = self._tune(fit, data)
+
+        self.centroids_, self.fused_labels_ = solution.centroids, solution.labels
+        self.labels_ = self._force_cluster_count(data, solution.labels)
+        self.n_clusters_ = int(self.labels_.max()) + 1
+        self.objective_path_, self.objective_ = solution.objective_path, float(solution.objective_path[-1])
+        self.n_iter_, self.error_ = len(solution.objective_path) - 1, solution.error
+        self.converged_ = solution.converged
+        self._warn()
+        return self
+
+    def _check_settings(self, n_subjects: int, n_features: int) -> None:
+        for name, high in (("lambda1", np.inf), ("lambda2", np.inf), ("tau", np.inf), ("tau_quantiles", 1)):
+            if (values := getattr(self, name)) is None and name != "tau_quantiles":
+                continue
+            if np.size(values) == 0:
+                raise InputError(f"{name} must hold at least one value.")
+            for value in np.ravel(values).tolist():
+                if (name, value) != ("tau", np.inf):  # no truncation: convex clustering
+                    check_number(name, value, 0, high)
+        check_choice("solver", self.solver, SOLVERS)
+        check_choice("criterion", self.criterion, tuning.CRITERIA)
+        if self.n_clusters is not None:
+            check_number("n_clusters", self.n_clusters, 1, n_subjects, integer=True)
+        for name in ("n_subsamples", "max_iter"):
+            check_number(name, getattr(self, name), 1, integer=True)
+        for name in ("subsample_share", "top_share", "weight", "tol"):
+            check_number(name, getattr(self, name), 0, 1, exclusive=True)
+        check_number("trim", self.trim, 0, 0.99)
+        if self.random_state is not None and np.isscalar(self.random_state):
+            check_number("random_state", self.random_state, 0, integer=True)
+        if self.n_jobs == 0:
+            raise InputError("n_jobs must be a number of workers, or -1 for all cores, not 0.")
+        if self.solver == "admm":
+            admm.check_memory(n_subjects, n_features)
+
+    def _tune(self, fit: Callable[..., Solution], X: Floats) -> Solution:
+        rng = np.random.default_rng(self.random_state)
+        subsamples = stability.draw_subsamples(len(X), self.subsample_share, self.n_subsamples, rng)
+        grid = tuning.default_grid(X, self.lambda1, self.lambda2, self.tau, self.tau_quantiles)
+        score = partial(tuning.score_candidate, fit, X, subsamples, self.trim)
+        scores = pd.DataFrame(parallel_map(score, grid, self.n_jobs, "Tuning" if self.progress else None))
+        self.tuning_ = tuning.choose(
+            scores, self.guard, self.n_clusters, self.criterion, self.top_share, self.weight
+        )
+        best = self.tuning_.chosen.argmax()
+        self.penalties_ = grid[best]
+        self.stable_ = bool(self.tuning_.admissible[best] and scores.concordance[best] >= STABLE_CONCORDANCE)
+
+        # Fitting the winner again costs less than keeping every candidate's centroids.
+        refit = partial(fit, **self.penalties_._asdict())
+        solution, *parts = parallel_map(refit, [X, *(X[members] for members in subsamples)], self.n_jobs)
+        self.comembership_ = stability.comembership(len(X), subsamples, [part.labels for part in parts])
+        return solution
+
+    def _force_cluster_count(self, X: Floats, labels: Ints) -> Ints:
+        if self.n_clusters is None:
+            return labels
+        if self.guard and len(tuning.large_clusters(labels)) == self.n_clusters:
+            means = [X[labels == cluster].mean(axis=0) for cluster in range(self.n_clusters)]
+            nearest = pairwise_distances_argmin(X, np.array(means))
+            return order_by_size(np.where(labels < self.n_clusters, labels, nearest))
+        return order_by_size(np.minimum(labels, self.n_clusters - 1))
+
+    def _warn(self) -> None:
+        tuned = self.tuning_ is not None
+        if not self.converged_ or (tuned and not self.tuning_.converged.all()):
+            where = "for some candidates in tuning" if self.converged_ else f"(error {self.error_:.1e})"
+            message = f"SPRclust did not converge {where}. Raise max_iter={self.max_iter} or tol={self.tol}."
+            warnings.warn(message, NotConverged, stacklevel=3)
+        if self.n_clusters is not None and self.n_clusters_ < self.n_clusters:
+            message = (
+                f"n_clusters={self.n_clusters} was asked for, but the subjects fused into "
+                f"{self.n_clusters_}. Try a smaller tau or lambda2."
+            )
+            warnings.warn(message, ScehgWarning, stacklevel=3)
+        if tuned and len(self.tuning_) > 1 and not self.stable_:
+            reason = (
+                "the best clusters do not recur when the subjects are subsampled"
+                if self.tuning_.admissible.any()
+                else f"no penalties gave two {'sizeable ' * self.guard}clusters with sparse networks"
+            )
+            message = (
+                f"No stable clustering was found: {reason}. "
+                "The result is the best that there was, and is not evidence of subgroups."
+            )
+            warnings.warn(message, ScehgWarning, stacklevel=3)

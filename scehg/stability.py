@@ -1,0 +1,84 @@
+"""The paper's section 2.3: how well a fit's clusters and selected features recur in subsamples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints
+
+
+def draw_subsamples(n: int, fraction: float, count: int, rng: np.random.Generator) -> list[Ints]:
+    """Draw `count` sets of floor(fraction n) subjects, each without replacement."""
+    return [np.sort(rng.choice(n, max(2, int(fraction * n)), replace=False)) for _ in range(count)]
+
+
+def comembership(n: int, subsamples: Sequence[Ints], labelings: Sequence[Ints]) -> Floats:
+    """Return how often each pair shares a cluster when both are drawn; NaN if they never are."""
+    together, drawn = np.zeros((n, n)), np.zeros((n, n))
+    for members, labels in zip(subsamples, labelings, strict=True):
+        together[members[:, None], members] += labels[:, None] == labels
+        drawn[members[:, None], members] += 1
+    return _divide(together, drawn)
+
+
+def concordance(labels: Ints, shared: Floats, trim: float) -> float:
+    """Return C̄: the mean of the subjects' sensitivity + specificity - 1, without the lowest `trim`.
+
+    Pairs never drawn together are left out, and so are subjects without a score, such as singletons.
+    """
+    known = ~np.isnan(shared)
+    np.fill_diagonal(known, False)
+    same = labels[:, None] == labels
+    scores = np.sort(_youden(shared, same & known, ~same & known))
+    return _mean(scores[int(trim * len(scores)) :])
+
+
+def presence(centroids: Floats, labels: Ints) -> Floats:
+    """Return the share of each cluster's members whose centroid is non-zero in each feature, (K, d)."""
+    members = labels == np.arange(labels.max() + 1)[:, None]
+    return (members.astype(float) @ (centroids != 0)) / members.sum(axis=1, keepdims=True)
+
+
+def selected_features(centroids: Floats, labels: Ints) -> Bools:
+    """Return the paper's f: the features that are non-zero in more than half of a cluster's members."""
+    return presence(centroids, labels) > 0.5
+
+
+def feature_concordance(
+    labels: Ints,
+    selected: Bools,
+    subsamples: Sequence[Ints],
+    labelings: Sequence[Ints],
+    selections: Sequence[Bools],
+) -> float:
+    """Return F̄: the mean over clusters of sensitivity + specificity - 1 of their selected features.
+
+    A cluster is matched to the subsample's cluster that holds most of its members. Subsamples with more
+    clusters than the full fit are omitted, and so are clusters that select no feature or all of them.
+    """
+    times_selected, times_seen = np.zeros(selected.shape), np.zeros((len(selected), 1))
+    for members, sub_labels, sub_selected in zip(subsamples, labelings, selections, strict=True):
+        if len(sub_selected) <= len(selected):
+            overlap = np.zeros((len(selected), len(sub_selected)))
+            np.add.at(overlap, (labels[members], sub_labels), 1)
+            seen = overlap.any(axis=1, keepdims=True)
+            times_selected += seen * sub_selected[overlap.argmax(axis=1)]
+            times_seen += seen
+    return _mean(_youden(_divide(times_selected, times_seen), selected, ~selected))
+
+
+def _youden(frequencies: Floats, positive: Bools, negative: Bools) -> Floats:
+    """Sensitivity + specificity - 1 of each row that has both."""
+    hits = _divide(frequencies.sum(axis=1, where=positive), positive.sum(axis=1))
+    false_alarms = _divide(frequencies.sum(axis=1, where=negative), negative.sum(axis=1))
+    scores = hits - false_alarms
+    return scores[~np.isnan(scores)]
+
+
+def _divide(totals: Floats, counts: Floats) -> Floats:
+    return totals / np.where(counts > 0, counts, np.nan)
+
+
+def _mean(scores: Floats) -> float:
+    # Rounded, so that the order of a sum cannot break a tie between candidates.
+    return round(float(scores.mean()), 12) if len(scores) else np.nan
