@@ -1,6 +1,5 @@
 """Where things are. A ``run_dir`` of None means the committed results; a folder means a run of one's own."""
 
-import os
 import uuid
 from pathlib import Path
 
@@ -36,4 +35,4 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     partial.write_bytes(content.encode() if isinstance(content, str) else content)
-    os.replace(partial, path)
+    partial.replace(path)

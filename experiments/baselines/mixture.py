@@ -1,0 +1,164 @@
+"""SCAN (Hao, Sun, Liu and Cheng, 2018): a Gaussian mixture with sparse means and jointly sparse precisions.
+
+ECM maximises  log-likelihood / N - l1 sum |mean| - l2 sum |off-diagonal| - l3 sum_{a != b} |P_.,ab|_2.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
+from scehg.arrays import Floats, Ints, upper_triangle
+from scehg.jit import compiled
+
+MAX_ROUNDS = 20
+TOLERANCE = 0.01
+GRID_SIZE = 8
+
+
+@dataclass(frozen=True)
+class Units:
+    """The things to label. Unit i stands for counts[i] observations, with this mean and covariance."""
+
+    means: Floats  # (n, m)
+    scatter: Floats  # (n, m, m), or (m, m) if shared
+    counts: Floats  # (n,)
+    edge_cost: float = 2.0  # what SCAN's BIC charges for an edge
+
+    def covariances(self, shares: Floats, centres: Floats) -> Floats:
+        """Each cluster's covariance about its centre, given the (K, n) shares that units have in it."""
+        residuals = self.means - centres[:, None]
+        within = np.tensordot(shares, self.scatter, 1) if self.scatter.ndim == 3 else self.scatter
+        covariances = (shares[:, :, None] * residuals).mT @ residuals
+        covariances += within
+        return covariances
+
+    def log_densities(self, centres: Floats, precisions: Floats) -> Floats:
+        """(K, n), without the constant."""
+        residuals = self.means - centres[:, None]
+        flat = precisions.reshape(len(centres), -1)
+        spread = flat @ self.scatter.reshape(-1, flat.shape[1]).T
+        distances = np.sum((residuals @ precisions) * residuals, axis=2) + spread
+        return self.counts * (_log_determinants(precisions)[:, None] - distances) / 2
+
+
+class Mixture(NamedTuple):
+    labels: Ints
+    means: Floats
+    precisions: Floats
+    objective_path: list[float]
+    bic: float
+
+
+def fit_mixture(
+    units: Units, start: Ints, l1: float, l2: float, l3: float, tolerance: float = TOLERANCE
+) -> Mixture:
+    """ECM from the clusters ``start``. The BIC is infinite if a cluster empties or every mean is zeroed."""
+    total = units.counts.sum()
+    posteriors = np.eye(start.max() + 1)[start].T
+    weights, shares = _cluster_weights(units, posteriors)
+    means: Floats = shares @ units.means
+    precisions = diagonal_precisions(units.covariances(shares, means))
+    path: list[float] = []
+    for _ in range(MAX_ROUNDS):
+        previous = means, precisions
+        weights, shares = _cluster_weights(units, posteriors)
+        means = _sparse_means(shares @ units.means, precisions, l1 / weights, means)
+        precisions = group_glasso(
+            units.covariances(shares, means), weights / 2, l2, l3, precisions, tolerance
+        )
+
+        joint = np.log(posteriors.mean(axis=1))[:, None] + units.log_densities(means, precisions)
+        marginal = np.logaddexp.reduce(joint)
+        posteriors = np.exp(joint - marginal)
+        path.append(marginal.sum() / total - l1 * np.abs(means).sum() - _edge_penalty(precisions, l2, l3))
+
+        labels = posteriors.argmax(axis=0)
+        if len(np.unique(labels)) < len(means):
+            return Mixture(labels, means, precisions, path, np.inf)
+        changes = zip(previous, (means, precisions), strict=True)
+        if all(np.linalg.norm(new - old) <= tolerance * np.linalg.norm(old) for old, new in changes):
+            break
+    n_edges = (np.count_nonzero(precisions) - means.size) // 2
+    bic = -2 * marginal.sum() + np.log(total) * np.count_nonzero(means) + units.edge_cost * n_edges
+    return Mixture(labels, means, precisions, path, np.inf if units.means.any() and not means.any() else bic)
+
+
+def line_search(units: Units, start: Ints, grids: Sequence[Floats]) -> Mixture:
+    """Choose l1, then l2, then l3 by BIC, with those not yet chosen at the middle of their grids."""
+    fits: dict[tuple[float, ...], Mixture] = {}
+    chosen = tuple(grid[(len(grid) - 1) // 2] for grid in grids)
+    for axis, grid in enumerate(grids):
+        line = [(*chosen[:axis], value, *chosen[axis + 1 :]) for value in grid]
+        fits |= {point: fit_mixture(units, start, *point) for point in set(line) - set(fits)}
+        chosen = min(line, key=lambda point: fits[point].bic)
+    return fits[chosen]
+
+
+def penalty_grids(units: Units, start: Ints, depth: float) -> list[Floats]:
+    """For each penalty, values from the one that zeroes all that it acts on, down to ``depth`` of it."""
+    weights, shares = _cluster_weights(units, np.eye(start.max() + 1)[start].T)
+    means = shares @ units.means
+    second_moments = np.diagonal(units.covariances(shares, np.zeros_like(means)), axis1=1, axis2=2)
+    pulls = weights[:, None] / 2 * np.abs(upper_triangle(units.covariances(shares, means)))
+    l1 = np.max(weights[:, None] * np.abs(means) / second_moments)
+    steps = np.geomspace(1, depth, GRID_SIZE)
+    return [l1 * steps, pulls.max() * steps, np.linalg.norm(pulls, axis=0).max() * steps]
+
+
+def _cluster_weights(units: Units, posteriors: Floats) -> tuple[Floats, Floats]:
+    """Each cluster's share of the observations, and each unit's share of each cluster."""
+    mass = posteriors * units.counts
+    return mass.sum(axis=1) / units.counts.sum(), mass / mass.sum(axis=1, keepdims=True)
+
+
+@compiled
+def _sparse_means(averages: Floats, precisions: Floats, thresholds: Floats, start: Floats) -> Floats:
+    """Minimise (mean - average)' P (mean - average) / 2 + threshold |mean|_1 for each cluster."""
+    means = start.copy()
+    for k in range(len(means)):
+        precision = precisions[k]
+        gradient = precision @ (averages[k] - means[k])
+        for _ in range(100):
+            moved = 0.0
+            for j in range(len(precision)):
+                pull = gradient[j] + precision[j, j] * means[k, j]
+                value = (pull - min(max(pull, -thresholds[k]), thresholds[k])) / precision[j, j]
+                step, means[k, j] = value - means[k, j], value
+                if step != 0:
+                    moved += abs(step)
+                    for a in range(len(precision)):
+                        gradient[a] -= step * precision[j, a]
+            if moved <= 1e-4 * np.abs(means[k]).sum():
+                break
+    return means
+
+
+@compiled
+def _edge_penalty(precisions: Floats, l2: float, l3: float) -> float:
+    penalty = 0.0
+    for a in range(precisions.shape[1]):
+        for b in range(a):
+            squares = 0.0
+            for k in range(len(precisions)):
+                penalty += l2 * abs(precisions[k, a, b])
+                squares += precisions[k, a, b] ** 2
+            if squares:
+                penalty += l3 * np.sqrt(squares)
+    return 2 * penalty
+
+
+@compiled
+def _log_determinants(precisions: Floats) -> Floats:
+    """By elimination that skips zeros, which LAPACK's Cholesky does not."""
+    reduced, logs = precisions.copy(), np.zeros(len(precisions))
+    for k, j in np.ndindex(precisions.shape[:2]):
+        logs[k] += np.log(reduced[k, j, j])
+        for a in range(j + 1, precisions.shape[1]):
+            if reduced[k, j, a] != 0:
+                factor = reduced[k, j, a] / reduced[k, j, j]
+                for b in range(a, precisions.shape[1]):
+                    reduced[k, a, b] -= factor * reduced[k, j, b]
+    return logs

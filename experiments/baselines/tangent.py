@@ -1,0 +1,26 @@
+"""What a nilearn user would write: tangent connectivity, k-means, and K by silhouette."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from nilearn.connectome import ConnectivityMeasure
+from sklearn.cluster import KMeans
+from sklearn.metrics import silhouette_score
+
+from experiments.sample import Estimate, Sample
+from scehg.arrays import Floats, Ints, order_by_size
+
+
+def nilearn_pipeline(sample: Sample) -> Estimate:
+    return Estimate(tangent_kmeans(sample.series, random_state=sample.random_state), None)
+
+
+def tangent_kmeans(
+    series: Sequence[Floats], cluster_counts: Iterable[int] = range(2, 7), random_state: int = 0
+) -> Ints:
+    standardized = [(one - np.mean(one, axis=0)) / np.std(one, axis=0) for one in series]  # as a masker does
+    X = ConnectivityMeasure(kind="tangent", vectorize=True, discard_diagonal=True).fit_transform(standardized)
+    partitions = [
+        KMeans(k, n_init=10, random_state=random_state).fit_predict(X) for k in cluster_counts if k < len(X)
+    ]
+    return order_by_size(max(partitions, key=lambda labels: silhouette_score(X, labels)))

@@ -1,0 +1,49 @@
+"""Redraw every figure from stored results."""
+
+import argparse
+from collections.abc import Sequence
+
+from experiments import plots
+from experiments.adhd import diagrams
+from experiments.adhd import figures as adhd_figures
+from experiments.commands import absolute
+from experiments.paths import RunDir, figures_folder
+from experiments.records import read_record
+from experiments.refined import figures as refined_figures
+from experiments.style import save
+from experiments.summary import load_rows
+
+
+def redraw_simulation(run_dir: RunDir) -> None:
+    diagrams.redraw(run_dir)
+    save(plots.precision_heat_maps(), "precisions", figures_folder(run_dir))
+    save(plots.temporal_heat_maps(), "temporal", figures_folder(run_dir))
+    save(plots.comparison_plot(load_rows(run_dir)), "comparison", figures_folder(run_dir))
+
+
+def redraw_sensitivity(run_dir: RunDir) -> None:
+    rows = load_rows(run_dir, "sensitivity")
+    save(plots.designs_plot(rows), "sensitivity_designs", figures_folder(run_dir))
+    save(plots.choices_plot(rows), "sensitivity_choices", figures_folder(run_dir))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.figures", description=__doc__)
+    parser.add_argument("--run", type=absolute, metavar="DIR", help="default: the committed results")
+    run_dir = parser.parse_args(arguments).run
+    parts = {
+        "simulation": redraw_simulation,
+        "sensitivity": redraw_sensitivity,
+        "adhd": adhd_figures.redraw,
+        "refined": refined_figures.redraw,
+    }
+    for part, redraw in parts.items():
+        if read_record(run_dir, part) is None:
+            print(f"{part}: skipped, as it has no stored results")
+        else:
+            redraw(run_dir)
+            print(f"{part}: redrawn in {figures_folder(run_dir)}")
+
+
+if __name__ == "__main__":
+    main()

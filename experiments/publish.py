@@ -1,0 +1,120 @@
+"""Copy the parts that a run completed in full over the committed results, and refresh the docs' tables."""
+
+import argparse
+import re
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import nbformat
+
+from experiments.paths import DEFAULT_RUN, ROOT, run_folder, write_atomically
+from experiments.records import PARTS, read_record, record_path
+from scehg.errors import InputError
+
+DESTINATIONS = {"results": "experiments/results", "figures": "figures", "notebooks": "notebooks"}
+TEXT_FILES = {".csv", ".ipynb", ".json", ".md", ".tex", ".txt"}
+DOC_TABLE = re.compile(r"(<!-- table: ([\w-]+) -->).*?(<!-- /table -->)", re.DOTALL)
+
+
+def publish(run_dir: str | Path, parts: Sequence[str] = PARTS, root: Path = ROOT) -> dict[str, str]:
+    """Publish into the checkout ``root``, and return what became of each part."""
+    folder = run_folder(run_dir)
+    if not folder.is_dir():
+        raise InputError(f"There is no run in {folder}. Start one with `make replicate`.")
+    outcomes = {part: _publish_part(folder, part, root) for part in parts}
+    for document in [*root.glob("README.md"), *root.glob("docs/*.md")]:
+        fill_tables(document, root / DESTINATIONS["results"] / "tables")
+    return outcomes
+
+
+def fill_tables(document: Path, tables: Path) -> None:
+    """Put NAME.md between ``<!-- table: NAME -->`` and ``<!-- /table -->``."""
+
+    def fill(match: re.Match[str]) -> str:
+        table = tables / f"{match[2]}.md"
+        if not table.exists():
+            print(f"{document.name} asks for the table {match[2]}, which does not exist.", file=sys.stderr)
+            return match[0]
+        return f"{match[1]}\n{table.read_text(encoding='utf-8').strip()}\n{match[3]}"
+
+    text = document.read_text(encoding="utf-8")
+    if (filled := DOC_TABLE.sub(fill, text)) != text:
+        write_atomically(document, filled)
+
+
+def _publish_part(folder: Path, part: str, root: Path) -> str:
+    record = read_record(folder, part)
+    if record is None:
+        return "left alone: skipped or not finished in this run"
+    if not record["full"]:
+        return "left alone: not run at full size"
+    sources = [record_path(folder, part)]
+    for pattern in record["files"]:
+        matches = sorted(path for path in folder.glob(pattern) if path.is_file())
+        if not matches:
+            return f"left alone: the run has no {pattern}"
+        sources += matches
+    try:  # everything is read first, so that a part is published whole or not at all
+        contents = {source: _public_content(source, folder, root) for source in sources}
+    except InputError as error:
+        return f"left alone: {error}"
+    for source, content in contents.items():
+        kind, *rest = source.relative_to(folder).parts
+        write_atomically(root.joinpath(DESTINATIONS[kind], *rest), content)
+    return f"published {len(contents)} files"
+
+
+def _public_content(source: Path, folder: Path, root: Path) -> str | bytes:
+    if source.suffix not in TEXT_FILES:
+        return source.read_bytes()
+    places = {str(folder): "RUN", sys.prefix: "ENVIRONMENT", str(ROOT): "."}
+    places |= {tempfile.gettempdir(): "TEMPORARY", str(Path.home()): "~"}
+    text = source.read_text(encoding="utf-8")
+    if source.suffix == ".ipynb":
+        text, given = _public_notebook(text, root / "notebooks" / source.name)
+        places = dict.fromkeys(given, "DATA") | places
+    for place in sorted(places, key=len, reverse=True):
+        if len(Path(place).parts) > 1:
+            text = re.sub(rf"(?<![\w/+]){re.escape(place)}(?![\w+])", places[place], text)
+    return text
+
+
+def _public_notebook(text: str, committed: Path) -> tuple[str, list[str]]:
+    """The notebook without papermill's traces, and the paths among the parameters that it was given."""
+    notebook = nbformat.reads(text, as_version=4)
+    run = notebook.metadata.pop("papermill", {})
+    if run.get("exception") or not run.get("end_time"):
+        raise InputError(f"{committed.name} did not run to its end")
+    notebook.cells = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.tags]
+    if committed.exists():
+        sources = [cell.source for cell in nbformat.read(committed, as_version=4).cells]
+        if sources != [cell.source for cell in notebook.cells]:
+            raise InputError(f"{committed.name} has been edited since this run; run it again")
+    code_cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for count, cell in enumerate(code_cells, start=1):
+        for holder in (cell, *(output for output in cell.outputs if "execution_count" in output)):
+            holder.execution_count = count
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+    values = run.get("parameters", {}).values()
+    return nbformat.writes(notebook) + "\n", [
+        v for v in values if isinstance(v, str) and Path(v).is_absolute()
+    ]
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.publish", description=__doc__)
+    parser.add_argument("--run", type=Path, default=run_folder(DEFAULT_RUN), metavar="DIR")
+    parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
+    options = parser.parse_args(arguments)
+    try:
+        outcomes = publish(options.run.resolve(), options.part or PARTS)
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    print("\n".join(f"{part}: {outcome}" for part, outcome in outcomes.items()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,93 @@
+"""Rebuild the paper's tables and figures by running the notebooks, and compare with the committed results."""
+
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from papermill import PapermillExecutionError
+
+from experiments.adhd import diagrams
+from experiments.commands import absolute, checked_folder, plain_errors, run_parser
+from experiments.draws import RANDOM_STATE, SIZES
+from experiments.notebooks import run_notebook
+from experiments.paths import DEFAULT_RUN, notebooks_folder, run_folder
+from experiments.records import forget_record, write_record
+from experiments.study import FULL_REPLICATIONS
+from experiments.summary import compare_with_committed
+from scehg.errors import InputError
+from scehg.parallel import use_scheduler
+
+SMOKE_RUN = "runs/smoke"
+FIGURES = ("workflow", "algorithm", "precisions", "temporal", "comparison")
+FILES = (
+    "results/replications.csv",
+    "results/tables/table[1-4].*",
+    "results/tables/simulation_*",
+    "notebooks/0[1-4]_*.ipynb",
+    *(f"figures/{name}.{extension}" for name in FIGURES for extension in ("pdf", "png")),
+)
+ADHD_SKIPPED = """SKIPPED: the ADHD analysis, which needs data that we may not redistribute.
+  Download ADHD200_AAL_TCs_filtfix.tar.gz (ADHD-200 Preprocessed, Athena pipeline) from
+  https://www.nitrc.org/frs/?group_id=383 and run `make replicate ADHD200=path`. See docs/adhd.md."""
+
+
+def replicate(
+    out: str | Path,
+    replications: int = FULL_REPLICATIONS,
+    adhd200: Path | None = None,
+    scheduler: str | None = None,
+    n_jobs: int = -1,
+    smoke: bool = False,
+) -> None:
+    if adhd200 is not None and not adhd200.exists():
+        raise InputError(f"There are no ADHD-200 data at {adhd200}.")
+    with use_scheduler(scheduler):  # a wrong address should stop the run now
+        pass
+    sizes = SIZES[:1] if smoke else SIZES
+    replications, n_jobs = (1, 1) if smoke else (replications, n_jobs)
+    work: dict[str, Any] = {"run_dir": out, "n_jobs": n_jobs, "scheduler": scheduler}
+
+    started = time.monotonic()
+    forget_record(out, "simulation")
+    diagrams.redraw(out)
+    run_notebook("01_tour", out)
+    run_notebook("02_designs", out, run_dir=out)
+    run_notebook("03_scenario", out, replications=min(replications, 10), **work)
+    run_notebook("04_tables", out, replications=replications, sizes=[list(size) for size in sizes], **work)
+    settings = {"replications": replications, "random_state": RANDOM_STATE, "on_dask": scheduler is not None}
+    settings["wall_seconds_of_last_start"] = round(time.monotonic() - started)
+    write_record(out, "simulation", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
+
+    if adhd200 is not None:
+        fewer = {"replications": replications} if replications < FULL_REPLICATIONS else {}
+        run_notebook("05_adhd", out, adhd200=adhd200, **fewer, **work)
+    # These show the committed results. They go elsewhere, so as not to replace a computed notebook.
+    for name in ["05_adhd"] * (smoke and adhd200 is None) + ["06_refined"]:
+        run_notebook(name, Path(out) / "committed", run_dir=None)
+
+    print(f"Tables, figures and notebooks are in {run_folder(out)}.")
+    print("Notebook 06 showed the committed results; `make refined` recomputes them.")
+    if adhd200 is None:
+        print(ADHD_SKIPPED)
+    print(compare_with_committed(out, "replications"))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = run_parser("replicate", __doc__, FULL_REPLICATIONS)
+    parser.add_argument("--adhd200", type=absolute, metavar="PATH", help="the data: a folder or the .tar.gz")
+    parser.add_argument(
+        "--smoke", action="store_true", help=f"the least run of every notebook, in {SMOKE_RUN}"
+    )
+    options = parser.parse_args(arguments)
+    with plain_errors():
+        out = checked_folder(options.out or (SMOKE_RUN if options.smoke else DEFAULT_RUN))
+        try:
+            replicate(out, options.reps, options.adhd200, options.scheduler, options.jobs, options.smoke)
+        except PapermillExecutionError as error:
+            sys.exit(f"error: {error.ename}: {error.evalue}\nThe traceback is in {notebooks_folder(out)}.")
+
+
+if __name__ == "__main__":
+    main()
