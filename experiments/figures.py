@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Sequence
 
-from experiments import plots
+from experiments import plots, sensitivity
 from experiments.adhd import diagrams
 from experiments.adhd import figures as adhd_figures
 from experiments.commands import absolute
@@ -21,19 +21,13 @@ def redraw_simulation(run_dir: RunDir) -> None:
     save(plots.comparison_plot(load_rows(run_dir)), "comparison", figures_folder(run_dir))
 
 
-def redraw_sensitivity(run_dir: RunDir) -> None:
-    rows = load_rows(run_dir, "sensitivity")
-    save(plots.designs_plot(rows), "sensitivity_designs", figures_folder(run_dir))
-    save(plots.choices_plot(rows), "sensitivity_choices", figures_folder(run_dir))
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.figures", description=__doc__)
     parser.add_argument("--run", type=absolute, metavar="DIR", help="default: the committed results")
     run_dir = parser.parse_args(arguments).run
     parts = {
         "simulation": redraw_simulation,
-        "sensitivity": redraw_sensitivity,
+        "sensitivity": sensitivity.redraw,
         "adhd": adhd_figures.redraw,
         "refined": refined_figures.redraw,
     }

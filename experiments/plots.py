@@ -105,15 +105,17 @@ def designs_plot(rows: pd.DataFrame) -> Figure:
 
 
 def choices_plot(rows: pd.DataFrame) -> Figure:
-    """What each of our choices does to the scores."""
-    effects = choice_effects(rows)
+    """What undoing each of our choices does to SCEHG's scores."""
+    effects = choice_effects(rows).query("method.str.startswith('SCEHG: ')")
     with journal_style():
-        figure, [row] = _score_grid(list(effects["method"]), 1, 0.19)
+        figure, [row] = _score_grid(list(effects["method"].str.removeprefix("SCEHG: ")), 1, 0.19)
         _dots(row, effects, pd.Series(range(len(effects))), color=BLUE, marker="o", ms=3)
         for axes in row:
             axes.axvline(0, color=GREY, linewidth=0.6, zorder=1)
             axes.locator_params(axis="x", nbins=3)
-        figure.supxlabel("Change in the mean score on the same draws, with 95% interval", fontsize="medium")
+        figure.supxlabel(
+            "Change in SCEHG's mean score on the same draws, with 95% interval", fontsize="medium"
+        )
     return figure
 
 

@@ -6,19 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
+from experiments import plots
 from experiments.baselines.prclust import prclust
 from experiments.baselines.s4 import skm
 from experiments.baselines.scan import scan, scan_subjects
 from experiments.commands import checked_folder, plain_errors, run_parser
 from experiments.draws import N_TIMES, RANDOM_STATE, Method
-from experiments.figures import redraw_sensitivity
 from experiments.formats import save_tables
 from experiments.methods import METHODS
 from experiments.methods.paper import fit_scehg
-from experiments.paths import DEFAULT_RUN, results_folder
+from experiments.paths import DEFAULT_RUN, RunDir, figures_folder, results_folder
 from experiments.records import forget_record, write_record
 from experiments.runner import plan, run
-from experiments.summary import compare_with_committed, save_rows
+from experiments.style import save
+from experiments.summary import compare_with_committed, load_rows, save_rows
 from experiments.tables import sensitivity_tables
 from scehg.parallel import use_scheduler
 
@@ -54,10 +55,16 @@ def sensitivity(out: str | Path, replications: int = FULL_REPLICATIONS, n_jobs: 
     )
     save_rows(rows, out, "sensitivity")
     save_tables(sensitivity_tables(rows), "sensitivity_tables", results_folder(out) / "tables")
-    redraw_sensitivity(out)
+    redraw(out)
     cpu_seconds = round(rows.loc[rows["cluster"] == 0, "seconds"].sum())
     settings = {"replications": replications, "random_state": RANDOM_STATE, "cpu_seconds": cpu_seconds}
     write_record(out, "sensitivity", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
+
+
+def redraw(run_dir: RunDir) -> None:
+    rows = load_rows(run_dir, "sensitivity")
+    save(plots.designs_plot(rows), "sensitivity_designs", figures_folder(run_dir))
+    save(plots.choices_plot(rows), "sensitivity_choices", figures_folder(run_dir))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
