@@ -157,7 +157,7 @@ def _demo(options: argparse.Namespace, doubts: list[str]) -> None:
     from .report.demo import write_demo_cohort
 
     folder = options.out / "cohort"
-    options.inputs, options.phenotypes = write_demo_cohort(folder, options.seed, options.force)
+    options.inputs, options.phenotypes = write_demo_cohort(folder, options.force)
     _say(f"Simulated three groups in {folder}. The fit does not see them; the report compares it with them.")
     _fit(options, doubts)
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import InputError
-from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, groups, open_axes, short
+from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, axes, groups, open_axes, short
 
 MAX_LEVELS = 8
 
@@ -33,7 +33,7 @@ def plot_subjects(model: Any, ax: Axes | None = None) -> Axes:
     variances, directions = np.linalg.eigh(centred @ centred.T)
     variances = variances.clip(0)[::-1]
     x, y = (directions[:, :-3:-1] * np.sqrt(variances[:2])).T
-    ax = open_axes(ax)
+    ax = axes(ax)
     area = np.clip(4000 / len(x), 8, 45)
     for rank, (name, colour, members) in enumerate(groups(model.labels_)):
         ax.scatter(
@@ -49,7 +49,7 @@ def plot_subjects(model: Any, ax: Axes | None = None) -> Axes:
 def plot_comembership(model: Any, ax: Axes | None = None) -> Axes:
     """Draw how often each pair of subjects shared a cluster under resampling; grey if it is not known."""
     order = np.argsort(model.labels_, kind="stable")
-    ax = open_axes(ax)
+    ax = axes(ax)
     colours = colormaps["Purples"].with_extremes(bad="#c9ced4")
     shares = model.comembership_[np.ix_(order, order)]
     image = ax.imshow(shares, cmap=colours, vmin=0, vmax=1, interpolation="none")
@@ -67,7 +67,7 @@ def plot_comembership(model: Any, ax: Axes | None = None) -> Axes:
 def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
     """Draw the scores of every candidate in `model.tuning_`, and mark the choice."""
     table = model.tuning_
-    ax = open_axes(ax)
+    ax = axes(ax)
     if "concordance" in table:
         x, y, first = table.concordance, table.feature_concordance, table.competes
         names = "Competing", "Ruled out"

@@ -12,12 +12,12 @@ SIZES = {"A": 12, "B": 10, "C": 8}
 N_REGIONS, N_TIMES = 12, 200
 
 
-def write_demo_cohort(folder: Path, seed: int, force: bool) -> tuple[list[str], list[str]]:
+def write_demo_cohort(folder: Path, force: bool) -> tuple[list[str], list[str]]:
     """Write a scan for each subject, and a table of their true groups and an unrelated age.
 
     Returns the paths of the scans and of the table.
     """
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)  # always the same files, so that a second demo knows them for its own
     simulated = simulate_cohort(list(SIZES.values()), N_REGIONS, N_TIMES, random_state=rng)
     order = rng.permutation(len(simulated.labels))
     subjects = [f"sub-{number + 1:02}" for number in range(len(order))]

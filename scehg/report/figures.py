@@ -64,16 +64,18 @@ def overview(network: Floats, cohort: Cohort, limit: float, label: str) -> str:
 
 
 def brain_views(network: Floats, cohort: Cohort, limit: float) -> str | None:
-    """Draw a network on the brain from three sides, if the regions' positions are known."""
+    """Draw a network on the brain, if the regions' positions are known."""
     if cohort.coordinates is None:
         return None
-    names = cohort.regions if len(network) <= MAX_BRAIN_NAMES else None
-    figure = Figure((7, 2.6))
-    panels = figure.subplots(1, 3, width_ratios=[162, 162, 197])
+    names, widths = None, {"axial": 162, "coronal": 162, "sagittal": 197}  # in millimetres, so one scale
+    if len(network) <= MAX_BRAIN_NAMES:
+        names = cohort.regions
+        del widths["coronal"]  # names need room, and from behind the lobes hide each other
+    figure = Figure((7, 7 * 192 / sum(widths.values())))
+    panels = figure.subplots(1, len(widths), width_ratios=list(widths.values()))
     figure.subplots_adjust(0, 0, 1, 1, wspace=0)
-    for view, ax in zip(("axial", "coronal", "sagittal"), panels, strict=True):
-        # Seen from behind, lobes lie too close together to be named.
-        plot_brain(network, cohort.coordinates, view, None if view == "coronal" else names, limit, ax=ax)
+    for view, ax in zip(widths, panels, strict=True):
+        plot_brain(network, cohort.coordinates, view, names, limit, ax=ax)
     return _embedded(figure)
 
 

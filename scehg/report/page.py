@@ -60,7 +60,7 @@ def _clusters(model: Any) -> list[dict[str, Any]]:
     for cluster, (name, colour, members) in enumerate(groups(model.labels_)):
         single = np.ptp(model.labels_[members]) == 0
         edges = int(model.graphs_[cluster].sum()) // 2 if single else None
-        stability = float(np.mean(model.stability_[members])) if is_refined(model) else None
+        stability = float(np.nanmean(model.stability_[members])) if is_refined(model) else None
         rows.append(
             {"name": name, "colour": colour, "size": len(members), "edges": edges, "stability": stability}
         )
@@ -112,7 +112,7 @@ def _phenotypes(model: Any, cohort: Cohort, table: pd.DataFrame | None) -> dict[
         name: picture(plot_phenotype, model, columns[name], size=(4.6, 2.2), margins=(0.8, 0.3, 1.2, 0.3))
         for name in table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS]
     }
-    return {"rows": table.head(MAX_ROWS).to_dict("records"), "count": len(table), "plots": plots}
+    return {"rows": table.head(MAX_ROWS).to_dict("records"), "plots": plots}
 
 
 def _cell(value: Any, style: str = ".2f") -> str:

@@ -40,7 +40,7 @@ def result_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
         )
         tables["stability.csv"] = pd.DataFrame({"subject": cohort.subjects, "stability": model.stability_})
     if cohort.phenotypes is not None:
-        tables["associations.csv"] = associations(model.labels_, cohort.phenotypes.reset_index(drop=True))
+        tables["associations.csv"] = associations(model.labels_, cohort.phenotypes)
     return tables
 
 

@@ -55,8 +55,8 @@ def _sizes(model: Any) -> str:
     clusters = f"{counted(len(several), 'cluster')} of {_joined(several[:8])} subjects"
     if len(several) > 8:
         clusters = f"{len(several)} clusters of {several[-1]} to {several[0]} subjects"
-    lone = f"{counted(alone, 'subject')} alone"
-    return f"{clusters}, with {lone}" if several and alone else clusters if several else lone
+    lone = counted(alone, "lone subject")
+    return f"{clusters} plus {lone}" if several and alone else clusters if several else lone
 
 
 def _scehg_finding(model: Any) -> list[str]:
@@ -67,7 +67,7 @@ def _scehg_finding(model: Any) -> list[str]:
     else:
         sentences = [
             f"SCEHG found no stable clustering of the {len(model.labels_)} subjects.",
-            f"The best that there was has {_sizes(model)}. It is not evidence of subgroups.",
+            f"The best attempt, {_sizes(model)}, is not evidence of subgroups.",
         ]
     if (fused := model.fused_labels_.max() + 1) > model.n_clusters_:
         sentences.append(
@@ -130,8 +130,8 @@ def _refined_finding(model: Any) -> list[str]:
     if model.n_clusters is not None:
         verdict = "rejects" if model.p_value_ <= model.level else "does not reject"
         sentences = [
-            f"RefinedSCEHG made {_sizes(model)}, as asked.",
-            f"The number of clusters was given, not found. The test {verdict} one population "
+            f"RefinedSCEHG made {_sizes(model)}.",
+            f"The number of clusters was asked for, not found. The test {verdict} one population "
             f"(p = {model.p_value_:.3f}).",
         ]
     elif model.n_clusters_ > 1:
@@ -144,11 +144,14 @@ def _refined_finding(model: Any) -> list[str]:
             "This does not prove that there are none: weak or small subgroups may need more data.",
         ]
     if model.n_clusters_ > 1:
-        sentences.append(
-            f"The clusters differ in {counted(int(model.differences_.sum()) // 2, 'edge')} at a false "
-            f"discovery rate of {model.fdr}. Under resampling, subjects stay in their cluster "
-            f"{np.nanmean(model.stability_):.0%} of the time."
+        differing, stability = int(model.differences_.sum()) // 2, np.nanmean(model.stability_)
+        edges = (
+            f"The clusters differ in {counted(differing, 'edge')}" if differing else "No single edge differs"
         )
+        sentences += [
+            f"{edges} at a false discovery rate of {model.fdr}.",
+            f"Under resampling, subjects stay in their cluster {stability:.0%} of the time.",
+        ]
     return sentences
 
 
@@ -158,7 +161,7 @@ def _phenotype_finding(associations: pd.DataFrame | None) -> list[str]:
     # Bonferroni's threshold, or the smallest p-value that the permutations can give.
     clear = tested[tested.p_value <= max(0.05 / len(tested), 1 / (PERMUTATIONS + 1))]
     if clear.empty:
-        return [f"The clusters follow no phenotype beyond chance, of {len(tested)} compared."]
+        return [f"No phenotype is associated with the clusters beyond chance ({len(tested)} compared)."]
     rows = clear.sort_values("strength", ascending=False).itertuples()
     names = [f"{row.covariate} ({row.strength:.2f})" for row in rows]
     return [f"The clusters are associated with {_joined(names)}; strengths run from 0 to 1."]

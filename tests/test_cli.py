@@ -1,0 +1,273 @@
+"""The command line, as a user meets it."""
+
+import json
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import scehg
+from scehg.cli import main
+
+TESTS = Path(__file__).parent
+MANUAL = (TESTS.parent / "docs" / "outputs.md").read_text(encoding="utf-8")
+METHODS = ["scehg", "refined"]
+
+
+def run(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+def record(folder):
+    return json.loads((folder / "run.json").read_text(encoding="utf-8"))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def write_scans(folder, series):
+    folder.mkdir()
+    for number, values in enumerate(series):
+        pd.DataFrame(values).add_prefix("R").to_csv(folder / f"{number:04}.csv", index=False)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def demos(tmp_path_factory):
+    folders = {method: tmp_path_factory.mktemp(method) for method in METHODS}
+    for method, folder in folders.items():
+        assert run("demo", "--out", folder, "--method", method, "--jobs", 1) == 0
+    return folders
+
+
+@pytest.fixture(scope="module")
+def scans(demos):
+    return demos["scehg"] / "cohort"
+
+
+@pytest.fixture
+def no_drawing(monkeypatch):
+    """Spare the tests that never open the report its cost."""
+    monkeypatch.setattr("scehg.report.results.render_page", lambda *arguments: "")
+
+
+@pytest.fixture
+def earlier(demos, tmp_path):
+    return Path(shutil.copytree(demos["refined"], tmp_path / "earlier"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_demo_finds_its_groups(demos, method):
+    table = pd.read_csv(demos[method] / "labels.csv").merge(
+        pd.read_csv(demos[method] / "cohort/participants.csv")
+    )
+    assert len(table) == 30
+    assert set(zip(table.cluster, table.group, strict=True)) == {(0, "A"), (1, "B"), (2, "C")}
+    finding = " ".join(record(demos[method])["finding"])
+    assert "found 3 clusters of 12, 10 and 8 subjects" in finding
+    assert "associated with group (1.00);" in finding
+    assert "not diagnoses" in finding
+    assert ('cannot say "no subgroups"' in finding) == (method == "scehg")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_files_hold_the_estimators_numbers(demos, scans, method):
+    cohort = scehg.load_cohort(scans)
+    model = (scehg.SCEHG if method == "scehg" else scehg.RefinedSCEHG)().fit(cohort)
+
+    def read(name, column, empty):
+        table = pd.read_csv(demos[method] / name)
+        a, b = (table[side].map(cohort.regions.index) for side in ("region_a", "region_b"))
+        assert (a < b).all()
+        matrices, cluster = np.full((3, 12, 12), empty), table.get("cluster", 0)
+        matrices[cluster, a, b] = matrices[cluster, b, a] = table[column]
+        return matrices
+
+    np.testing.assert_allclose(read("edges.csv", "weight", 0.0), model.networks_, rtol=1e-9)
+    if method == "refined":
+        np.testing.assert_allclose(read("q_values.csv", "q_value", 1.0), model.q_values_, rtol=1e-6)
+        np.testing.assert_array_equal(read("differences.csv", "q_value", 1.0)[0] <= 0.05, model.differences_)
+        np.testing.assert_allclose(pd.read_csv(demos[method] / "stability.csv").stability, model.stability_)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_format_is_the_documented_one(demos, method):
+    rows = re.findall(r"^\| `(\w+\.csv)` \| (.+?) \| `(.+?)` \|", MANUAL, re.M)
+    documented = {name: header for name, when, header in rows if when == f"by {method}" or "by" not in when}
+    files = contents(demos[method])
+    assert {name: files[name].decode().split("\n")[0] for name in files if ".csv" in name} == documented
+    section = MANUAL.split("## run.json")[1].split("\n## ")[0]
+    keys = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.+?)\|", section, re.M)))
+    assert set(record(demos[method])) == set(keys)
+    assert set(record(demos[method])["outputs"]) == set(files)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_what_reads_a_stored_result_reads_todays(demos, method):
+    """tests/format1 was written by release 1.0.0. Never regenerate it: a new format gets a new folder."""
+    stored, today = TESTS / "format1" / method, demos[method]
+    tables = list(stored.glob("*.csv"))
+    assert len(tables) >= 4
+    for path in tables:
+        old, new = pd.read_csv(path), pd.read_csv(today / path.name)
+        assert list(old.dtypes.items()) == list(new.dtypes.items())[: old.shape[1]]
+    old, new = record(stored), record(today)
+    assert old["format_version"] == new["format_version"] == 1
+    assert {key: type(new[key]) for key in old} == {key: type(value) for key, value in old.items()}
+    assert set(old["files"][0]) <= set(new["files"][0])
+    assert set(old["tuning"]["chosen"][0]) <= set(new["tuning"]["chosen"][0])
+
+
+def test_a_stored_result_is_known_for_ours_and_replaced(scans, tmp_path, no_drawing):
+    out = Path(shutil.copytree(TESTS / "format1" / "refined", tmp_path / "out"))
+    (out / "notes.txt").write_text("mine")
+    assert run("fit", scans, "--out", out, "--force", "--jobs", 1) == 0
+    assert set(contents(out)) == {
+        "labels.csv",
+        "edges.csv",
+        "tuning.csv",
+        "run.json",
+        "report.html",
+        "notes.txt",
+    }
+
+
+def test_the_same_command_writes_the_same_bytes(earlier):
+    command = "demo", "--out", earlier, "--method", "refined", "--force"
+    assert run(*command) == 0
+    first = contents(earlier), contents(earlier / "cohort")
+    assert run(*command) == 0
+    assert (contents(earlier), contents(earlier / "cohort")) == first
+    assert not list(earlier.rglob("*.kept"))
+
+
+def test_an_earlier_result_is_refused_before_reading(earlier, capsys):
+    before = contents(earlier)
+    assert run("fit", "no such input", "--out", earlier) == 1
+    assert "--force" in capsys.readouterr().err
+    assert contents(earlier) == before
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "message"),
+    [(KeyboardInterrupt, 130, "interrupted"), (MemoryError, 1, "Out of memory"), (KeyError, 1, "KeyError")],
+)
+def test_a_failed_run_leaves_the_earlier_result(earlier, scans, monkeypatch, capsys, error, status, message):
+    def fail(*arguments):
+        raise error
+
+    monkeypatch.setattr("scehg.report.results.render_page", fail)
+    before = contents(earlier)
+    assert run("fit", scans, "--out", earlier, "--force", "--method", "refined", "--n-clusters", 1) == status
+    assert message in capsys.readouterr().err
+    assert contents(earlier) == before
+
+
+def test_run_json_cannot_make_us_delete_other_files(earlier, scans, no_drawing):
+    for path in earlier / "notes.txt", earlier.parent / "outside.txt":
+        path.write_text("mine")
+    (earlier / "run.json").write_text(json.dumps({"outputs": ["notes.txt", "../outside.txt"]}))
+    labels = (earlier / "labels.csv").read_text() + "and,mine\n"
+    (earlier / "labels.csv").write_text(labels)
+    assert run("fit", scans, "--out", earlier, "--force", "--method", "refined") == 0
+    assert (earlier / "notes.txt").read_text() == (earlier.parent / "outside.txt").read_text() == "mine"
+    assert (earlier / "labels.csv.1.kept").read_text() == labels
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--fdr 0.1", "--fdr needs --method refined"),
+        ("--adjust age --phenotypes .", "--adjust needs --method refined"),
+        ("--method refined --adjust age", "--phenotypes"),
+        ("--method refined --adjust agee --phenotypes .", "lack agee; they have group, age"),
+        ("--n-clusters 31", "n_clusters"),
+        ("--pattern *.mat", "No scans"),
+        ("--phenotypes absent.csv", "absent.csv"),
+        ("--lobes", "AAL"),
+    ],
+)
+def test_an_error_is_one_line_and_writes_nothing(scans, tmp_path, monkeypatch, capsys, options, message):
+    monkeypatch.chdir(scans)
+    assert run("fit", ".", "--out", tmp_path / "out", *options.split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("scehg: error: ")
+    assert message in line
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "option", ["--jobs=0", "--seed=-1", "--fdr=5", "--fdr=nan", "--n-clusters=2.5", "--out="]
+)
+def test_a_wrong_value_names_its_option(tmp_path, capsys, option):
+    with pytest.raises(SystemExit, match="2"):
+        run("fit", tmp_path, "--out", tmp_path, option)
+    assert f"argument {option.split('=')[0]}:" in capsys.readouterr().err
+
+
+def test_adjusting_for_the_groups_removes_them(scans, tmp_path):
+    options = "--method", "refined", "--phenotypes", scans, "--adjust", "group", "age", "--fdr", 0.01
+    assert run("fit", scans, "--out", tmp_path, *options) == 0
+    result = record(tmp_path)
+    assert result["n_clusters"] == 1
+    assert "found no subgroups" in result["finding"][0]
+    assert (result["settings"]["adjust"], result["settings"]["fdr"]) == (["group", "age"], 0.01)
+    assert "group, age were regressed out" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_doubts_reach_the_terminal_once_and_both_files(tmp_path, capsys):
+    series = scehg.simulate_cohort(sizes=(16,), n_regions=20, random_state=0).series
+    series[3][:, 2] = 0
+    folder, out = write_scans(tmp_path / "scans", series), tmp_path / "scans" / "out"
+    assert run("fit", folder, "--out", out) == 1
+    assert "--drop-dead-regions" in capsys.readouterr().err
+    for _ in range(2):  # the second time, the first result lies among the scans
+        assert run("fit", folder, "--out", out, "--drop-dead-regions", "--force", "--jobs", 1) == 0
+        printed, result = capsys.readouterr(), record(out)
+        assert result["stable"] is False
+        assert "SCEHG found no stable clustering of the 16 subjects." in printed.out
+        assert "R2" not in result["regions"]
+        assert len(result["warnings"]) == 2
+        for warning in result["warnings"]:
+            assert printed.err.count(f"Warning: {warning}\n") == 1
+            assert warning in (out / "report.html").read_text(encoding="utf-8")
+    assert (out / "labels.csv").read_text().splitlines()[2].startswith("0001,")
+
+
+def test_a_scheduler_gives_the_local_result(demos, scans, dask_cluster, tmp_path, no_drawing):
+    from distributed import Client
+
+    method = "refined"
+    with Client(dask_cluster.address, set_as_default=False) as client:
+        before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+        assert (
+            run("fit", scans, "--out", tmp_path, "--method", method, "--scheduler", dask_cluster.address) == 0
+        )
+        assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) >= before + 30
+    for name in "labels.csv", "edges.csv", "tuning.csv":
+        assert (tmp_path / name).read_bytes() == (demos[method] / name).read_bytes()
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(scans, tmp_path, monkeypatch, capsys):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("scehg.parallel.CONNECT_SECONDS", 0.2)
+    with socket.socket() as closed:  # bound, so that the port is ours, and not listening
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert run("fit", scans, "--out", tmp_path, "--scheduler", address) == 1
+    assert f"Cannot reach a Dask scheduler at {address}" in capsys.readouterr().err
+
+
+def test_help_loads_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "scehg", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--drop-dead-regions" in done.stdout
+    assert "scehg.cli" in done.stderr
+    assert not re.search("numpy|pandas|matplotlib|numba", done.stderr)
