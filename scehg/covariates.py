@@ -30,7 +30,7 @@ def associations(labels: ArrayLike, table: Any) -> pd.DataFrame:
     """
     labels = np.asarray(labels)
     rows = []
-    for name, column in as_table(table, [str(i) for i in range(len(labels))], "covariates").items():
+    for name, column in as_table(table, len(labels), "covariates").items():
         known, category = column.notna().to_numpy(), _is_category(column)
         values = pd.get_dummies(column[known]) if category else column[known].to_frame()
         evidence = (np.nan, np.nan)
@@ -42,19 +42,14 @@ def associations(labels: ArrayLike, table: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def as_table(table: Any, subjects: Sequence[str], role: str) -> pd.DataFrame:
-    """Return one row a subject, with columns of floats or of text, and NaN for what is missing.
-
-    Rows are taken in order, unless the index holds the subjects' names as text.
-    """
+def as_table(table: Any, n_subjects: int, role: str) -> pd.DataFrame:
+    """Return one row a subject, in order, with columns of floats or of text and NaN for what is missing."""
     try:
         frame = pd.DataFrame(table)
     except (TypeError, ValueError):
         raise InputError(f"{role} must be a table with one row a subject, not {table!r}.") from None
-    if len(frame) != len(subjects):
-        raise InputError(f"{role} has {len(frame)} rows, but there are {len(subjects)} subjects.")
-    if frame.index.is_unique and set(frame.index) == set(subjects):
-        frame = frame.loc[list(subjects)]
+    if len(frame) != n_subjects:
+        raise InputError(f"{role} has {len(frame)} rows, but there are {n_subjects} subjects.")
     frame = frame.rename(columns=str).reset_index(drop=True)
     if frame.columns.has_duplicates:
         raise InputError(f"{role} has two columns named {frame.columns[frame.columns.duplicated()][0]}.")

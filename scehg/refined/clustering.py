@@ -76,7 +76,7 @@ def cluster(
 
 
 def _tabulate(steps: list[Step]) -> pd.DataFrame:
-    evidence = ["n_clusters", "n_axes", "z_score", "p_value", "separation"]
+    evidence = ["n_clusters", "n_axes", "z_score", "p_value", "separation", "axis_separation"]
     rows = [
         (index, len(step.members), *(getattr(split, name) for name in evidence), split is step.accepted)
         for index, step in enumerate(steps)

@@ -71,6 +71,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
 
         `confounds` are removed before clustering; `covariates` are only compared with the clusters. Each is a
         DataFrame or an array with one row a subject, where text and whole-number codes are categories.
+        Rows are taken in order, unless they are indexed by the names of the cohort's subjects.
         """
         cohort = check_series(X)
         self._check_settings(len(cohort.series))
@@ -171,14 +172,21 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
 def _table(table: Any, cohort: Checked, role: str) -> pd.DataFrame:
     if table is None:
         return pd.DataFrame(index=range(len(cohort.subjects)))
-    return as_table(table, cohort.subjects, role)
+    named = isinstance(table, pd.DataFrame | pd.Series) and not _are_positions(cohort.subjects)
+    if named and table.index.is_unique and set(table.index) == set(cohort.subjects):
+        table = table.loc[cohort.subjects]
+    return as_table(table, len(cohort.subjects), role)
+
+
+def _are_positions(names: list[str]) -> bool:
+    return names == [str(index) for index in range(len(names))]
 
 
 def _region_order(regions: list[str], fitted: list[str]) -> list[int]:
     """Match regions by name where both sides have names, and otherwise by position."""
     if len(regions) != len(fitted):
         raise InputError(f"The new subjects have {len(regions)} regions, but the fit had {len(fitted)}.")
-    if [str(index) for index in range(len(fitted))] in (regions, fitted):
+    if _are_positions(regions) or _are_positions(fitted):
         return list(range(len(fitted)))
     if missing := [region for region in fitted if region not in regions]:
         raise InputError(f"The new subjects lack region {listing(missing)}, which the fit had.")

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
 from ..arrays import Floats, Ints
 from ..jit import compiled
@@ -18,6 +17,7 @@ from .kmeans import kmeans
 
 STARTS = 10
 BATCH = 50
+MAD_TO_DEVIATION = 1.4826
 ENOUGH = 20  # null draws that beat the data, after which more would not change the verdict
 
 
@@ -30,16 +30,17 @@ class Candidate:
     labels: Ints
     z_score: float
     p_value: float  # allows for the search over all candidates
-    separation: float
+    separation: float  # among all features
+    axis_separation: float  # on the axes alone
 
 
 def rank_splits(
-    scores: Floats, counts: Sequence[int], n_draws: int, rng: np.random.Generator
+    gram: Floats, scores: Floats, searches: Sequence[tuple[int, int]], n_draws: int, rng: np.random.Generator
 ) -> list[Candidate]:
-    """Split into each of `counts` clusters on every number of leading axes; most significant first."""
+    """Find a split for each number of clusters and of leading axes in `searches`; most significant first."""
     n_subjects, n_axes = scores.shape
-    shapes = np.array([(k, r) for k in counts for r in range(min(k - 1, n_axes), n_axes + 1)])
-    chances = rng.random((STARTS, max(counts)))
+    shapes = np.array(searches)
+    chances = rng.random((STARTS, shapes[:, 0].max()))
     labels, observed = _search(np.ascontiguousarray(scores), shapes, chances)
     tightness = [observed]
     while len(tightness) <= n_draws:
@@ -48,8 +49,8 @@ def rank_splits(
         tightness += [_search(np.ascontiguousarray(frame), shapes, chances)[1] for frame in frames]
         # The data are standardised together with the draws, which keeps the two exchangeable.
         table = np.array(tightness)
-        centre = np.median(table, axis=0)
-        z_scores = (table - centre) / np.maximum(median_abs_deviation(table, scale="normal"), 1e-12)
+        excess = table - np.median(table, axis=0)
+        z_scores = excess / np.maximum(MAD_TO_DEVIATION * np.median(np.abs(excess), axis=0), 1e-12)
         as_extreme = (z_scores.max(axis=1)[:, None] >= z_scores[0]).sum(axis=0)
         if as_extreme.min() > ENOUGH:
             break
@@ -60,26 +61,23 @@ def rank_splits(
             labels[i],
             float(z_scores[0, i]),
             float(as_extreme[i] / len(table)),
-            separation(scores[:, : shapes[i, 1]], labels[i]),
+            separation(gram, labels[i]),
+            separation(scores[:, : shapes[i, 1]] @ scores[:, : shapes[i, 1]].T, labels[i]),
         )
         for i in np.argsort(-z_scores[0], kind="stable")
     ]
 
 
-def separation(points: Floats, labels: Ints) -> float:
-    """Ashman's D for the two closest clusters: the distance between their centres, in standard deviations.
-
-    It is taken along the direction that tells the pair apart best.
-    """
-    groups = [points[labels == label] for label in np.unique(labels)]
-    centres = [group.mean(axis=0) for group in groups]
-    spreads = [(g - c).T @ (g - c) / max(1, len(g) - 1) for g, c in zip(groups, centres, strict=True)]
-    floor = 1e-12 * np.eye(points.shape[1])
-    squares = [
-        (step := centres[a] - centres[b]) @ np.linalg.solve((spreads[a] + spreads[b]) / 2 + floor, step)
-        for a, b in combinations(range(len(groups)), 2)
-    ]
-    return float(np.sqrt(min(squares)))
+def separation(gram: Floats, labels: Ints) -> float:
+    """Ashman's D of the two closest clusters: standard deviations between them, along their centres' line."""
+    groups = [labels == label for label in np.unique(labels)]
+    distances = []
+    for first, second in combinations(groups, 2):
+        positions = gram @ (first / first.sum() - second / second.sum())
+        a, b = positions[first], positions[second]
+        variance = (a.var(ddof=min(1, len(a) - 1)) + b.var(ddof=min(1, len(b) - 1))) / 2
+        distances.append((a.mean() - b.mean()) / np.sqrt(variance + 1e-100))
+    return float(min(distances))
 
 
 @compiled

@@ -20,19 +20,15 @@ def inner_products(features: Floats, design: Floats) -> tuple[Floats, Floats]:
     """Remove what `design` explains and weight each feature; return the inner products and the weights.
 
     A feature's weight is its multiple correlation with the leading axes, which quiets those that are noise.
+    The axes for that come from features weighted by their spread, since subgroups add to it.
     """
-    residuals = residualize(features, design)
+    residuals = _residualize(features, orth(design))
+    spreads = np.maximum(np.linalg.norm(residuals, axis=0), 1e-100)
+    residuals *= spreads
     scores = leading_scores(residuals @ residuals.T, design, count_axes(features, design))
-    totals = np.einsum("ij,ij->j", residuals, residuals)
-    weights = np.sqrt(((scores.T @ residuals) ** 2).sum(axis=0) / np.maximum(totals, 1e-300))
-    residuals *= weights
+    weights = np.linalg.norm(scores.T @ residuals, axis=0) / spreads**2
+    residuals *= weights / spreads
     return residuals @ residuals.T, weights
-
-
-def residualize(values: Floats, design: Floats) -> Floats:
-    """The residuals of a least-squares fit of each column on `design`."""
-    basis = orth(design)
-    return values - basis @ (basis.T @ values)
 
 
 def leading_scores(gram: Floats, design: Floats, n_axes: int) -> Floats:
@@ -41,14 +37,15 @@ def leading_scores(gram: Floats, design: Floats, n_axes: int) -> Floats:
     Subjects who are noisier than the median are scaled down to it, or each would get an axis of its own.
     Noise is measured off the leading axes: scaling by the whole length would bunch up a gradient's ends.
     """
-    gram = _residual_gram(gram, design)
+    basis = orth(design)
+    gram = _residual_gram(gram, basis)
     lengths = np.diag(gram)
-    first = _residual_gram(_capped(gram, lengths), design)
+    first = _residual_gram(_capped(gram, lengths), basis)
     variances, scores = _leading(first, n_axes)
     leverage = np.minimum((scores**2).sum(axis=1), 0.9)
     noise = (np.diag(first) - scores**2 @ variances) / (1 - leverage) * _excess(lengths)
     noise = np.maximum(noise, NEGLIGIBLE * lengths.mean())
-    return _leading(_residual_gram(_capped(gram, noise), design), n_axes)[1]
+    return _leading(_residual_gram(_capped(gram, noise), basis), n_axes)[1]
 
 
 def _excess(squares: Floats) -> Floats:
@@ -61,8 +58,12 @@ def _capped(gram: Floats, squares: Floats) -> Floats:
     return gram / np.outer(scale, scale)
 
 
-def _residual_gram(gram: Floats, design: Floats) -> Floats:
-    return residualize(residualize(gram, design).T, design)
+def _residualize(values: Floats, basis: Floats) -> Floats:
+    return values - basis @ (basis.T @ values)
+
+
+def _residual_gram(gram: Floats, basis: Floats) -> Floats:
+    return _residualize(_residualize(gram, basis).T, basis)
 
 
 def _leading(gram: Floats, n_axes: int) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """How many subgroups there are, and who is in each."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import ceil
 
@@ -10,7 +11,11 @@ from .kmeans import kmeans
 from .rotation import STARTS, Candidate, rank_splits
 from .space import count_axes, inner_products, leading_scores
 
-MIN_SEPARATION = 3.0  # halving a normal population gives 2.65
+# Halving a uniform continuum leaves its parts sqrt(12) standard deviations apart, and a normal one 2.65.
+# Among all features the bar is higher, because noise adds to the distance between any two groups there.
+MIN_AXIS_SEPARATION = 12**0.5
+MIN_SEPARATION = 4.0
+NO_OVERLAP = 6.0  # enough on the axes alone: a strong gradient within clusters can hide the gap elsewhere
 STRICTER = 50  # every part is one more chance of a false split, so parts are tested at level / 50
 ENOUGH_TO_RETEST = 40  # subjects with which that stricter test has good power at a separation of 4 to 5
 MOST_PARTS = 6  # of one split; each part may be split again
@@ -65,7 +70,7 @@ def best_split(
 ) -> Candidate:
     """The most significant split into exactly `n_clusters`, if possible one with no tiny cluster."""
     scores = leading_scores(gram, design, max(n_axes, n_clusters - 1))
-    candidates = rank_splits(scores, [n_clusters], RANKING_DRAWS, rng)
+    candidates = rank_splits(gram, scores, _searches([n_clusters], scores), RANKING_DRAWS, rng)
     smallest = smallest_subgroup(len(gram))
     return next((c for c in candidates if np.bincount(c.labels).min() >= smallest), candidates[0])
 
@@ -81,22 +86,31 @@ def _test(
 ) -> Step:
     features, design = features[members], design[members]
     n_axes = count_axes(features, design)
-    if len(members) < 2 * smallest or n_axes == 0:
+    if len(members) < 2 * smallest or n_axes == 0 or not np.ptp(features, axis=0).any():
         return Step(members, 1.0, [], None)
-    scores = leading_scores(inner_products(features, design)[0], design, n_axes)
+    gram, _ = inner_products(features, design)
+    scores = leading_scores(gram, design, n_axes)
 
     def has_gaps(split: Candidate) -> bool:
-        return split.separation >= MIN_SEPARATION and np.bincount(split.labels).max() >= smallest
+        bar = MIN_AXIS_SEPARATION if split.separation >= MIN_SEPARATION else NO_OVERLAP
+        return split.axis_separation >= bar and np.bincount(split.labels).max() >= smallest
 
-    # Only splits in two decide whether to split. Any set of separate clusters has one,
-    # whereas splits into many also respond to mere skewness, which real cohorts have.
-    halves = rank_splits(scores, [2], max(TEST_DRAWS, ceil(1 / threshold)), rng)
-    passed = [split for split in halves if split.p_value <= threshold and has_gaps(split)]
-    if not passed:
-        return Step(members, halves[0].p_value, halves, None)
-    counts = range(3, min(MOST_PARTS, scores.shape[1] + 1, len(members) // smallest) + 1)
+    # The test looks at splits in two, and at three clusters in a row, which no split in two shows well.
+    # Splits into many would also respond to mere skewness, which real cohorts have.
+    most_parts = min(MOST_PARTS, len(members) // smallest)
+    searches = _searches([2], scores) + ([(3, 1)] if most_parts > 2 else [])
+    tested = rank_splits(gram, scores, searches, max(TEST_DRAWS, ceil(1 / threshold)), rng)
+    passed = [split for split in tested if split.p_value <= threshold and has_gaps(split)]
+
     # Parts too small to pass a test of their own may still be told apart in a finer split of the whole.
-    small_parts = np.bincount(passed[0].labels).max() < ENOUGH_TO_RETEST
-    finer = rank_splits(scores, counts, RANKING_DRAWS, rng) if counts and small_parts else []
-    accepted = max(passed + [split for split in finer if has_gaps(split)], key=lambda split: split.z_score)
-    return Step(members, halves[0].p_value, halves + finer, accepted)
+    searches = _searches(range(3, min(most_parts, scores.shape[1] + 1) + 1), scores)
+    small_parts = passed and np.bincount(passed[0].labels).max() < ENOUGH_TO_RETEST
+    finer = rank_splits(gram, scores, searches, RANKING_DRAWS, rng) if small_parts and searches else []
+    accepted = max([*passed, *filter(has_gaps, finer)], key=lambda split: split.z_score, default=None)
+    return Step(members, tested[0].p_value, tested + finer, accepted)
+
+
+def _searches(counts: Iterable[int], scores: Floats) -> list[tuple[int, int]]:
+    """K clusters span K - 1 axes, which need not be the first."""
+    n_axes = scores.shape[1]
+    return [(count, axes) for count in counts for axes in range(min(count - 1, n_axes), n_axes + 1)]
