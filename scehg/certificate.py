@@ -53,7 +53,7 @@ def _level(values: Floats, capacity: Floats, lambda1: float, tol: float, patienc
         surplus = _surplus(values - outflow, lambda1)
         if _routable(surplus, spare):
             return mean
-        left = np.linalg.norm(surplus)
+        left = float(np.linalg.norm(surplus))
         if left <= tol or (steps >= patience and not left < before / 2):
             return values - outflow
         steps, before = 2 * steps, left

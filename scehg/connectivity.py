@@ -123,7 +123,9 @@ def _estimate_subject(
     if alpha is None:
         alphas = glasso.emptying_alpha(covariance) * path_ratio ** np.linspace(0, 1, N_ALPHAS)
         alpha = alphas[cross_validate(weighted, weights, alphas, penalize_diagonal).argmin()]
-    precision, violation = glasso.solve(covariance, float(alpha), penalize_diagonal)
+    precision, violation = glasso.solve(
+        covariance, float(alpha), penalize_diagonal, glasso.TOLERANCE, glasso.MAX_SWEEPS
+    )
     return precision, float(alpha), violation
 
 

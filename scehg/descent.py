@@ -17,7 +17,8 @@ def descend(
     but it is a guess, which `certificate.certify` must confirm.
     """
     n, d = X.shape
-    labels, sizes, thresholds = np.empty(n, np.int64), np.empty(n), np.empty(d)
+    labels, thresholds = np.empty(n, np.int64), np.empty(d)
+    sizes: Floats = np.empty(n)
     for i in range(n):
         labels[i], sizes[i] = i, 1.0
     for feature in range(d):

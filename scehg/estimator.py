@@ -116,7 +116,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
     @classmethod
     def printed(cls, **params: Any) -> Self:
         """Return the method as the paper prints it: no scaling, a penalised diagonal and no guard."""
-        return cls(**{"standardize": False, "penalize_diagonal": True, "guard": False} | params)
+        return cls(standardize=False, penalize_diagonal=True, guard=False).set_params(**params)
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Fit a `Cohort`, or a list with one (time, region) array or DataFrame a subject. `y` is ignored."""

@@ -17,7 +17,7 @@ from .validation import check_number
 
 TOLERANCE = 1e-8
 MAX_SWEEPS = 1000
-_SCORING_TOLERANCE = 1e-3  # a held-out likelihood only has to rank the penalties
+_SCORING_TOLERANCE = 1e-4  # a held-out likelihood only has to rank the penalties
 _MAX_SUPPORT_CHANGES = 200
 
 
@@ -55,7 +55,7 @@ def graphical_lasso(
 
 
 def solve(
-    S: Floats, alpha: float, penalize_diagonal: bool, tol: float = TOLERANCE, max_iter: int = MAX_SWEEPS
+    S: Floats, alpha: float, penalize_diagonal: bool, tol: float, max_iter: int
 ) -> tuple[Floats, float]:
     """Return the precision and its violation of optimality, which is infinite if it is not definite."""
     S = S + alpha * penalize_diagonal * np.eye(len(S))

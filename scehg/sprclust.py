@@ -19,7 +19,7 @@ from .errors import InputError, ScehgWarning
 from .fusion import MAX_ITER, SOLVERS, TOLERANCE, Solution, fuse
 from .parallel import parallel_map
 from .tuning import Penalties
-from .validation import check_choice, check_number
+from .validation import check_choice, check_number, check_run_settings
 
 STABLE_CONCORDANCE = 0.5  # halfway from chance to perfect
 
@@ -142,10 +142,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         for name in ("subsample_share", "top_share", "weight", "tol"):
             check_number(name, getattr(self, name), 0, 1, exclusive=True)
         check_number("trim", self.trim, 0, 0.99)
-        if self.random_state is not None and np.isscalar(self.random_state):
-            check_number("random_state", self.random_state, 0, integer=True)
-        if self.n_jobs == 0:
-            raise InputError("n_jobs must be a number of workers, or -1 for all cores, not 0.")
+        check_run_settings(self.random_state, self.n_jobs)
         if self.solver == "admm":
             admm.check_memory(n_subjects, n_features)
 

@@ -86,7 +86,7 @@ def score_candidate(
         row["feature_concordance"] = stability.feature_concordance(
             full.labels, selected, subsamples, labelings, selections
         )
-        row["converged"] &= all(part.converged for part in parts)
+        row["converged"] = all(part.converged for part in [full, *parts])
     return row
 
 

@@ -43,6 +43,14 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def check_run_settings(random_state: Any, n_jobs: Any) -> None:
+    """Refuse a seed or a number of workers that cannot be one."""
+    if np.isscalar(random_state):
+        check_number("random_state", random_state, 0, integer=True)
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
+
+
 def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUBJECTS) -> Checked:
     """Validate a cohort, a 3-D array, or a list or dict of (time, region) arrays or DataFrames.
 

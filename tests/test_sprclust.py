@@ -1,0 +1,156 @@
+import tracemalloc
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist, squareform
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import adjusted_rand_score
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from scehg import InputError, SPRclust, fusion
+from scehg.certificate import certify
+from scehg.pairs import distances
+
+SOLVERS = ["auto", "admm"]
+
+
+def problem(seed, most=16):
+    """Loose sparse clusters, with penalties that range from no fusion to complete fusion."""
+    rng = np.random.default_rng(seed)
+    n, d = rng.integers(6, most), rng.integers(1, 9)
+    centers = rng.normal(size=(3, d)) * (rng.random((3, d)) < 0.6)
+    X = centers[rng.integers(3, size=n)] + 0.3 * rng.normal(size=(n, d))
+    return X, {
+        "lambda1": rng.choice([0, 0.05, 0.3]),
+        "lambda2": np.median(pdist(X)) / n * 2 ** rng.uniform(-1.5, 2),
+        "tau": 1.001 * np.quantile(pdist(X), rng.uniform(0.1, 0.9)),
+    }
+
+
+def objective(X, mu, lambda1, lambda2, tau):
+    return np.sum((X - mu) ** 2) / 2 + lambda1 * np.abs(mu).sum() + lambda2 * np.minimum(pdist(mu), tau).sum()
+
+
+def conic_optimum(X, linked, lambda1, lambda2):
+    first, second = np.nonzero(np.triu(linked, 1))
+    mu = cp.Variable(X.shape)
+    fused = cp.sum(cp.norm(mu[first] - mu[second], axis=1))
+    cost = cp.sum_squares(X - mu) / 2 + lambda1 * cp.sum(cp.abs(mu)) + lambda2 * fused
+    cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10)
+    return mu.value
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_matches_the_authors_package(reference, solver):
+    for case in reference("sprclust"):
+        fit = SPRclust(case["lambda1"], case["lambda2"], case["tau"], solver).fit(case["X"])
+        np.testing.assert_allclose(fit.centroids_, case["centroids"], atol=1e-6)
+        np.testing.assert_array_equal(fit.centroids_ == 0, np.equal(case["centroids"], 0))
+        assert adjusted_rand_score(fit.labels_, case["labels"]) == 1
+        assert fit.objective_ == pytest.approx(case["objective"], abs=1e-6)
+        assert fit.converged_
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_solvers_agree_and_descend(seed):
+    X, penalties = problem(seed)
+    fast, printed = (SPRclust(**penalties, solver=solver).fit(X) for solver in SOLVERS)
+    np.testing.assert_allclose(fast.centroids_, printed.centroids_, atol=1e-6)
+    np.testing.assert_array_equal(fast.centroids_ == 0, printed.centroids_ == 0)
+    np.testing.assert_array_equal(fast.labels_, printed.labels_)
+    for fit in (fast, printed):
+        assert np.all(np.diff(fit.objective_path_) <= 1e-7)
+        assert fit.objective_path_[0] == pytest.approx(objective(X, X, **penalties))
+        assert fit.objective_ == pytest.approx(objective(X, fit.centroids_, **penalties))
+        assert len(np.unique(fit.centroids_ + 0.0, axis=0)) == fit.n_clusters_
+
+
+@pytest.mark.parametrize("seed", range(100, 110))
+def test_the_end_point_is_optimal_for_its_own_pairs(seed):
+    X, penalties = problem(seed, most=30)
+    mu = SPRclust(**penalties).fit(X).centroids_
+    linked = squareform(pdist(mu)) < penalties["tau"]
+    optimum = conic_optimum(X, linked, penalties["lambda1"], penalties["lambda2"])
+    np.testing.assert_allclose(mu, optimum, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_certificate_bounds_the_error_of_a_wrong_answer(seed):
+    X, _ = problem(seed)
+    capacity, labels = 0.02 * (1 - np.eye(len(X))), np.arange(len(X)) % 3
+    centers = np.array([X[labels == group].mean(axis=0) for group in range(3)])
+    bound = certify(X, capacity, centers, labels, 0.1, 1e-8, 16)[0]
+    assert 0.1 < np.linalg.norm(centers[labels] - conic_optimum(X, capacity > 0, 0.1, 0.02)) <= bound
+
+
+def test_rough_early_steps_change_nothing(monkeypatch):
+    problems = [problem(seed, most=60) for seed in range(200, 300)]
+    quick = [fusion.fuse(X, **penalties) for X, penalties in problems]
+    monkeypatch.setattr(fusion, "_ROUGH", ())
+    for (X, penalties), solution in zip(problems, quick, strict=True):
+        assert solution.converged
+        assert np.all(np.diff(solution.objective_path) <= 1e-7)
+        np.testing.assert_allclose(solution.centroids, fusion.fuse(X, **penalties).centroids, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_reordering_reorders_the_answer(seed):
+    X, penalties = problem(seed, most=40)
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.permutation(len(X)), rng.permutation(X.shape[1])
+    fit, shuffled = SPRclust(**penalties).fit(X), SPRclust(**penalties).fit(X[rows][:, columns])
+    np.testing.assert_allclose(shuffled.centroids_, fit.centroids_[rows][:, columns], atol=1e-6)
+    assert adjusted_rand_score(shuffled.labels_, fit.labels_[rows]) == 1
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_limits_with_a_closed_form(solver):
+    X = np.random.default_rng(0).normal(size=(7, 3)) + np.array([0, 1, -2])
+    X[1] = X[0]
+
+    def soft(values):
+        return np.sign(values) * np.maximum(np.abs(values) - 0.5, 0)
+
+    np.testing.assert_allclose(SPRclust(0.5, 0, 1, solver).fit(X).centroids_, soft(X), atol=1e-7)
+    np.testing.assert_allclose(SPRclust(0.5, 1, 0, solver).fit(X).centroids_, soft(X), atol=1e-7)
+    fused = SPRclust(0.5, 9, np.inf, solver).fit(X)
+    np.testing.assert_allclose(fused.centroids_, np.tile(soft(X.mean(axis=0)), (7, 1)), atol=1e-7)
+    emptied = SPRclust(99, 0.1, 1, solver).fit(X)
+    assert (emptied.n_clusters_, np.count_nonzero(emptied.centroids_), emptied.converged_) == (1, 0, True)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_stopping_short_warns(solver):
+    X = np.random.default_rng(0).normal(size=(20, 5))
+    with pytest.warns(ConvergenceWarning, match="max_iter=1"):
+        fit = SPRclust(0.1, 0.1, 3.0, solver, max_iter=1).fit(X)
+    assert not fit.converged_
+    assert fit.error_ > 1e-6
+
+
+def test_close_points_have_exact_distances():
+    points = 1e3 + 1e-7 * np.random.default_rng(0).normal(size=(6, 50))
+    np.testing.assert_allclose(distances(points), squareform(pdist(points)), rtol=1e-10)
+
+
+def test_admm_refuses_what_cannot_fit_in_memory():
+    with pytest.raises(InputError, match=r'about [\d,]+ GB.*solver="auto"'):
+        SPRclust(0.1, 0.1, 1.0, "admm").fit(np.zeros((20_000, 500)))
+
+
+def test_the_fast_solver_stores_no_vector_per_pair():
+    X = np.random.default_rng(0).normal(size=(100, 400))
+    SPRclust(0.1, 0.1, 99.0).fit(X[:20])
+    tracemalloc.start()
+    fit = SPRclust(0.1, 0.1, 99.0).fit(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert fit.n_clusters_ == 100
+    assert peak < 20 * X.nbytes  # one vector per pair is 49.5 times X
+
+
+@pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
+@parametrize_with_checks([SPRclust(n_subsamples=2, tau_quantiles=(0.15, 0.3))])
+def test_scikit_learn_conventions(estimator, check):
+    check(estimator)
