@@ -1,0 +1,102 @@
+"""The Peking subjects who passed quality control, and the subsets of them that are analysed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path, PurePath
+
+import numpy as np
+import pandas as pd
+
+from scehg import load_cohort
+from scehg.arrays import Floats, Ints
+from scehg.errors import InputError, listing
+from scehg.io.atlas import average_lobes
+from scehg.validation import check_number
+
+SCANS = {"filtered": "sfnwmrda", "unfiltered": "snwmrda"}
+PHENOTYPES = ["QC_Rest_1", "DX", "Gender", "Age"]
+RANDOM_STATE = 2023
+EVERYONE, MALES, DRAW = "All subjects", "All males", "Random draws"
+SPLIT_BY_SITE = "First ADHD, last controls"
+QUIET_SITE = "Peking_3"  # its signal has about half the amplitude of the other two
+HOW_TO_GET = """\
+  Download ADHD200_AAL_TCs_filtfix.tar.gz (ADHD-200 Preprocessed, Athena pipeline) from
+  https://www.nitrc.org/frs/?group_id=383 and run `make replicate ADHD200=path`. See docs/adhd.md."""
+
+
+@dataclass(frozen=True)
+class Peking:
+    """Subjects in the order of the release's folders: by site, then by identifier.
+
+    ``subjects`` has the columns site, male, age and adhd. ``series`` is keyed by scans and atlas, which is
+    "lobes" or "regions", and ``names`` by atlas.
+    """
+
+    subjects: pd.DataFrame
+    series: dict[tuple[str, str], list[Floats]]
+    names: dict[str, list[str]]
+
+
+def load_peking(path: Path) -> Peking:
+    """Read the release's folder or archive."""
+    if not path.exists():
+        raise InputError(f"There are no ADHD-200 data at {path}.\n{HOW_TO_GET}")
+    cohorts = {
+        scans: load_cohort(path, pattern=f"Peking_*/*/{prefix}*", phenotypes=path)
+        for scans, prefix in SCANS.items()
+    }
+    filtered = cohorts["filtered"]
+    table = pd.DataFrame(filtered.phenotypes)
+    if missing := [column for column in PHENOTYPES if column not in table]:
+        raise InputError(f"The phenotype tables in {path} lack the column {listing(missing)}.")
+    sites = {file["subject"]: PurePath(file["path"]).parts[-3] for file in filtered.files if file["used"]}
+    table = table[PHENOTYPES].apply(pd.to_numeric, errors="coerce").assign(site=pd.Series(sites))
+    table = table[table.QC_Rest_1 == 1].sort_values(["site", "subject"])
+    if unknown := list(table.index[table.isna().any(axis=1)]):
+        raise InputError(f"The phenotypes in {path} lack DX, Gender or Age for subject {listing(unknown)}.")
+
+    series = {}
+    for scans, cohort in cohorts.items():
+        own = dict(zip(cohort.subjects, cohort.series, strict=True))
+        if absent := [subject for subject in table.index if subject not in own]:
+            raise InputError(f"{path} has no {scans} scan ({SCANS[scans]}) of subject {listing(absent)}.")
+        series[scans, "regions"] = [own[subject] for subject in table.index]
+        series[scans, "lobes"], lobes, _ = average_lobes(series[scans, "regions"], cohort.regions)
+    subjects = pd.DataFrame(
+        {"site": table.site, "male": table.Gender == 1, "age": table.Age, "adhd": table.DX > 0}
+    )
+    return Peking(subjects.reset_index(drop=True), series, {"lobes": lobes, "regions": filtered.regions})
+
+
+def subsets(subjects: pd.DataFrame, size: Sequence[int], n_draws: int) -> dict[tuple[str, int], Ints]:
+    """The members of each subset, keyed by its name and draw. ``size`` counts males with ADHD, and controls.
+
+    The paper does not say which males it took. Besides random ones, we take each group's first or last.
+    """
+    pools = [np.flatnonzero(subjects.male & (subjects.adhd == adhd)) for adhd in (True, False)]
+    for group, count, pool in zip(("males with ADHD", "male controls"), size, pools, strict=True):
+        check_number(f"The number of {group} to draw", count, 3, len(pool), integer=True)
+    found: dict[tuple[str, int], Ints] = {(EVERYONE, 0): np.arange(len(subjects))}
+    found[MALES, 0] = np.flatnonzero(subjects.male)
+    cases, controls = ({"first": pool[:n], "last": pool[-n:]} for pool, n in zip(pools, size, strict=True))
+    for one, other in product(cases, controls):
+        found[f"{one.title()} ADHD, {other} controls", 0] = np.union1d(cases[one], controls[other])
+    for draw in range(n_draws):
+        rng = np.random.default_rng([RANDOM_STATE, draw])
+        found[DRAW, draw] = np.union1d(
+            *(rng.choice(pool, n, replace=False) for pool, n in zip(pools, size, strict=True))
+        )
+    return found
+
+
+def describe(peking: Peking) -> pd.DataFrame:
+    """Counts, and quartiles of the lobes' standard deviation, for each kind of scan, site and diagnosis."""
+    parts = []
+    for scans in SCANS:
+        amplitude = [lobes.std(axis=0).mean() for lobes in peking.series[scans, "lobes"]]
+        groups = peking.subjects.assign(amplitude=amplitude).groupby(["site", "adhd"])
+        counts = groups.male.agg(subjects="size", males="sum")
+        quartiles = {f"amplitude_q{q}": groups.amplitude.quantile(q / 4) for q in (1, 2, 3)}
+        parts.append(counts.assign(scans=scans, **quartiles).reset_index())
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,59 @@
+"""The paper's procedure. Nothing here sees a diagnosis."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from scehg import SCEHG
+from scehg.arrays import Bools, Floats
+from scehg.connectivity import Connectivity, estimate_connectivity
+from scehg.errors import ScehgWarning
+from scehg.fusion import fuse
+from scehg.stability import presence
+from scehg.tuning import default_grid
+
+LAMBDA1_QUANTILES = (0.0, 0.25, 0.5, 0.75)  # of the features' sizes, zeros apart
+LAMBDA2_FACTORS = (1, 2, 4, 8, 32)  # times the median distance over n
+
+
+class Groups(NamedTuple):
+    """Who is in Group 2, the (2, feature) share of each group that lacks an edge, and how the fit ended."""
+
+    second: Bools
+    absence: Floats
+    details: dict[str, Any]
+
+
+def connect(task: tuple[list[Floats], bool, int]) -> Connectivity:
+    """Every subject's precision, as it would be in a subset of ``n`` subjects."""
+    series, standardize, n = task
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # `two_groups` records convergence
+        return estimate_connectivity(series, standardize, penalize_diagonal=True, bandwidth=n ** (1 / 3))
+
+
+def two_groups(connectivity: Connectivity) -> Groups:
+    """Tune SCEHG as printed. Group 1 is the largest fused cluster, and Group 2 is everyone else."""
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # recorded below
+        model = SCEHG.printed(progress=False).fit_connectivity(connectivity)
+    second, sizes = model.fused_labels_ > 0, np.bincount(model.fused_labels_)
+    absence = np.full((2, model.centroids_.shape[1]), np.nan)
+    absence[: 1 + second.any()] = 1 - presence(model.centroids_, second.astype(int))
+    details = model.penalties_._asdict() | {
+        "n_clusters": len(sizes),
+        "n_unfused": int((sizes == 1).sum()),
+        "stable": model.stable_,
+        "converged": bool(model.converged_ and connectivity.converged.all()),
+    }
+    return Groups(second, absence, details)
+
+
+def grid_splits(task: tuple[Floats, int]) -> Bools:
+    """Who is in Group 2 at each point of a wide grid of penalties, with ``n_taus`` values of tau."""
+    features, n_taus = task
+    lambda1 = np.quantile(np.abs(features[features != 0]), LAMBDA1_QUANTILES)
+    lambda2 = np.multiply(LAMBDA2_FACTORS, np.median(pdist(features)) / len(features))
+    quantiles = [step / (n_taus + 1) for step in range(1, n_taus + 1)]
+    grid = default_grid(features, lambda1, lambda2, tau_quantiles=quantiles)
+    return np.array([fuse(features, *penalties).labels > 0 for penalties in grid])

@@ -1,0 +1,54 @@
+"""The stored summaries. No row describes a subject."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from experiments.paths import RunDir, results_folder, write_atomically
+from scehg.errors import InputError
+
+
+class Results(NamedTuple):
+    cohort: pd.DataFrame  # a row for each kind of scan, site and diagnosis
+    fits: pd.DataFrame  # a row for each tuned fit of SCEHG
+    edges: pd.DataFrame  # a row for each pair of lobes in each fit of the paper's procedure
+    search: pd.DataFrame  # a row for each wide grid
+    refined: pd.DataFrame  # a row for each fit of RefinedSCEHG
+    network: pd.DataFrame  # the strongest edges between all regions
+
+
+def save_results(results: Results, run_dir: str | Path) -> None:
+    for name, table in results._asdict().items():
+        text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+        write_atomically(results_folder(run_dir) / "adhd" / f"{name}.csv", text)
+
+
+def load_results(run_dir: RunDir = None) -> Results:
+    paths = [results_folder(run_dir) / "adhd" / f"{name}.csv" for name in Results._fields]
+    if missing := [path for path in paths if not path.exists()]:
+        raise InputError(f"There are no ADHD results at {missing[0]}. Run `make replicate ADHD200=path`.")
+    return Results(*map(pd.read_csv, paths))
+
+
+def select(table: pd.DataFrame, **values: object) -> pd.DataFrame:
+    """The rows with the given value in each given column."""
+    return table[(table[list(values)] == pd.Series(values)).all(axis=1)]
+
+
+def differential(edges: pd.DataFrame) -> pd.DataFrame:
+    """The edges that one group has and the other lacks. An edge is absent if half of a group lack it."""
+    edges = edges.dropna(subset="absent_in_2")  # everyone fused, so there is no Group 2
+    return edges[(edges.absent_in_1 >= 0.5) != (edges.absent_in_2 >= 0.5)]
+
+
+def degrees(edges: pd.DataFrame) -> pd.Series:
+    """Each region's number of differential edges, highest first, without the regions that have none."""
+    ends = differential(edges)
+    return pd.concat([ends.region_a, ends.region_b]).value_counts()
+
+
+def hubs(edges: pd.DataFrame) -> list[str]:
+    """The regions of the highest degree in the differential network."""
+    counts = degrees(edges)
+    return sorted(counts.index[counts == counts.max()])

@@ -1,0 +1,84 @@
+"""How far groups agree with the diagnoses, what chance gives, and what a classifier that is taught can do."""
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import rand_score, roc_auc_score
+from sklearn.model_selection import StratifiedKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, LinearSVC
+
+from scehg.arrays import Bools, Floats
+
+PERMUTATIONS = 999
+FOLDS = 10
+CLASSIFIERS = {
+    "logistic": LogisticRegression(C=0.1, class_weight="balanced", max_iter=1000),
+    "sparse": LinearSVC(penalty="l1", C=0.1, class_weight="balanced", max_iter=10_000, random_state=0),
+    "svm": SVC(class_weight="balanced"),
+}
+
+
+def adjusted_rand(splits: Bools, truths: Bools) -> Floats:
+    """The adjusted Rand index of each row of ``splits`` with each of ``truths``, all of two groups.
+
+    A permutation test of a whole grid needs a million of them, too many to take from scikit-learn singly.
+    """
+
+    def pairs(*counts: Floats) -> Floats:
+        return np.asarray(sum(count * (count - 1) / 2 for count in counts))
+
+    one, other = np.atleast_2d(splits).astype(float), np.atleast_2d(truths).astype(float).T
+    n, rows, columns = np.array(len(other)), one.sum(axis=1, keepdims=True), other.sum(axis=0, keepdims=True)
+    both = one @ other
+    together = pairs(both, rows - both, columns - both, n - rows - columns + both)
+    in_rows, in_columns = pairs(rows, n - rows), pairs(columns, n - columns)
+    expected = in_rows * in_columns / pairs(n)
+    room = (in_rows + in_columns) / 2 - expected
+    return np.divide(together - expected, room, out=np.ones_like(room), where=room > 0)
+
+
+def permutation_test(splits: Bools, subjects: pd.DataFrame) -> dict[str, float]:
+    """The best adjusted Rand among ``splits``, against the best for shuffled diagnoses.
+
+    The splits were made without the diagnoses, so nothing needs refitting. Shuffling within each site keeps
+    whatever agreement is due to the site alone.
+    """
+    adhd, rng = subjects.adhd.to_numpy(), np.random.default_rng(0)
+    best = float(adjusted_rand(splits, adhd).max())
+    row = {"arand": best}
+    for suffix, strata in {"": np.zeros(len(adhd)), "_within_sites": subjects.site.to_numpy()}.items():
+        shuffled = np.tile(adhd, (PERMUTATIONS, 1))
+        for stratum in np.unique(strata):
+            shuffled[:, strata == stratum] = rng.permuted(shuffled[:, strata == stratum], axis=1)
+        null = adjusted_rand(splits, shuffled).max(axis=0)
+        row[f"null_95{suffix}"] = float(np.quantile(null, 0.95))
+        row[f"p{suffix}"] = float(1 + (null >= best - 1e-12).sum()) / (1 + PERMUTATIONS)
+    return row
+
+
+def cross_table(second: Bools, adhd: Bools) -> dict[str, float]:
+    """The four counts of the paper's Table 5, and their Rand index."""
+    return {
+        "adhd_in_1": int((adhd & ~second).sum()),
+        "controls_in_1": int((~adhd & ~second).sum()),
+        "adhd_in_2": int((adhd & second).sum()),
+        "controls_in_2": int((~adhd & second).sum()),
+        "rand": rand_score(adhd, second),
+    }
+
+
+def ceiling(task: tuple[Floats, Bools]) -> dict[str, float]:
+    """Each classifier's cross-validated AUC, and the adjusted Rand of its held-out predictions."""
+    features, adhd = task
+    splitter = StratifiedKFold(min(FOLDS, *np.bincount(adhd)), shuffle=True, random_state=0)
+    folds = list(splitter.split(features, adhd))
+    row = {}
+    for name, classifier in CLASSIFIERS.items():
+        model = make_pipeline(StandardScaler(), classifier)
+        scores = cross_val_predict(model, features, adhd, cv=folds, method="decision_function")
+        # Pooling the folds' scores would mix their intercepts, and bias the AUC downwards.
+        row[f"{name}_auc"] = float(np.mean([roc_auc_score(adhd[test], scores[test]) for _, test in folds]))
+        row[f"{name}_arand"] = adjusted_rand(scores > 0, adhd).item()
+    return row

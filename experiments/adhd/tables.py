@@ -1,0 +1,215 @@
+"""The ADHD tables, ours beside the paper's."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from experiments.adhd import paper
+from experiments.adhd.cohort import DRAW, MALES, QUIET_SITE, SCANS, SPLIT_BY_SITE
+from experiments.adhd.results import Results, degrees, differential, hubs, select
+from experiments.adhd.scores import PERMUTATIONS
+from experiments.formats import Table
+
+# A column's name, and its heading and format.
+Columns = Mapping[str, tuple[str, str]]
+
+SUBSET: Columns = {"subset": ("Subjects", ""), "scans": ("Scans", "")}
+COUNTS: Columns = {"group_1": ("Group 1", ""), "group_2": ("Group 2", "")}
+ARAND: Columns = {"arand": ("aRand", ".3f")}
+P_VALUES: Columns = {"p": ("p", ".3f"), "p_within_sites": ("p within sites", ".3f")}
+SITE: Columns = {"site_arand": (f"aRand with {QUIET_SITE}", ".3f")}
+LEGEND = (
+    "Groups are counted as ADHD + controls. aRand is the adjusted Rand index with the diagnoses; p compares "
+    f"it with {PERMUTATIONS} shuffles of the diagnoses, over all subjects or within each site."
+)
+
+
+def cohort_table(results: Results) -> Table:
+    rows = results.cohort.pivot(index=["site", "adhd", "subjects", "males"], columns="scans").amplitude_q2
+    rows = rows.reset_index().assign(diagnosis=lambda t: t.adhd.map({True: "ADHD", False: "Control"}))
+    totals = rows.groupby("diagnosis", as_index=False, sort=False)[["subjects", "males"]].sum()
+    claimed = pd.DataFrame({"diagnosis": ["Control", "ADHD"], "subjects": paper.COHORT[::-1]})
+    columns = {"site": ("Site", ""), "diagnosis": ("Diagnosis", "")}
+    columns |= {name: (name.title(), ".0f") for name in ("subjects", "males")}
+    columns |= {scans: (f"Amplitude, {scans}", ".2f") for scans in SCANS}
+    caption = "Subjects who passed quality control, and the median of their lobes' standard deviation."
+    return _table([rows, totals.assign(site="All three"), claimed.assign(site="Paper")], columns, caption)
+
+
+def table5(results: Results) -> Table:
+    fits = select(results.fits, atlas="lobes", standardized=False)
+    claimed = pd.DataFrame([{"subset": "Paper", "rand": paper.RAND, "arand": paper.ARAND} | paper.TABLE5])
+    draws = select(fits, subset=DRAW)
+    chance = f"Of the {len(draws)} fits of random draws, {(draws.p <= 0.05).sum()} have p of 0.05 or less."
+    return _table(
+        [claimed, _summarise_draws(fits, with_best=True)],
+        {**SUBSET, **COUNTS, "rand": ("Rand", ".3f"), **ARAND, **P_VALUES, **SITE},
+        f"The paper's Table 5, and its procedure on each subset. {LEGEND} {chance}",
+    )
+
+
+def search_table(results: Results) -> Table:
+    rows = _summarise_draws(results.search, with_best=True)
+    return _table(
+        [rows],
+        {**SUBSET, **COUNTS, **ARAND, "null_95": ("95% of shuffles below", ".3f"), **P_VALUES},
+        f"The best of up to {results.search.n_candidates.max()} fits of each subset, chosen by looking at "
+        f"the diagnoses, so an upper bound and no estimate. Each shuffle picks its own best. {LEGEND}",
+    )
+
+
+def ceiling_table(results: Results) -> Table:
+    fits = select(results.fits, standardized=False)
+    fits = fits.assign(subset=fits.subset.mask(fits.atlas == "regions", fits.subset + ", all regions"))
+    columns = {
+        f"{model}_{score}": (f"{name} {heading}", ".2f")
+        for model, name in {"logistic": "Logistic", "sparse": "Sparse SVM", "svm": "Radial SVM"}.items()
+        for score, heading in {"auc": "AUC", "arand": "aRand"}.items()
+    }
+    caption = (
+        "Classifiers trained on the diagnoses, with the features that SCEHG clusters, on held-out subjects."
+    )
+    return _table([_summarise_draws(fits)], {**SUBSET, **columns}, caption)
+
+
+def standardized_table(results: Results) -> Table:
+    caption = (
+        f"The paper's procedure with one change: each lobe's series is scaled to unit variance. {LEGEND}"
+    )
+    fits = select(results.fits, standardized=True)
+    return _table([fits], {**SUBSET, **COUNTS, **ARAND, **P_VALUES, **SITE}, caption)
+
+
+def regions_table(results: Results) -> Table:
+    caption = f"The paper's procedure on all AAL regions instead of eight lobes. {LEGEND}"
+    columns = {**SUBSET, **COUNTS, "n_unfused": ("Unfused", ".0f"), **ARAND, **P_VALUES, **SITE}
+    fits = select(results.fits, atlas="regions")
+    return _table([fits], columns, caption if len(fits) else "Not run: set all_regions to include it.")
+
+
+def table6(results: Results) -> Table:
+    numbers = paper.table6()
+    text = pd.DataFrame({"Edge": numbers.region_a + " – " + numbers.region_b, "Paper": _percents(numbers)})
+    for subset in (MALES, SPLIT_BY_SITE):
+        for scans in SCANS:
+            edges = select(results.edges, subset=subset, scans=scans)
+            ours = edges.set_axis(_pairs(edges)).loc[_pairs(numbers), ["absent_in_1", "absent_in_2"]]
+            text[f"{subset}, {scans}"] = _percents(ours)
+            numbers = numbers.join(ours.reset_index(drop=True).add_suffix(f" ({subset}, {scans})"))
+    caption = "The paper's Table 6: the percentage of Group 1 / Group 2 in whom an edge is absent."
+    return Table(text, numbers, caption)
+
+
+def hub_table(results: Results) -> Table:
+    networks = {("Paper", 0, ""): paper.table6()}
+    networks |= dict(list(results.edges.groupby(["subset", "draw", "scans"], sort=False)))
+    rows = pd.DataFrame(
+        {"subset": subset, "scans": scans} | _describe(edges)
+        for (subset, _, scans), edges in networks.items()
+    )
+    summary = _summarise_draws(rows)
+    for scans, draws in select(rows, subset=DRAW).groupby("scans"):
+        count = f"Insula in {draws.is_hub.sum()}, alone in {(draws.hubs == 'Insula').sum()}"
+        summary.loc[summary.subset.str.startswith(DRAW) & (summary.scans == scans), "hubs"] = count
+    columns = {
+        "hubs": ("Hubs", ""),
+        "n_edges": ("Edges", ".3g"),
+        "n_lacked": ("Absent in Group 1", ".3g"),
+        "n_shared": ("Of those, in Table 6", ".3g"),
+        "insula": ("Insula's degree", ".2g"),
+    }
+    caption = (
+        "The differential networks: edges that only one group has. A hub is a lobe of the highest degree."
+    )
+    return _table([summary], {**SUBSET, **columns}, caption, n_labels=3)
+
+
+def refined_table(results: Results, atlas: str) -> Table:
+    rows = select(results.refined, atlas=atlas)
+    columns = {
+        "adjusted": ("Adjusted", ""),
+        "sizes": ("Cluster sizes", ""),
+        "p_one_population": ("p, one population", ".3f"),
+        **ARAND,
+        "adhd_p": ("p, diagnosis", ".3f"),
+        "site_strength": ("V with site", ".2f"),
+        "n_differences": ("Differing edges", ".0f"),
+    }
+    caption = (
+        f"RefinedSCEHG on {'the eight lobes' if atlas == 'lobes' else 'all AAL regions'}, with and without "
+        "adjustment for site, age and sex. One size means no subgroups. V is Cramér's V, from 0 to 1."
+    )
+    rows = rows.assign(adjusted=rows.adjusted.map({True: "yes", False: "no"}))
+    return _table([rows], {**SUBSET, **columns}, caption, n_labels=3)
+
+
+def all_tables(results: Results) -> dict[str, Table]:
+    return {
+        "adhd_cohort": cohort_table(results),
+        "adhd_table5": table5(results),
+        "adhd_search": search_table(results),
+        "adhd_ceiling": ceiling_table(results),
+        "adhd_standardized": standardized_table(results),
+        "adhd_table6": table6(results),
+        "adhd_hubs": hub_table(results),
+        "adhd_regions": regions_table(results),
+        "adhd_refined_lobes": refined_table(results, "lobes"),
+        "adhd_refined_regions": refined_table(results, "regions"),
+    }
+
+
+def _summarise_draws(rows: pd.DataFrame, with_best: bool = False) -> pd.DataFrame:
+    """Replace the random draws by their mean, and by the best of them. Neither has a p-value."""
+    draws = select(rows, subset=DRAW).drop(columns=list(P_VALUES), errors="ignore")
+    groups, label = draws.groupby("scans"), f"{DRAW}, {{}} of {len(draws) // len(SCANS)}"
+    parts = [groups.mean(numeric_only=True).reset_index().assign(subset=label.format("mean"))]
+    if with_best:
+        parts.append(draws.loc[groups.arand.idxmax()].assign(subset=label.format("best")))
+    return pd.concat([rows[rows.subset != DRAW], *parts], ignore_index=True)
+
+
+def _describe(edges: pd.DataFrame) -> dict[str, Any]:
+    differing = differential(edges)
+    lacked = differing[differing.absent_in_1 >= 0.5]
+    return {
+        "hubs": ", ".join(hubs(edges)) or "none",
+        "is_hub": "Insula" in hubs(edges),
+        "n_edges": len(differing),
+        "n_lacked": len(lacked),
+        "n_shared": len(set(_pairs(lacked)) & set(_pairs(paper.table6()))),
+        "insula": degrees(edges).get("Insula", 0),
+    }
+
+
+def _pairs(edges: pd.DataFrame) -> list[str]:
+    return ["/".join(sorted(pair)) for pair in zip(edges.region_a, edges.region_b, strict=True)]
+
+
+def _percents(edges: pd.DataFrame) -> list[str]:
+    shares = 100 * edges[["absent_in_1", "absent_in_2"]].to_numpy()
+    return [" / ".join(_cell(share, ".0f") for share in two) for two in shares]
+
+
+def _table(parts: Iterable[pd.DataFrame], columns: Columns, caption: str, n_labels: int = 2) -> Table:
+    numbers = pd.concat(parts, ignore_index=True)
+    if "group_1" in columns:
+        for group in (1, 2):
+            counts = numbers[[f"adhd_in_{group}", f"controls_in_{group}"]].to_numpy()
+            numbers[f"group_{group}"] = [f"{adhd:.0f} + {controls:.0f}" for adhd, controls in counts]
+    numbers = numbers[list(columns)]
+    text = pd.DataFrame(
+        {
+            heading: [_cell(value, form) for value in numbers[name]]
+            for name, (heading, form) in columns.items()
+        }
+    )
+    first = text.iloc[:, 0]
+    text.iloc[:, 0] = first.mask(first == first.shift(), "")
+    return Table(text, numbers, caption, n_labels)
+
+
+def _cell(value: Any, form: str) -> str:
+    if pd.isna(value):
+        return ""
+    return format(float(value), f"z{form}").replace("-", "−") if form else str(value)
