@@ -3,6 +3,7 @@
 import argparse
 import gc
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -117,8 +118,6 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
-    if options.adjust and not options.phenotypes:
-        raise InputError("--adjust names columns of a phenotype table: give that table with --phenotypes.")
     _check(options)
     from .report import save_results
 
@@ -130,7 +129,7 @@ def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
         _say("\n".join(cohort.notes))
         model = _fitted_model(options, cohort)
     settings = {"inputs": options.inputs, "phenotypes": options.phenotypes or [], **reading}
-    settings |= {"adjust": options.adjust, "scheduler": options.scheduler}
+    settings["scheduler"] = options.scheduler
     run = save_results(options.out, model, cohort, force=options.force, warnings=doubts, settings=settings)
     _say("\n" + "\n".join(run["finding"]))
     _say(f"\nOpen {options.out / 'report.html'}. Beside it: {', '.join(run['outputs'][1:])}.")
@@ -140,14 +139,17 @@ def _fitted_model(options: argparse.Namespace, cohort: Any) -> Any:
     shared = {"n_clusters": options.n_clusters, "random_state": options.seed, "n_jobs": options.jobs}
     if options.method == "scehg":
         return scehg.SCEHG(**shared, progress=True).fit(cohort)
-    confounds = None
-    if options.adjust:
-        columns = list(cohort.phenotypes.columns)
-        if unknown := [name for name in options.adjust if name not in columns]:
-            raise InputError(
-                f"--adjust: the phenotypes lack {listing(unknown)}; they have {listing(columns, 40)}."
-            )
-        confounds = cohort.phenotypes[list(dict.fromkeys(options.adjust))]
+    from .report.tables import covariate_table
+
+    known = covariate_table(cohort)
+    if unknown := [name for name in options.adjust if name not in known]:
+        have = (
+            f"there are {listing(list(known), 40)}"
+            if options.phenotypes
+            else "give a table with --phenotypes"
+        )
+        raise InputError(f"--adjust: there is no column {listing(unknown)}; {have}.")
+    confounds = known[list(dict.fromkeys(options.adjust))] if options.adjust else None
     rate = {"fdr": options.fdr} if options.fdr else {}
     return scehg.RefinedSCEHG(**shared, **rate, progress=True).fit(cohort, confounds=confounds)
 
@@ -193,5 +195,7 @@ def _say(text: str, stream: TextIO | None = None) -> None:
     text = "".join(
         letter if letter.isprintable() or letter == "\n" else ascii(letter)[1:-1] for letter in text
     )
-    with suppress(BrokenPipeError):  # `scehg fit ... | head` still writes its result
+    try:
         print(text, file=stream, flush=True)
+    except BrokenPipeError:  # `scehg fit ... | head` still writes its result
+        os.dup2(os.open(os.devnull, os.O_WRONLY), (stream or sys.stdout).fileno())

@@ -187,7 +187,7 @@ def test_run_json_cannot_make_us_delete_other_files(earlier, scans, no_drawing):
         ("--fdr 0.1", "--fdr needs --method refined"),
         ("--adjust age --phenotypes .", "--adjust needs --method refined"),
         ("--method refined --adjust age", "--phenotypes"),
-        ("--method refined --adjust agee --phenotypes .", "lack agee; they have group, age"),
+        ("--method refined --adjust agee --phenotypes .", "no column agee; there are group, age"),
         ("--n-clusters 31", "n_clusters"),
         ("--pattern *.mat", "No scans"),
         ("--phenotypes absent.csv", "absent.csv"),
@@ -220,6 +220,21 @@ def test_adjusting_for_the_groups_removes_them(scans, tmp_path):
     assert "found no subgroups" in result["finding"][0]
     assert (result["settings"]["adjust"], result["settings"]["fdr"]) == (["group", "age"], 0.01)
     assert "group, age were regressed out" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_clusters_that_follow_the_scans_folder_are_given_away(tmp_path, capsys, no_drawing):
+    series = scehg.simulate_cohort(sizes=(8, 8), n_times=300, random_state=0).series
+    for number, values in enumerate(series):
+        (folder := tmp_path / "scans" / ("north" if number < 8 else "south") / f"sub-{number:02}").mkdir(
+            parents=True
+        )
+        np.save(folder / "rest.npy", values[: 250 + number % 2])
+    command = "fit", tmp_path / "scans", "--method", "refined", "--out"
+    assert run(*command, tmp_path / "raw") == 0
+    assert "associated with scan_folder (1.00);" in capsys.readouterr().out
+    assert list(pd.read_csv(tmp_path / "raw/associations.csv").covariate) == ["scan_length", "scan_folder"]
+    assert run(*command, tmp_path / "adjusted", "--adjust", "scan_folder") == 0
+    assert record(tmp_path / "adjusted")["n_clusters"] == 1
 
 
 def test_doubts_reach_the_terminal_once_and_both_files(tmp_path, capsys):

@@ -147,7 +147,8 @@ def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, 
         const page = frame.contentDocument, images = [...page.images], root = page.documentElement;
         const drawn = images.filter(image => image.naturalWidth && image.width > 200);
         return ["FRAME", images.length, drawn.length, root.scrollWidth - root.clientWidth,
-            page.scripts.length, [...page.querySelectorAll("[id]")].map(each => each.id)].join(" ")}).join(" ")"""
+            page.scripts.length, [...page.querySelectorAll("[id]")].map(each => each.id)].join(" ")
+    }).join(" ")"""
     (tmp_path / "probe.html").write_text(f"<script>{script}</script>{''.join(frames)}")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
     flags += " disable-component-update allow-file-access-from-files dump-dom"

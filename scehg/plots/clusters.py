@@ -41,7 +41,7 @@ def plot_subjects(model: Any, ax: Axes | None = None) -> Axes:
         )
     first, second = variances[:2] / (variances.sum() or 1)
     ax.set(xlabel=f"Component 1 ({first:.0%} of variance)", ylabel=f"Component 2 ({second:.0%})")
-    ax.set(xticks=[], yticks=[])
+    ax.set(xticks=[], yticks=[], aspect="equal", adjustable="datalim")
     _legend(ax)
     return ax
 
@@ -81,6 +81,8 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
         ax.scatter(x[rows], y[rows], s=24, c=colour, alpha=0.85, lw=0, label=name)
     chosen = table.chosen.astype(bool)
     ax.scatter(x[chosen], y[chosen], s=110, fc="none", ec=INK, label="Chosen")
+    if not (x.notna() & y.notna()).any():
+        ax.text(0.5, 0.5, "No candidate could be scored", ha="center", transform=ax.transAxes)
     ax.locator_params(nbins=5)
     _legend(ax)
     return ax

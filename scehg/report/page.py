@@ -13,7 +13,7 @@ from ..plots import plot_comembership, plot_phenotype, plot_sizes, plot_subjects
 from ..plots.networks import MAX_EDGES, MAX_NAMES
 from ..plots.style import NEGATIVE, PALETTE, POSITIVE, groups, n_shown
 from .figures import brain_views, overview, picture, report_style
-from .tables import is_refined
+from .tables import covariate_table, is_refined
 from .words import counted, methods
 
 MAX_ROWS = 12
@@ -50,7 +50,8 @@ def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: dict[st
             differences=_differences(model, cohort, shown),
             tuning=picture(plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
             phenotypes=_phenotypes(model, cohort, tables.get("associations.csv")),
-            methods=methods(model, cohort, run["settings"]),
+            methods=methods(model, cohort, run["settings"].get("lobes", False)),
+            adjusted=getattr(model, "confounds_", []),
             skipped=Counter(file["reason"] for file in cohort.files if not file["used"]).most_common(),
         )
 
@@ -104,12 +105,12 @@ def _differences(model: Any, cohort: Cohort, shown: int) -> dict[str, Any] | Non
 
 
 def _phenotypes(model: Any, cohort: Cohort, table: pd.DataFrame | None) -> dict[str, Any] | None:
-    if table is None or cohort.phenotypes is None or model.n_clusters_ == 1:
+    if table is None or model.n_clusters_ == 1:
         return None
     table = table.sort_values(["p_value", "strength"], ascending=[True, False])
-    columns = cohort.phenotypes.rename(columns=str)
+    columns = covariate_table(cohort)
     plots = {
-        name: picture(plot_phenotype, model, columns[name], size=(4.6, 2.2), margins=(0.8, 0.3, 1.2, 0.3))
+        name: picture(plot_phenotype, model, columns[name], size=(4.6, 2.3), margins=(0.8, 0.45, 1.2, 0.3))
         for name in table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS]
     }
     return {"rows": table.head(MAX_ROWS).to_dict("records"), "plots": plots}

@@ -42,7 +42,7 @@ def save_results(
     model : a `SCEHG` or `RefinedSCEHG` that was fitted to `cohort`.
     force : replace an earlier result in `folder`.
     warnings : the messages of the warnings that loading and fitting gave.
-    settings : what to record besides the model's parameters. `adjust` lists the confounds that were removed.
+    settings : what to record besides the model's parameters.
 
     Returns
     -------
@@ -95,7 +95,7 @@ def _record(model: Any, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str
             "cluster_sizes": np.bincount(model.labels_),
             "stable": getattr(model, "stable_", None),
             "p_value": getattr(model, "p_value_", None),
-            "settings": {**settings, **parameters},
+            "settings": {**settings, "adjust": getattr(model, "confounds_", []), **parameters},
             "tuning": {"n_candidates": len(model.tuning_), "chosen": chosen},
             "notes": cohort.notes,
             "regions": cohort.regions,

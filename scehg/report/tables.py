@@ -3,6 +3,8 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,9 +41,28 @@ def result_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
             model.differences_, cohort.regions, q_value=model.difference_q_values_
         )
         tables["stability.csv"] = pd.DataFrame({"subject": cohort.subjects, "stability": model.stability_})
-    if cohort.phenotypes is not None:
-        tables["associations.csv"] = associations(model.labels_, cohort.phenotypes)
+    if not (known := covariate_table(cohort)).empty:
+        tables["associations.csv"] = associations(model.labels_, known)
     return tables
+
+
+def covariate_table(cohort: Cohort) -> pd.DataFrame:
+    """The phenotypes, and the scans' length and folder where these vary.
+
+    Clusters often follow a site or a batch that no phenotype records, and these two give it away.
+    """
+    given = pd.DataFrame(index=cohort.subjects) if cohort.phenotypes is None else cohort.phenotypes
+    table = given.rename(columns=str)
+    if len(set(lengths := [len(series) for series in cohort.series])) > 1 and "scan_length" not in table:
+        table["scan_length"] = lengths
+    paths = {file["subject"]: PurePath(file["path"]) for file in reversed(cohort.files) if file["used"]}
+    levels = zip_longest(
+        *(paths.get(name, PurePath()).parent.parts for name in cohort.subjects), fillvalue="."
+    )
+    folders = next((level for level in levels if len(set(level)) > 1), ())
+    if 1 < len(set(folders)) <= len(folders) / 2 and "scan_folder" not in table:  # not one for each subject
+        table["scan_folder"] = folders
+    return table
 
 
 def to_csv(table: pd.DataFrame) -> str:

@@ -1,6 +1,6 @@
 """A result in words: the finding for its reader, and the methods for a paper."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,16 +23,16 @@ def finding(model: Any, associations: pd.DataFrame | None) -> list[str]:
     return sentences
 
 
-def methods(model: Any, cohort: Cohort, settings: Mapping[str, Any]) -> str:
+def methods(model: Any, cohort: Cohort, lobes: bool) -> str:
     """Describe the analysis with the settings that it used."""
     shortest, longest = min(map(len, cohort.series)), max(map(len, cohort.series))
     length = shortest if shortest == longest else f"{shortest} to {longest}"
-    regions = "lobes, each the mean of its AAL regions" if settings.get("lobes") else "regions"
+    regions = "lobes, each the mean of its AAL regions" if lobes else "regions"
     data = (
         f"We analysed the time series of {len(cohort.subjects)} subjects ({length} time points; "
         f"{len(cohort.regions)} {regions}) with scehg {__version__}, using random state {model.random_state}."
     )
-    steps = _refined_methods(model, settings.get("adjust")) if is_refined(model) else _scehg_methods(model)
+    steps = _refined_methods(model) if is_refined(model) else _scehg_methods(model)
     return " ".join([data, *steps])
 
 
@@ -100,7 +100,11 @@ def _scehg_methods(model: Any) -> list[str]:
         "The matrices' upper triangles were clustered by sparse penalised regression with a truncated fusion "
         f"penalty (λ₁ = {lambda1:.3g}, λ₂ = {lambda2:.3g}, τ = {tau:.3g}).",
     ]
-    if len(model.tuning_) > 1:
+    if model.tuning_.concordance.isna().all():
+        sentences.append(
+            f"Of {counted(len(model.tuning_), 'candidate')}, none gave clusters that could be scored."
+        )
+    elif len(model.tuning_) > 1:
         rule = {
             "top": f"the most stable edges among the {model.top_share:.0%} with the most stable clusters",
             "sum": f"the best weighted sum of the stability of clusters (weight {model.weight}) and of edges",
@@ -116,7 +120,7 @@ def _scehg_methods(model: Any) -> list[str]:
                 "in clusters of at least a tenth of the cohort."
             )
     if model.n_clusters is not None:
-        sentences.append(f"The number of clusters was set to {model.n_clusters}, by pooling where needed.")
+        sentences.append(f"We asked for {counted(model.n_clusters, 'cluster')}, pooling any further ones.")
     sentences.append(
         "A cluster's network holds the edges present in more than half of its members' centroids."
     )
@@ -161,16 +165,26 @@ def _phenotype_finding(associations: pd.DataFrame | None) -> list[str]:
     # Bonferroni's threshold, or the smallest p-value that the permutations can give.
     clear = tested[tested.p_value <= max(0.05 / len(tested), 1 / (PERMUTATIONS + 1))]
     if clear.empty:
-        return [f"No phenotype is associated with the clusters beyond chance ({len(tested)} compared)."]
+        return [f"No phenotype shows a clear association with the clusters ({len(tested)} compared)."]
     rows = clear.sort_values("strength", ascending=False).itertuples()
-    names = [f"{row.covariate} ({row.strength:.2f})" for row in rows]
-    return [f"The clusters are associated with {_joined(names)}; strengths run from 0 to 1."]
+    names = [
+        f"{row.covariate} ({row.strength:.2f}{f' in {row.n_subjects} subjects' if row.n_missing else ''})"
+        for row in rows
+    ]
+    sentences = [f"The clusters are associated with {_joined(names)}; strengths run from 0 to 1."]
+    if suspects := [name for name in clear.covariate if name in ("scan_folder", "scan_length")]:
+        sentences.append(
+            "So they may reflect how the scans were made, rather than the subjects. "
+            f"To check, use --method refined --adjust {' '.join(suspects)}."
+        )
+    return sentences
 
 
-def _refined_methods(model: Any, adjusted: Sequence[str] | None) -> list[str]:
+def _refined_methods(model: Any) -> list[str]:
     from ..refined.features import AR_ORDER
     from ..refined.resampling import N_SUBSAMPLES, SHARE
 
+    adjusted = ", ".join(model.confounds_)
     count = f"The number of clusters was set to {model.n_clusters}."
     if model.n_clusters is None:
         count = (
@@ -181,7 +195,7 @@ def _refined_methods(model: Any, adjusted: Sequence[str] | None) -> list[str]:
         "Subjects were clustered by RefinedSCEHG, that package's extension of SCEHG (Liu et al., 2023).",
         f"Each subject's regions were standardised and prewhitened with one AR({AR_ORDER}) filter, and its "
         "correlation matrix was mapped to the tangent space at the cohort's mean.",
-        *([f"The effects of {', '.join(adjusted)} were regressed out."] if adjusted else []),
+        *([f"The effects of {adjusted} were regressed out."] if adjusted else []),
         "Clusters were sought by k-means on the leading principal components.",
         count,
         f"The test of the whole cohort gave p = {model.p_value_:.3f}.",
