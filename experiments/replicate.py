@@ -1,7 +1,6 @@
 """Rebuild the paper's tables and figures by running the notebooks, and compare with the committed results."""
 
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from papermill import PapermillExecutionError
 
 from experiments.adhd import diagrams
+from experiments.adhd.study import SKIPPED
 from experiments.commands import absolute, checked_folder, plain_errors, run_parser
 from experiments.draws import RANDOM_STATE, SIZES
 from experiments.notebooks import run_notebook
@@ -28,9 +28,6 @@ FILES = (
     "notebooks/0[1-4]_*.ipynb",
     *(f"figures/{name}.{extension}" for name in FIGURES for extension in ("pdf", "png")),
 )
-ADHD_SKIPPED = """SKIPPED: the ADHD analysis, which needs data that we may not redistribute.
-  Download ADHD200_AAL_TCs_filtfix.tar.gz (ADHD-200 Preprocessed, Athena pipeline) from
-  https://www.nitrc.org/frs/?group_id=383 and run `make replicate ADHD200=path`. See docs/adhd.md."""
 
 
 def replicate(
@@ -49,15 +46,13 @@ def replicate(
     replications, n_jobs = (1, 1) if smoke else (replications, n_jobs)
     work: dict[str, Any] = {"run_dir": out, "n_jobs": n_jobs, "scheduler": scheduler}
 
-    started = time.monotonic()
     forget_record(out, "simulation")
     diagrams.redraw(out)
     run_notebook("01_tour", out)
     run_notebook("02_designs", out, run_dir=out)
     run_notebook("03_scenario", out, replications=min(replications, 10), **work)
     run_notebook("04_tables", out, replications=replications, sizes=[list(size) for size in sizes], **work)
-    settings = {"replications": replications, "random_state": RANDOM_STATE, "on_dask": scheduler is not None}
-    settings["wall_seconds_of_last_start"] = round(time.monotonic() - started)
+    settings = {"replications": replications, "random_state": RANDOM_STATE}
     write_record(out, "simulation", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
 
     if adhd200 is not None:
@@ -70,7 +65,7 @@ def replicate(
     print(f"Tables, figures and notebooks are in {run_folder(out)}.")
     print("Notebook 06 showed the committed results; `make refined` recomputes them.")
     if adhd200 is None:
-        print(ADHD_SKIPPED)
+        print(SKIPPED)
     print(compare_with_committed(out, "replications"))
 
 
