@@ -10,23 +10,28 @@ import numpy as np
 from .arrays import Floats, Ints
 from .descent import accelerated_step
 from .jit import compiled
-from .pairs import distances, laplacian
+from .pairs import components, distances, laplacian, pool_rows
+
+_RUNAWAY = 1e8  # beyond this, potentials lose the digits that flows are made of
 
 
 def certify(
-    X: Floats, capacity: Floats, centers: Floats, labels: Ints, lambda1: float, tol: float, patience: int
+    X: Floats, capacity: Floats, centers: Floats, labels: Ints, lambda1: float, tol: float, max_iter: int
 ) -> tuple[float, Floats]:
     """Return a bound on the Frobenius distance of `centers[labels]` from the optimum, and a better start.
 
     The bound is the norm of what the flows leave unbalanced: the centroids are exactly optimal for data
-    moved by that much. In the better start, the groups that could not be held together have come apart.
+    moved by that much. In the better start, the groups that cannot hold together have come apart.
     """
-    values = X + np.dot(_pulls(capacity, distances(centers), labels), centers)
+    values, start = X + np.dot(_pulls(capacity, distances(centers), labels), centers), centers[labels]
     for group in np.flatnonzero(np.bincount(labels) > 1):
         members = np.flatnonzero(labels == group)
         inner = capacity[members][:, members].copy()
-        values[members] = _level(values[members], inner, lambda1, tol * len(members) / len(X) / 4, patience)
-    return _unbalanced(values, centers, labels, lambda1), values
+        share = tol * np.sqrt(len(members) / len(X)) / 2
+        values[members], split = _level(values[members], inner, lambda1, share, max_iter)
+        if split is not None:
+            start[members] += split
+    return _unbalanced(values, centers, labels, lambda1), start
 
 
 @compiled
@@ -38,25 +43,34 @@ def holds_together(values: Floats, capacity: Floats, lambda1: float) -> bool:
     return _routable(_surplus(values, lambda1), capacity)
 
 
-def _level(values: Floats, capacity: Floats, lambda1: float, tol: float, patience: int) -> Floats:
-    """Return a group's values after the best flows found: their mean, if the group holds together."""
+def _level(
+    values: Floats, capacity: Floats, lambda1: float, tol: float, max_iter: int
+) -> tuple[Floats, Floats | None]:
+    """Return a group's values after the best flows found, and, if none can level them, a way to split."""
     mean = values.sum(axis=0) / len(values)
     if holds_together(values, capacity, lambda1):
-        return mean
+        return mean, None
     # Minimising over potentials y gives flows capacity Δy / sqrt(1 + |Δy|²), always within capacity.
     selected = np.abs(mean) > lambda1
     targets, thresholds = values - selected * mean, lambda1 * ~selected
-    current, ahead, age = np.zeros_like(values), np.zeros_like(values), 0.0
-    steps, before = 4, np.inf
+    current, ahead, age, done = np.zeros_like(values), np.zeros_like(values), 0.0, 0
     while True:
-        age, outflow, spare = _push(current, ahead, targets, thresholds, capacity, age, steps)
-        surplus = _surplus(values - outflow, lambda1)
+        steps = 6 + done // 2
+        age, outflow, spare, lengths = _push(current, ahead, targets, thresholds, capacity, age, steps)
+        surplus, done = _surplus(values - outflow, lambda1), done + steps
         if _routable(surplus, spare):
-            return mean
-        left = float(np.linalg.norm(surplus))
-        if left <= tol or (steps >= patience and not left < before / 2):
-            return values - outflow
-        steps, before = 2 * steps, left
+            return mean, None
+        if np.linalg.norm(surplus) <= tol:
+            return values - outflow, None
+        # Where no flow suffices, the potentials run apart along a direction in which the objective falls.
+        parts, count = components((capacity > 0) & (lengths <= np.sqrt(lengths.max())))
+        moves = pool_rows(ahead - selected * ahead.mean(axis=0), np.ones(len(parts)), parts, count)
+        direction = moves[parts]
+        stretch = np.vdot(capacity, distances(moves)[parts][:, parts]) / 2
+        fall = np.vdot(targets, direction) - stretch - (np.abs(direction) @ thresholds).sum()
+        norm = np.linalg.norm(direction)
+        if fall > tol * norm / 2 or done >= max_iter or lengths.max() > _RUNAWAY:
+            return values - outflow, direction * max(fall, tol * norm) / norm**2
 
 
 @compiled
@@ -68,15 +82,15 @@ def _push(
     capacity: Floats,
     age: float,
     steps: int,
-) -> tuple[float, Floats, Floats]:
-    """Improve the potentials; return the momentum's age, each subject's outflow and the spare capacity."""
+) -> tuple[float, Floats, Floats, Floats]:
+    """Improve the potentials; return the momentum's age, outflows, spare capacities and potential gaps."""
     sizes = np.empty(len(current))
     for i in range(len(sizes)):
         sizes[i] = 1.0
     while True:
         lengths = distances(ahead)
         springs = laplacian(capacity, lengths, 1.0)
-        if steps == 0 or lengths.max() > 1e7:  # where no flow suffices, potentials grow without end
+        if steps == 0 or lengths.max() > _RUNAWAY:
             break
         age = accelerated_step(current, ahead, targets, sizes, 0.0, thresholds, springs, age)[1]
         steps -= 1
@@ -84,7 +98,7 @@ def _push(
     for i in range(len(spare)):
         for j in range(len(spare)):
             spare[i, j] = max(capacity[i, j] + springs[i, j] * lengths[i, j], 1e-10 * capacity[i, j])
-    return age, np.dot(springs, ahead), spare
+    return age, np.dot(springs, ahead), spare, lengths
 
 
 @compiled
@@ -150,11 +164,11 @@ def _pulls(capacity: Floats, lengths: Floats, labels: Ints) -> Floats:
 
 @compiled
 def _unbalanced(values: Floats, centers: Floats, labels: Ints, lambda1: float) -> float:
-    """Return how far `values` are from thresholding to their centres, and threshold them in place."""
+    """Return how far `values` are from thresholding to their centres."""
     square = 0.0
     for i in range(len(values)):
         for j in range(values.shape[1]):
             value, center = values[i, j], centers[labels[i], j]
-            values[i, j] = value - min(max(value, -lambda1), lambda1)
-            square += (values[i, j] if center == 0 else value - center - np.copysign(lambda1, center)) ** 2
+            absorbed = min(max(value, -lambda1), lambda1) if center == 0 else np.copysign(lambda1, center)
+            square += (value - center - absorbed) ** 2
     return np.sqrt(square)

@@ -7,7 +7,7 @@ from .certificate import certify, holds_together
 from .descent import descend
 from .pairs import components
 
-_MAX_ATTEMPTS = 10
+_MAX_ATTEMPTS = 7  # by then, centroids merge only when a few digits are left of their distance
 
 
 def fast_step(
@@ -48,10 +48,14 @@ def fast_step(
 def _guess_and_certify(
     X: Floats, capacity: Floats, start: Floats, lambda1: float, reach: float, tol: float, max_iter: int
 ) -> tuple[Floats, Ints, float]:
-    for attempt in range(_MAX_ATTEMPTS):
+    """Return the best of a few guesses, each slower than the last to merge centroids."""
+    best: tuple[Floats, Ints, float] = (start, np.arange(len(X)), np.inf)
+    for _ in range(_MAX_ATTEMPTS):
         centers, labels = descend(X, capacity, start, lambda1, reach, tol / 2, max_iter)
-        error, start = certify(X, capacity, centers, labels, lambda1, tol, min(16 << attempt, max_iter))
+        error, start = certify(X, capacity, centers, labels, lambda1, tol, max_iter)
+        if error < best[2]:
+            best = centers, labels, error
         if error <= tol:
             break
-        reach = min(reach, error) / 10  # a wrong merge: be slower to make it again
-    return centers, labels, error
+        reach /= 8
+    return best

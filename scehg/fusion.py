@@ -17,7 +17,7 @@ from .pairs import components, distances
 
 SOLVERS = ("auto", "admm")
 TOLERANCE = 1e-8
-MAX_ITER = 100_000
+MAX_ITER = 10_000
 _MAX_STEPS = 1000
 _ROUGH = (2e-3, 2e-5)  # accuracies that usually suffice for any step but the last
 _REACH = 3e-3  # of the mean distance: centroids this close are guessed to be fusing
@@ -28,7 +28,8 @@ class Solution:
     """Where Algorithm 1 ended.
 
     `objective_path` holds S at the start and after each step. With the fast solver, `error` bounds the
-    Frobenius distance of the centroids from the last step's optimum; with ADMM it is an estimate.
+    Frobenius distance of the centroids from the last step's optimum, and that of any earlier step left in
+    doubt; with ADMM it is an estimate.
     """
 
     centroids: Floats
@@ -58,7 +59,7 @@ def fuse(
     data = X.compress(alive, axis=1)
     dead_cost = (scale**2 - np.vdot(data, data)) / 2
 
-    centroids, penalised = data, lengths < tau
+    centroids, penalised, doubts = data, lengths < tau, []
     for _ in range(_MAX_STEPS):
         for accuracy in (*(rough * scale for rough in _ROUGH if rough > tol and solver == "auto"), exact):
             if solver == "admm":
@@ -73,20 +74,22 @@ def fuse(
             solved = error <= exact or (
                 not settled and _next_step_is_certain(data, penalised, lengths, error, lambda1, lambda2, tau)
             )
-            if solved:
+            if solved or error > accuracy:
                 break
+        if not solved:
+            doubts.append(error)
         residuals = data - centroids
         fit = dead_cost + np.vdot(residuals, residuals) / 2
         sparsity = np.abs(centers).sum(axis=1)[groups].sum()
         path.append(fit + lambda1 * sparsity + lambda2 * np.minimum(lengths, tau).sum() / 2)
         penalised = lengths < tau
-        if settled or not solved:
+        if settled or (not solved and path[-1] >= path[-2]):
             break
 
     full = np.zeros_like(X)
     full[:, alive] = centroids
     labels = order_by_size(components(between == 0)[0][groups])
-    return Solution(full, labels, np.array(path), error, settled and solved)
+    return Solution(full, labels, np.array(path), max([error, *doubts]), settled and not doubts)
 
 
 def _next_step_is_certain(

@@ -76,9 +76,11 @@ def use_scheduler(address: str | None) -> Iterator[None]:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("A scheduler needs Dask: install scehg with its `dask` extra.") from None
     try:
+        get_address_host_port(address)  # a client that fails on a malformed address cannot be closed
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None

@@ -176,8 +176,8 @@ class SPRclust(ClusterMixin, BaseEstimator):
 
     def _warn(self) -> None:
         tuned = self.tuning_ is not None
-        if not self.converged_ or (tuned and not self.tuning_.converged.all()):
-            where = "for some candidates in tuning" if self.converged_ else f"(error {self.error_:.1e})"
+        if not self.converged_ or (tuned and not self.tuning_.converged[self.tuning_.competes].all()):
+            where = "for some candidates or subsamples" if self.converged_ else f"(error {self.error_:.1e})"
             message = f"SPRclust did not converge {where}. Raise max_iter={self.max_iter} or tol={self.tol}."
             warnings.warn(message, NotConverged, stacklevel=3)
         if self.n_clusters is not None and self.n_clusters_ < self.n_clusters:

@@ -100,7 +100,7 @@ def _as_array(table: Any, subject: str) -> Floats:
         if isinstance(table, pd.DataFrame):
             table = table.to_numpy(dtype=float, na_value=np.nan)
         elif np.ma.isMaskedArray(table):
-            table = table.astype(float).filled(np.nan)
+            table = np.ma.filled(table.astype(float), np.nan)
         values = np.ascontiguousarray(table, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"Subject {subject}: the values are not real numbers ({error}).") from None
