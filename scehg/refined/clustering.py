@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints, order_by_size
-from .discriminant import fit_discriminant
+from .discriminant import fit_discriminant, reconsider
 from .resampling import resample
 from .space import count_axes, inner_products
 from .subgroups import SET_ASIDE, Step, best_split, find_subgroups
@@ -49,14 +49,15 @@ def cluster(
     if n_clusters > 1:
         split = best_split(gram, design[kept], n_clusters, count_axes(features[kept], design[kept]), rng)
         labels[kept], n_axes = found[kept] if n_clusters == n_found else split.labels, split.n_axes
-    slopes, offsets = fit_discriminant(features[kept], labels[kept])
-    labels[~kept] = (features[~kept] @ slopes + offsets).argmax(axis=1)
+    rule = fit_discriminant(features[kept], labels[kept])
+    labels[kept] = reconsider(labels[kept], rule)
+    labels[~kept] = (features[~kept] @ rule.slopes + rule.offsets).argmax(axis=1)
 
     ordered = order_by_size(labels)
     former = labels[np.unique(ordered, return_index=True)[1]]
-    feature_slopes = weights[:, None] * slopes[:, former]
+    feature_slopes = weights[:, None] * rule.slopes[:, former]
     design_slopes = -effects @ feature_slopes
-    design_slopes[0] += offsets[former]
+    design_slopes[0] += rule.offsets[former]
 
     populations = [
         np.bincount(found[placed & (ordered == k)], minlength=1).argmax() for k in range(n_clusters)

@@ -16,7 +16,7 @@ from ..parallel import parallel_map, single_threaded
 from ..validation import Checked, check_number, check_series
 from .clustering import cluster
 from .edges import EdgeModel
-from .features import prewhitened_correlation, shrink, tangent_coordinates, whitener
+from .features import cohort_mean, prewhitened_correlation, subject_precision, tangent_coordinates, whitener
 from .subgroups import smallest_subgroup
 
 
@@ -46,7 +46,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
     tuning_ : every split that was tried, with its evidence.
     precisions_ : (n, p, p) each subject's own estimate, shrunk towards the cohort's mean.
     features_ : (n, p(p-1)/2) what was clustered: weighted tangent coordinates, less the confounds.
-    regions_ : the regions' names.
+    regions_, confounds_ : the names of the regions, and of the confounds.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         cohort = check_series(X)
         self._check_settings(len(cohort.series))
         known = _table(confounds, cohort, "confounds")
-        self._coder = ConfoundCoder(known)
+        self._coder, self.confounds_ = ConfoundCoder(known), list(known)
         design = self._design(known, cohort)
         if np.linalg.matrix_rank(design) > len(design) - 3:
             raise InputError(
@@ -89,19 +89,14 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         with single_threaded():
             lengths = [len(series) for series in cohort.series]
             correlations = self._each(prewhitened_correlation, cohort.series, "Prewhitening")
-            reference = shrink(correlations.mean(axis=0), sum(lengths), np.eye(len(cohort.regions)))
-            self._to_features = partial(
-                tangent_coordinates, whitener=whitener(reference), n_times=float(np.median(lengths))
-            )
+            reference = cohort_mean(correlations, sum(lengths))
+            self._to_features = partial(tangent_coordinates, whitener=whitener(reference))
             features = self._each(self._to_features, correlations, "Features")
             rng = np.random.default_rng(self.random_state)
             self._clustering = found = cluster(features, design, self.n_clusters, self.level, rng)
             self._test_edges(EdgeModel(correlations, found.labels, design[:, 1:]), found.populations)
-            for matrix, length in zip(
-                correlations, lengths, strict=True
-            ):  # in place: this is the largest array
-                precision = np.linalg.inv(shrink(matrix, length, reference))
-                matrix[:] = (precision + precision.T) / 2
+            for index, length in enumerate(lengths):  # in place, as this is the largest array
+                correlations[index] = subject_precision(correlations[index], length, reference)
         self.labels_, self.n_clusters_, self.p_value_ = found.labels, len(found.populations), found.p_value
         self.stability_, self.comembership_, self.tuning_ = found.stability, found.comembership, found.tuning
         self.precisions_, self.features_, self.regions_ = correlations, found.features, cohort.regions
@@ -116,7 +111,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         order = _region_order(cohort.regions, self.regions_)
         table = _table(confounds, cohort, "confounds")
         design = self._design(table, cohort)
-        if table.shape[1] and not self._coder.names:
+        if table.shape[1] and not self.confounds_:
             raise InputError("The fit adjusted for no confounds, so predict takes none.")
         correlations = self._each(
             prewhitened_correlation, [s[:, order] for s in cohort.series], "Prewhitening"

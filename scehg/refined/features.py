@@ -8,6 +8,8 @@ from scipy.linalg import cholesky, solve_triangular, toeplitz
 from ..arrays import Floats, upper_triangle
 
 AR_ORDER = 4
+FEW_TIMES_A_REGION = 5
+SHRINKAGE = 0.1  # gives a singular matrix a logarithm
 
 
 def prewhiten(series: Floats, order: int = AR_ORDER) -> Floats:
@@ -33,9 +35,21 @@ def prewhitened_correlation(series: Floats) -> Floats:
     return np.asarray(np.corrcoef(prewhiten(series), rowvar=False))
 
 
-def shrink(matrix: Floats, n_times: float, target: Floats) -> Floats:
-    """Pull a matrix towards `target`, which counts for as many time points as there are regions."""
-    return (n_times * matrix + len(matrix) * target) / (n_times + len(matrix))
+def subject_precision(correlation: Floats, n_times: int, reference: Floats) -> Floats:
+    """Invert a subject's matrix, shrunk towards a reference that counts for one time point a region."""
+    share = len(reference) / (n_times + len(reference))
+    precision = np.linalg.inv((1 - share) * correlation + share * reference)
+    return (precision + precision.T) / 2
+
+
+def cohort_mean(correlations: Floats, n_times: int) -> Floats:
+    """The mean matrix, pulled towards the identity if it rests on only a few time points for each region.
+
+    Whitening a few short scans by their own mean would make them all equally far apart.
+    """
+    n_regions = correlations.shape[-1]
+    share = 1 / (1 + (n_times / (FEW_TIMES_A_REGION * n_regions)) ** 2)
+    return (1 - share) * correlations.mean(axis=0) + share * np.eye(n_regions)
 
 
 def whitener(reference: Floats) -> Floats:
@@ -43,13 +57,13 @@ def whitener(reference: Floats) -> Floats:
     return _map_eigenvalues(reference, lambda values: values**-0.5)
 
 
-def tangent_coordinates(matrix: Floats, whitener: Floats, n_times: float) -> Floats:
+def tangent_coordinates(matrix: Floats, whitener: Floats) -> Floats:
     """One coordinate for each pair of regions, in the tangent space at the cohort's mean.
 
     Shrinking towards that mean, equally for everyone, and leaving out the diagonal, keeps a short scan
     from being shifted: it is only noisier.
     """
-    relative = shrink(whitener @ matrix @ whitener, n_times, np.eye(len(matrix)))
+    relative = (1 - SHRINKAGE) * whitener @ matrix @ whitener + SHRINKAGE * np.eye(len(matrix))
     return upper_triangle(_map_eigenvalues(relative, np.log))
 
 

@@ -95,18 +95,21 @@ def _test(
         bar = MIN_AXIS_SEPARATION if split.separation >= MIN_SEPARATION else NO_OVERLAP
         return split.axis_separation >= bar and np.bincount(split.labels).max() >= smallest
 
-    # The test looks at splits in two, and at three clusters in a row, which no split in two shows well.
-    # Splits into many would also respond to mere skewness, which real cohorts have.
+    # The test looks at splits in two, and at three clusters on a line or a plane. Freer searches would
+    # also respond to mere skewness, which real cohorts have.
     most_parts = min(MOST_PARTS, len(members) // smallest)
-    searches = _searches([2], scores) + ([(3, 1)] if most_parts > 2 else [])
-    tested = rank_splits(gram, scores, searches, max(TEST_DRAWS, ceil(1 / threshold)), rng)
-    passed = [split for split in tested if split.p_value <= threshold and has_gaps(split)]
+    plain = _searches([2], scores) + [(3, axes) for axes in (1, 2)[: scores.shape[1]] if most_parts > 2]
+    tested = rank_splits(gram, scores, plain, max(TEST_DRAWS, ceil(1 / threshold)), rng)
+    accepted = next((split for split in tested if split.p_value <= threshold and has_gaps(split)), None)
 
-    # Parts too small to pass a test of their own may still be told apart in a finer split of the whole.
-    searches = _searches(range(3, min(most_parts, scores.shape[1] + 1) + 1), scores)
-    small_parts = passed and np.bincount(passed[0].labels).max() < ENOUGH_TO_RETEST
-    finer = rank_splits(gram, scores, searches, RANKING_DRAWS, rng) if small_parts and searches else []
-    accepted = max([*passed, *filter(has_gaps, finer)], key=lambda split: split.z_score, default=None)
+    # Parts too small to pass a test of their own may still be told apart in a finer split of the whole,
+    # which has to be better by a standard deviation.
+    finer = []
+    if accepted and np.bincount(accepted.labels).max() < ENOUGH_TO_RETEST:
+        counts, bar = range(3, min(most_parts, scores.shape[1] + 1) + 1), accepted.z_score + 1
+        if freer := [search for search in _searches(counts, scores) if search not in plain]:
+            finer = rank_splits(gram, scores, freer, RANKING_DRAWS, rng)
+            accepted = next((split for split in finer if split.z_score > bar and has_gaps(split)), accepted)
     return Step(members, tested[0].p_value, tested + finer, accepted)
 
 
