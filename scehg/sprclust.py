@@ -150,14 +150,21 @@ class SPRclust(ClusterMixin, BaseEstimator):
         rng = np.random.default_rng(self.random_state)
         subsamples = stability.draw_subsamples(len(X), self.subsample_share, self.n_subsamples, rng)
         grid = tuning.default_grid(X, self.lambda1, self.lambda2, self.tau, self.tau_quantiles)
+        spread = partial(parallel_map, n_jobs=self.n_jobs, progress="Tuning" if self.progress else None)
+        candidates = list(spread(partial(tuning.fit_candidate, fit, X), grid))
+        table = tuning.screen(pd.DataFrame(map(tuning.describe, candidates)), self.guard, self.n_clusters)
+
+        # Subsamples are most of the work, so our own grid spends none on candidates that are ruled out.
+        # A single cluster has no scores in any case: its specificity is 0/0.
+        users_grid = any(values is not None for values in (self.lambda1, self.lambda2, self.tau))
+        rows = table.index[(table.n_clusters > 1) & (table.admissible | table.competes | users_grid)]
         score = partial(tuning.score_candidate, fit, X, subsamples, self.trim)
-        scores = pd.DataFrame(parallel_map(score, grid, self.n_jobs, "Tuning" if self.progress else None))
-        self.tuning_ = tuning.choose(
-            scores, self.guard, self.n_clusters, self.criterion, self.top_share, self.weight
-        )
+        if scores := list(spread(score, [candidates[row] for row in rows])):
+            table.update(pd.DataFrame(scores, rows, ["concordance", "feature_concordance", "converged"]))
+        self.tuning_ = tuning.choose(table, self.criterion, self.top_share, self.weight)
         best = self.tuning_.chosen.argmax()
         self.penalties_ = grid[best]
-        self.stable_ = bool(self.tuning_.admissible[best] and scores.concordance[best] >= STABLE_CONCORDANCE)
+        self.stable_ = bool(table.admissible[best] and table.concordance[best] >= STABLE_CONCORDANCE)
 
         # Fitting the winner again costs less than keeping every candidate's centroids.
         refit = partial(fit, **self.penalties_._asdict())

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import stability
-from .arrays import Floats, Ints, upper_triangle
+from .arrays import Bools, Floats, Ints, upper_triangle
 from .fusion import Solution
 from .pairs import distances
 
@@ -61,56 +61,74 @@ def guard_score(labels: Ints) -> int:
     return int(sizes.sum()) if len(sizes) >= 2 else 0
 
 
-def score_candidate(
-    fit: Callable[..., Solution], X: Floats, subsamples: Sequence[Ints], trim: float, penalties: Penalties
-) -> dict[str, Any]:
-    """Fit all subjects and each subsample with the same penalties, and return a row of scores."""
-    full = fit(X, *penalties)
-    selected = stability.selected_features(full.centroids, full.labels)
-    large = large_clusters(full.labels)
-    row = penalties._asdict() | {
-        "n_clusters": len(selected),
+class Candidate(NamedTuple):
+    """What tuning keeps of a fit to all subjects."""
+
+    penalties: Penalties
+    labels: Ints
+    selected: Bools
+    converged: bool
+
+
+def fit_candidate(fit: Callable[..., Solution], X: Floats, penalties: Penalties) -> Candidate:
+    """Fit the rows of X, and keep the clusters and their selected features."""
+    solution = fit(X, *penalties)
+    selected = stability.selected_features(solution.centroids, solution.labels)
+    return Candidate(penalties, solution.labels, selected, solution.converged)
+
+
+def describe(candidate: Candidate) -> dict[str, Any]:
+    """Return a candidate's row of the tuning table, with its stability still unscored."""
+    large = large_clusters(candidate.labels)
+    return candidate.penalties._asdict() | {
+        "n_clusters": len(candidate.selected),
         "n_large_clusters": len(large),
         "n_in_large_clusters": int(large.sum()),
-        "selected_share": selected.mean(),
+        "selected_share": candidate.selected.mean(),
         "concordance": np.nan,
         "feature_concordance": np.nan,
-        "converged": full.converged,
+        "converged": candidate.converged,
     }
-    if len(selected) > 1:  # the criterion omits a single cluster, whose specificity is 0/0
-        parts = [fit(X[members], *penalties) for members in subsamples]
-        labelings = [part.labels for part in parts]
-        selections = [stability.selected_features(part.centroids, part.labels) for part in parts]
-        shared = stability.comembership(len(X), subsamples, labelings)
-        row["concordance"] = stability.concordance(full.labels, shared, trim)
-        row["feature_concordance"] = stability.feature_concordance(
-            full.labels, selected, subsamples, labelings, selections
-        )
-        row["converged"] = all(part.converged for part in [full, *parts])
-    return row
 
 
-def choose(
-    scores: pd.DataFrame, guard: bool, n_clusters: int | None, criterion: str, top_share: float, weight: float
-) -> pd.DataFrame:
-    """Add the columns `admissible`, `competes` and `chosen` to the candidates' scores.
+def score_candidate(
+    fit: Callable[..., Solution], X: Floats, subsamples: Sequence[Ints], trim: float, full: Candidate
+) -> tuple[float, float, bool]:
+    """Fit each subsample with a candidate's penalties; return C̄, F̄ and whether every fit converged."""
+    _, labelings, selections, converged = zip(
+        *(fit_candidate(fit, X[members], full.penalties) for members in subsamples), strict=True
+    )
+    return (
+        stability.concordance(full.labels, stability.comembership(len(X), subsamples, labelings), trim),
+        stability.feature_concordance(full.labels, full.selected, subsamples, labelings, selections),
+        full.converged and all(converged),
+    )
+
+
+def screen(table: pd.DataFrame, guard: bool, n_clusters: int | None) -> pd.DataFrame:
+    """Add the columns `admissible` and `competes`.
 
     Each requirement narrows the field in turn, unless it would leave no candidate.
     """
-    split, sparse = scores.n_clusters > 1, scores.selected_share < 1
-    sizeable = (scores.n_large_clusters >= 2) | (not guard)
+    split, sparse = table.n_clusters > 1, table.selected_share < 1
+    sizeable = (table.n_large_clusters >= 2) | (not guard)
     requirements = [split, sizeable, sparse]
     if n_clusters is not None:
-        requirements.append(scores.n_clusters >= n_clusters)
+        requirements.append(table.n_clusters >= n_clusters)
         if guard:
-            requirements.append(scores.n_large_clusters == n_clusters)
-    field = scores
+            requirements.append(table.n_large_clusters == n_clusters)
+    field = table
     for met in requirements:
         if met[field.index].any():
             field = field[met[field.index]]
     if guard:
         field = field[field.n_in_large_clusters == field.n_in_large_clusters.max()]
+    return table.assign(admissible=split & sizeable & sparse, competes=table.index.isin(field.index))
 
+
+def choose(table: pd.DataFrame, criterion: str, top_share: float, weight: float) -> pd.DataFrame:
+    """Add the column `chosen`, which marks the best of the candidates that compete."""
+    field = table[table.competes]
     clustering, features = field.concordance, field.feature_concordance
     if criterion == "top":
         ranks = clustering.rank(method="min", ascending=False, na_option="bottom")
@@ -121,8 +139,4 @@ def choose(
         merit = np.sqrt(weight * clustering.clip(0) * (1 - weight) * features.clip(0))
     # Ties go to the more stable clustering, and then to the first in the grid.
     best = field.assign(merit=merit).sort_values(["merit", "concordance"], ascending=False).index[0]
-    return scores.assign(
-        admissible=split & sizeable & sparse,
-        competes=scores.index.isin(field.index),
-        chosen=scores.index == best,
-    )
+    return table.assign(chosen=table.index == best)

@@ -44,12 +44,12 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dask_cluster, tm
         if arguments[-1] == victim and not marker.exists():
             marker.write_text(str(os.getpid()))
             os._exit(1)
-        return sys.modules["scehg.tuning"].score_candidate(*arguments)
+        return sys.modules["scehg.tuning"].fit_candidate(*arguments)
 
     with use_scheduler(dask_cluster.address):
         assert os.getpid() not in set(parallel_map(lambda _: os.getpid(), range(4)))
         whole = SCEHG().fit(series)
-        monkeypatch.setattr(scehg.tuning, "score_candidate", die_once)
+        monkeypatch.setattr(scehg.tuning, "fit_candidate", die_once)
         wounded = SCEHG().fit(series)
     assert marker.exists()
     for remote in (whole, wounded):

@@ -78,7 +78,7 @@ CANDIDATES = pd.DataFrame(
     ],
 )
 def test_choice(guard, n_clusters, criterion, weight, winner):
-    scores = tuning.choose(CANDIDATES, guard, n_clusters, criterion, 0.4, weight)
+    scores = tuning.choose(tuning.screen(CANDIDATES, guard, n_clusters), criterion, 0.4, weight)
     assert list(scores.index[scores.chosen]) == [winner]
     assert list(scores.admissible) == [False, False] + [True] * 6
 
@@ -95,6 +95,7 @@ def test_a_users_grid_is_scored_whole():
         [a, b] for a in (0.001, 0.5) for b in (1, 2, 99)
     ]
     assert list(fit.tuning_.n_clusters[3:]) == [2, 2, 1]
+    assert list(fit.tuning_.feature_concordance.notna()[3:]) == [True, True, False]
     assert (fit.penalties_.lambda2, fit.stable_) == (0.5, True)
     np.testing.assert_array_equal(fit.labels_, labels)
 
