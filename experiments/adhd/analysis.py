@@ -18,9 +18,9 @@ from experiments.cache import cached_map
 from scehg.arrays import Ints, upper_triangle
 from scehg.connectivity import Connectivity
 
-SEARCHED_SHARE = 0.2  # of the draws: a wide grid costs ten tuned fits
 MOST_TAUS = 19
 NETWORK_EDGES = 150
+PICTURED = ("regions", EVERYONE, "filtered", True)  # the fit of RefinedSCEHG whose network is stored
 
 
 class Case(NamedTuple):
@@ -29,27 +29,42 @@ class Case(NamedTuple):
     scans: str
     atlas: str = "lobes"
     standardized: bool = False
+    random_state: int = 0  # of the tuning's subsamples
 
 
 class Analysis:
-    """All fits of one cohort, each cached in ``folder`` under the code that it depends on."""
+    """All fits of one cohort, each cached in ``folder`` under the code that it depends on.
+
+    Unless it is ``thorough``, the slowest are left out: most fits of all regions, and the scaled series and
+    wide grids of the two large subsets.
+    """
 
     def __init__(
-        self, peking: Peking, subsets: dict[tuple[str, int], Ints], folder: Path, n_jobs: int | None
+        self,
+        peking: Peking,
+        subsets: dict[tuple[str, int], Ints],
+        thorough: bool,
+        folder: Path,
+        n_jobs: int | None,
     ) -> None:
-        self.peking, self.subsets, self.folder, self.n_jobs = peking, subsets, folder, n_jobs
+        self.peking, self.subsets, self.thorough = peking, subsets, thorough
+        self.folder, self.n_jobs = folder, n_jobs
+        self.n_draws = sum(name == DRAW for name, _ in subsets)
         self.as_printed = [Case(*subset, scans) for subset, scans in product(subsets, SCANS)]
 
-    def run(self, all_regions: bool) -> Results:
-        """``all_regions`` adds the one slow fit: SCEHG without the averaging into lobes."""
-        standardized = [case._replace(standardized=True) for case in self.as_printed if case.subset != DRAW]
-        unaveraged = [Case(EVERYONE, 0, "filtered", "regions")] * all_regions
-        fits, edges = self._tuned([*self.as_printed, *standardized, *unaveraged])
-        return Results(describe(self.peking), fits, edges, self._search(), *self._refined())
+    def run(self) -> Results:
+        few = ceil(self.n_draws / 10)  # a wide grid costs ten tuned fits
+        varied = [case for case in self.as_printed if self.thorough or case.subset not in (EVERYONE, MALES)]
+        cases = self.as_printed + [case._replace(standardized=True) for case in varied if case.subset != DRAW]
+        cases += [Case(SPLIT_BY_SITE, 0, scans, random_state=s) for scans in SCANS for s in range(1, few)]
+        cases += [Case(EVERYONE, 0, "filtered", "regions")] * self.thorough
+        search = self._search([case for case in varied if case.draw < few])
+        return Results(describe(self.peking), *self._tuned(cases), search, *self._refined())
 
     def _tuned(self, cases: list[Case]) -> tuple[pd.DataFrame, pd.DataFrame]:
         estimates = self._connectivity(cases)
-        found = self._map(two_groups, estimates, "Tuned fits")
+        seeded = [(estimate, case.random_state) for estimate, case in zip(estimates, cases, strict=True)]
+        found = self._map(two_groups, seeded, "Tuned fits")
         diagnoses = [self._subjects(case).adhd.to_numpy() for case in cases]
         tasks = [(estimate.features, adhd) for estimate, adhd in zip(estimates, diagnoses, strict=True)]
         ceilings = self._map(scores.ceiling, tasks, "Classifiers")
@@ -60,6 +75,7 @@ class Analysis:
             site = {
                 "adhd_at_quiet_site": (adhd & quiet).sum(),
                 "controls_at_quiet_site": (~adhd & quiet).sum(),
+                "site_alone_arand": scores.adjusted_rand(quiet, adhd).item(),
                 "site_arand": scores.adjusted_rand(groups.second, quiet).item(),
             }
             test = scores.permutation_test(groups.second, subjects)
@@ -71,12 +87,10 @@ class Analysis:
         columns = [*Case._fields[:3], "region_a", "region_b", "absent_in_1", "absent_in_2"]
         return pd.DataFrame(fits), pd.DataFrame(edges, columns=columns)
 
-    def _search(self) -> pd.DataFrame:
+    def _search(self, searched: list[Case]) -> pd.DataFrame:
         """The best agreement on a wide grid, with and without scaling. A short run takes a coarser grid."""
-        n_draws = sum(name == DRAW for name, _ in self.subsets)
-        searched = [case for case in self.as_printed if case.draw < ceil(SEARCHED_SHARE * n_draws)]
         cases = [case._replace(standardized=scaled) for case in searched for scaled in (False, True)]
-        tasks = [(estimate.features, min(n_draws, MOST_TAUS)) for estimate in self._connectivity(cases)]
+        tasks = [(estimate.features, min(self.n_draws, MOST_TAUS)) for estimate in self._connectivity(cases)]
         grids = self._map(grid_splits, tasks, "Wide grids")
         rows = []
         for case, unscaled, scaled in zip(searched, grids[::2], grids[1::2], strict=True):
@@ -91,6 +105,8 @@ class Analysis:
 
     def _refined(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         settings = list(product(self.peking.names, (EVERYONE, MALES, SPLIT_BY_SITE), SCANS, (False, True)))
+        if not self.thorough:
+            settings = [s for s in settings if s[0] == "lobes" or s[:3] == PICTURED[:3]]
         tasks = []
         for atlas, subset, scans, adjusted in settings:
             subjects = self._subjects(Case(subset, 0, scans))
@@ -100,7 +116,7 @@ class Analysis:
             pd.DataFrame(rows)
         )
         edges = pd.DataFrame(combinations(self.peking.names["regions"], 2), columns=["region_a", "region_b"])
-        edges["weight"] = upper_triangle(networks[settings.index(("regions", EVERYONE, "filtered", True))])
+        edges["weight"] = upper_triangle(networks[settings.index(PICTURED)])
         return table, edges.loc[edges.weight.abs().nlargest(NETWORK_EDGES).index].query("weight != 0")
 
     def _connectivity(self, cases: list[Case]) -> list[Connectivity]:

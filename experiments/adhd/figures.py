@@ -21,14 +21,14 @@ VIEW_WIDTHS = (162, 162, 197)  # of the outlines, so that the three views share 
 INSULA = "#E41A1C"
 # Schematic, in MNI millimetres. The lobes' centres lie nearly in one plane, where edges hide each other.
 LOBES = {
-    "Frontal": (38, 42, 34),
-    "Insula": (-44, 14, -4),
-    "Limbic": (6, 0, 46),
-    "Occipital": (-20, -90, 16),
-    "Parietal": (-42, -54, 50),
-    "SCGM": (20, -14, 12),
-    "Temporal": (56, -22, -20),
-    "Cerebellum": (24, -66, -46),
+    "Frontal": (44, 50, 33),
+    "Insula": (-39, 22, -7),
+    "Limbic": (4, 26, 48),
+    "Occipital": (-32, -90, 16),
+    "Parietal": (-48, -62, 48),
+    "SCGM": (21, -22, 12),
+    "Temporal": (60, -16, -26),
+    "Cerebellum": (21, -64, -36),
 }
 
 
@@ -77,7 +77,7 @@ def regions_plot(results: Results) -> Figure:
 
 def agreement_plot(results: Results) -> Figure:
     """Agreement with the diagnoses and with the site, and the amplitude that sets one site apart."""
-    fits = select(results.fits, atlas="lobes", standardized=False)
+    fits = select(results.fits, atlas="lobes", standardized=False, random_state=0)
     names = list(fits.subset.unique())
     rng = np.random.default_rng(0)
     with journal_style():
@@ -88,7 +88,7 @@ def agreement_plot(results: Results) -> Figure:
             drawn = (own.subset == DRAW).to_numpy()
             heights = own.subset.map(names.index) + shift + drawn * rng.uniform(-0.12, 0.12, len(own))
             marks = {"s": np.where(drawn, 4, 20), "alpha": np.where(drawn, 0.6, 1), "lw": 0, "color": colour}
-            diagnosis.scatter(own.arand, heights, label=f"{scans.title()} scans", **marks)
+            diagnosis.scatter(own.arand, heights, **marks)
             site.scatter(own.site_arand, heights, **marks)
             best = select(results.search, scans=scans).groupby("subset").arand.max()
             diagnosis.scatter(best, best.index.map(names.index) + shift, marker="|", s=36, color=colour)
@@ -99,6 +99,7 @@ def agreement_plot(results: Results) -> Figure:
         for axes, title, labels in zip((diagnosis, site), titles, (names, []), strict=True):
             axes.set(xlim=(-0.15, 1.03), ylim=(len(names) - 0.4, -0.6), xlabel="Adjusted Rand of the groups")
             axes.set_yticks(range(len(names)), labels)
+            axes.set_xticks([0, 0.5, 1])
             axes.set_title(title, loc="left", weight="bold")
             axes.axvline(0, color=GREY, linewidth=0.5, zorder=0)
             axes.grid(axis="y")

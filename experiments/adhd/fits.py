@@ -33,10 +33,11 @@ def connect(task: tuple[list[Floats], bool, int]) -> Connectivity:
         return estimate_connectivity(series, standardize, penalize_diagonal=True, bandwidth=n ** (1 / 3))
 
 
-def two_groups(connectivity: Connectivity) -> Groups:
+def two_groups(task: tuple[Connectivity, int]) -> Groups:
     """Tune SCEHG as printed. Group 1 is the largest fused cluster, and Group 2 is everyone else."""
+    connectivity, random_state = task
     with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # recorded below
-        model = SCEHG.printed(progress=False).fit_connectivity(connectivity)
+        model = SCEHG.printed(random_state=random_state, progress=False).fit_connectivity(connectivity)
     second, sizes = model.fused_labels_ > 0, np.bincount(model.fused_labels_)
     absence = np.full((2, model.centroids_.shape[1]), np.nan)
     absence[: 1 + second.any()] = 1 - presence(model.centroids_, second.astype(int))

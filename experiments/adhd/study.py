@@ -25,7 +25,7 @@ def adhd_study(
     adhd200: str | Path | None,
     n_draws: int = FULL_DRAWS,
     size: Sequence[int] = paper.SUBSET,
-    all_regions: bool | None = None,
+    thorough: bool | None = None,
     n_jobs: int | None = None,
 ) -> Results:
     """Compute or resume the study in ``run_dir``. Without data, say so and return the committed results."""
@@ -37,15 +37,15 @@ def adhd_study(
     check_number("replications", n_draws, 1, integer=True)
     peking = load_peking(run_folder(adhd200))  # like a run folder, a relative path starts at the root
     chosen = subsets(peking.subjects, size, n_draws)
-    all_regions = n_draws >= FULL_DRAWS if all_regions is None else all_regions
+    thorough = n_draws >= FULL_DRAWS if thorough is None else thorough
 
     forget_record(run_dir, "adhd")
-    save_results(Analysis(peking, chosen, cache_folder(run_dir) / "adhd", n_jobs).run(all_regions), run_dir)
+    save_results(Analysis(peking, chosen, thorough, cache_folder(run_dir) / "adhd", n_jobs).run(), run_dir)
     results = load_results(run_dir)  # rounded as stored, so that a later redraw gives the same
     save_tables(all_tables(results), "adhd_tables", results_folder(run_dir) / "tables")
     figures.redraw(run_dir)
     cohort = (int(peking.subjects.adhd.sum()), int((~peking.subjects.adhd).sum()))
-    full = all_regions and n_draws >= FULL_DRAWS and (cohort, tuple(size)) == (paper.COHORT, paper.SUBSET)
+    full = thorough and n_draws >= FULL_DRAWS and (cohort, tuple(size)) == (paper.COHORT, paper.SUBSET)
     settings = {"draws": n_draws, "size": list(size), "random_state": RANDOM_STATE, "shuffles": PERMUTATIONS}
     write_record(run_dir, "adhd", full=full, files=FILES, settings=settings)
     print(f"Analysed {cohort[0]} subjects with ADHD and {cohort[1]} controls.")

@@ -38,7 +38,7 @@ def cohort_table(results: Results) -> Table:
 
 
 def table5(results: Results) -> Table:
-    fits = select(results.fits, atlas="lobes", standardized=False)
+    fits = select(results.fits, atlas="lobes", standardized=False, random_state=0)
     claimed = pd.DataFrame([{"subset": "Paper", "rand": paper.RAND, "arand": paper.ARAND} | paper.TABLE5])
     draws = select(fits, subset=DRAW)
     chance = f"Of the {len(draws)} fits of random draws, {(draws.p <= 0.05).sum()} have p of 0.05 or less."
@@ -49,18 +49,32 @@ def table5(results: Results) -> Table:
     )
 
 
+def split_table(results: Results) -> Table:
+    fits = select(results.fits, subset=SPLIT_BY_SITE, standardized=False)
+    rows = fits.groupby("scans", as_index=False).arand.agg(["min", "median", "max"])
+    columns = {"scans": SUBSET["scans"], "min": ("Lowest aRand", ".3f")}
+    columns |= {"median": ("Median", ".3f"), "max": ("Highest", ".3f")}
+    first = fits.iloc[0]
+    caption = (
+        f'"{SPLIT_BY_SITE}", over {fits.random_state.nunique()} random states of the tuning. '
+        f"{QUIET_SITE} gives it {first.adhd_at_quiet_site} of its cases and {first.controls_at_quiet_site} "
+        f"of its controls, so the site alone has an aRand of {first.site_alone_arand:.3f}."
+    )
+    return _table([rows], columns, caption, n_labels=1)
+
+
 def search_table(results: Results) -> Table:
     rows = _summarise_draws(results.search, with_best=True)
     return _table(
         [rows],
         {**SUBSET, **COUNTS, **ARAND, "null_95": ("95% of shuffles below", ".3f"), **P_VALUES},
-        f"The best of up to {results.search.n_candidates.max()} fits of each subset, chosen by looking at "
+        f"The best of {results.search.n_candidates.max()} fits of each subset, chosen by looking at "
         f"the diagnoses, so an upper bound and no estimate. Each shuffle picks its own best. {LEGEND}",
     )
 
 
 def ceiling_table(results: Results) -> Table:
-    fits = select(results.fits, standardized=False)
+    fits = select(results.fits, standardized=False, random_state=0)
     fits = fits.assign(subset=fits.subset.mask(fits.atlas == "regions", fits.subset + ", all regions"))
     columns = {
         f"{model}_{score}": (f"{name} {heading}", ".2f")
@@ -85,7 +99,7 @@ def regions_table(results: Results) -> Table:
     caption = f"The paper's procedure on all AAL regions instead of eight lobes. {LEGEND}"
     columns = {**SUBSET, **COUNTS, "n_unfused": ("Unfused", ".0f"), **ARAND, **P_VALUES, **SITE}
     fits = select(results.fits, atlas="regions")
-    return _table([fits], columns, caption if len(fits) else "Not run: set all_regions to include it.")
+    return _table([fits], columns, caption if len(fits) else "Not run: set thorough to include it.")
 
 
 def table6(results: Results) -> Table:
@@ -148,6 +162,7 @@ def all_tables(results: Results) -> dict[str, Table]:
     return {
         "adhd_cohort": cohort_table(results),
         "adhd_table5": table5(results),
+        "adhd_split": split_table(results),
         "adhd_search": search_table(results),
         "adhd_ceiling": ceiling_table(results),
         "adhd_standardized": standardized_table(results),
