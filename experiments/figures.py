@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from experiments import plots, sensitivity
 from experiments.adhd import diagrams
 from experiments.adhd import figures as adhd_figures
+from experiments.benchmarks import scaling
 from experiments.commands import absolute
 from experiments.paths import RunDir, figures_folder
 from experiments.records import read_record
@@ -30,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "sensitivity": sensitivity.redraw,
         "adhd": adhd_figures.redraw,
         "refined": refined_figures.redraw,
+        "benchmark": scaling.redraw,
     }
     for part, redraw in parts.items():
         if read_record(run_dir, part) is None:

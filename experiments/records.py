@@ -11,7 +11,7 @@ from typing import Any
 from experiments.cache import NUMERICAL_LIBRARIES
 from experiments.paths import RunDir, results_folder, write_atomically
 
-PARTS = ("simulation", "sensitivity", "adhd", "refined")
+PARTS = ("simulation", "sensitivity", "adhd", "refined", "benchmark")
 
 
 def record_path(run_dir: RunDir, part: str) -> Path:

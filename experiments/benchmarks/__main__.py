@@ -1,0 +1,75 @@
+"""Measure time and memory beside peers, into a run folder. Leave the machine otherwise idle."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from experiments.benchmarks import commands, estimators, glasso, scaling
+from experiments.commands import absolute, checked_folder, plain_errors
+from experiments.formats import Table
+from experiments.paths import DEFAULT_RUN, results_folder, write_atomically
+from experiments.records import forget_record, write_record
+
+SUITES = {"commands": commands.run, "estimators": estimators.run, "glasso": glasso.run}
+PARTS = [*SUITES, "scaling"]
+
+
+def timings_table(rows: pd.DataFrame) -> Table:
+    def shown(values: pd.Series, form: str) -> pd.Series:
+        return values.map(lambda value: form.format(float(f"{value:.2g}")), na_action="ignore")
+
+    text = pd.DataFrame(
+        {
+            "Work": rows.work.mask(rows.work.duplicated()),
+            "Outcome": rows.outcome,
+            "Peer": rows.peer,
+            "Time": shown(rows.seconds, "{:g} s"),
+            "Peer's time / ours": shown(rows.peer_seconds / rows.seconds, "{:,g}"),
+            "Peak memory": shown(rows.gigabytes, "{:g} GB"),
+        }
+    )
+    return Table(text.fillna(""), rows, "Wall times, compilation apart.", n_labels=3)
+
+
+def exponents_table(costs: pd.DataFrame) -> Table:
+    slopes = scaling.exponents(costs)
+    text = slopes.round(1).set_axis(["Method", "Against", "Time", "Memory"], axis=1)
+    return Table(text, slopes, "Exponents: slopes on logarithmic axes over the three largest sizes.", 2)
+
+
+def run(out: str | Path, parts: list[str], adhd200: Path | None) -> None:
+    results = results_folder(out)
+    forget_record(out, "benchmark")
+    for part in parts:
+        print(f"Measuring: {part}", flush=True)
+        rows = scaling.measure() if part == "scaling" else pd.DataFrame(SUITES[part](adhd200))
+        write_atomically(results / f"benchmark_{part}.csv", rows.to_csv(index=False, float_format="%.4g"))
+        print((exponents_table if part == "scaling" else timings_table)(rows).markdown(), flush=True)
+
+    paths = [results / f"benchmark_{part}.csv" for part in PARTS]
+    if all(path.exists() for path in paths):
+        *timings, costs = map(pd.read_csv, paths)
+        rows = pd.concat(timings, ignore_index=True)
+        write_atomically(results / "tables" / "benchmark.md", timings_table(rows).markdown())
+        write_atomically(results / "tables" / "benchmark_scaling.md", exponents_table(costs).markdown())
+        scaling.redraw(out)
+        files = ["results/benchmark_*.csv", "results/tables/benchmark*.md", "figures/scaling.*"]
+        full = not rows.outcome.fillna("").str.startswith("skipped").any()
+        write_record(out, "benchmark", full=full, files=files, settings={"random_state": 0})
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
+    parser.add_argument("--only", action="append", choices=PARTS, help="measure these again; keep the rest")
+    parser.add_argument(
+        "--adhd200", type=absolute, metavar="PATH", help="the data; without it, skip its rows"
+    )
+    parser.add_argument("--out", type=absolute, default=DEFAULT_RUN, metavar="DIR", help="the run folder")
+    options = parser.parse_args()
+    with plain_errors():
+        run(checked_folder(options.out), options.only or PARTS, options.adhd200)
+
+
+if __name__ == "__main__":
+    main()
