@@ -7,13 +7,13 @@ from scipy.signal import lfilter
 
 from scehg.arrays import Bools, Floats, Ints, symmetric
 
-VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient")
+VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient", "strong gradient")
 SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights
 
 
 @dataclass(frozen=True)
-class Draw:
-    """Series with what is known of them. `sites` is given where a method may adjust for it."""
+class Truth:
+    """Series with their true clusters, and their graphs or their sites where those are known."""
 
     series: list[Floats]
     labels: Ints
@@ -21,8 +21,8 @@ class Draw:
     sites: Ints | None = None
 
 
-def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Draw:
-    """Draw 2 to 5 clusters of 8 to 30 subjects on 20 to 50 regions.
+def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Truth:
+    """Truth 2 to 5 clusters of 8 to 30 subjects on 20 to 50 regions.
 
     The clusters share a random graph of mean degree 3, and each adds a fifth as many edges of its own,
     whose weights are multiplied by `strength`.
@@ -34,11 +34,11 @@ def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Draw:
     weights = (shared + deviations * (shared != 0)) + strength * (
         own[labels] + deviations * (own[labels] != 0)
     )
-    return Draw(_scans(weights, rng), labels, symmetric(shared + strength * own != 0))
+    return Truth(_scans(weights, rng), labels, symmetric(shared + strength * own != 0))
 
 
-def null_cohort(rng: np.random.Generator, variation: str = "normal", n_subjects: int = 60) -> Draw:
-    """Draw one population of the lifelike kind, whose subjects' weights vary in one of `VARIATIONS`."""
+def null_cohort(rng: np.random.Generator, variation: str = "normal", n_subjects: int = 60) -> Truth:
+    """Truth one population of the lifelike kind, whose subjects' weights vary in one of `VARIATIONS`."""
     shared, own = _edge_weights(int(rng.integers(20, 51)), 1, rng)
     mean = shared + own[0]
     deviations = SUBJECT_SPREAD * rng.standard_normal((n_subjects, len(mean)))
@@ -50,12 +50,14 @@ def null_cohort(rng: np.random.Generator, variation: str = "normal", n_subjects:
         deviations[:3] *= 5
     elif variation == "gradient":
         deviations += rng.standard_normal((n_subjects, 1)) * direction
+    elif variation == "strong gradient":  # enough to reverse edges, so that connectivity follows a curve
+        deviations += 3 * rng.standard_normal((n_subjects, 1)) * direction
     elif variation == "uniform gradient":
         deviations += rng.uniform(-(3**0.5), 3**0.5, (n_subjects, 1)) * direction
     elif variation != "normal":
         raise ValueError(f"variation must be one of {VARIATIONS}, not {variation!r}.")
     series = _scans(mean + deviations * (mean != 0), rng)
-    return Draw(series, np.zeros(n_subjects, dtype=int), symmetric(mean[None] != 0))
+    return Truth(series, np.zeros(n_subjects, dtype=int), symmetric(mean[None] != 0))
 
 
 def _edge_weights(n_regions: int, n_clusters: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

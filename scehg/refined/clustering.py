@@ -18,6 +18,7 @@ class Clustering:
 
     labels: Ints
     populations: Ints
+    outliers: Ints
     p_value: float
     tuning: pd.DataFrame
     stability: Floats
@@ -66,6 +67,7 @@ def cluster(
     return Clustering(
         ordered,
         np.array(populations),
+        np.flatnonzero(~placed),
         p_value,
         _tabulate(steps),
         stability,

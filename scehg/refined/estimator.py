@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints, symmetric
 from ..covariates import ConfoundCoder, as_table, associations
 from ..errors import InputError, ScehgWarning, listing
 from ..parallel import parallel_map, single_threaded
-from ..validation import Checked, check_number, check_series
+from ..validation import Checked, check_number, check_run_settings, check_series
 from .clustering import cluster
 from .edges import EdgeModel
 from .features import cohort_mean, prewhitened_correlation, subject_precision, tangent_coordinates, whitener
@@ -101,7 +101,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         self.stability_, self.comembership_, self.tuning_ = found.stability, found.comembership, found.tuning
         self.precisions_, self.features_, self.regions_ = correlations, found.features, cohort.regions
         self.associations_ = associations(self.labels_, known) if known.shape[1] else None
-        self._warn_of_doubts(found.populations)
+        self._warn_of_doubts(found.populations, [cohort.subjects[index] for index in found.outliers])
         return self
 
     def predict(self, X: Any, confounds: Any = None) -> Ints:
@@ -123,8 +123,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             check_number("n_clusters", self.n_clusters, 1, n_subjects, integer=True)
         check_number("fdr", self.fdr, 0, 1, exclusive=True)
         check_number("level", self.level, 0.001, 0.5)
-        if not (self.random_state is None or isinstance(self.random_state, np.random.Generator)):
-            check_number("random_state", self.random_state, 0, integer=True)
+        check_run_settings(self.random_state, self.n_jobs)
 
     def _design(self, table: pd.DataFrame, cohort: Checked) -> Floats:
         return np.column_stack([np.ones(len(table)), self._coder.encode(table, cohort.subjects)])
@@ -146,7 +145,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         self.difference_q_values_ = symmetric(model.difference_q_values(populations)) + diagonal
         self.differences_ = self.difference_q_values_ <= self.fdr
 
-    def _warn_of_doubts(self, populations: Ints) -> None:
+    def _warn_of_doubts(self, populations: Ints, outliers: list[str]) -> None:
         doubts, supported = [], len(set(populations))
         if supported < self.n_clusters_:
             doubts.append(
@@ -157,6 +156,11 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             doubts.append(
                 f"The cohort is not one normal population (p = {self.p_value_:.3f}), but no split leaves "
                 "a gap between its parts. That suggests a continuum rather than subgroups."
+            )
+        if outliers:
+            doubts.append(
+                f"Subjects {listing(outliers)} stand apart but are too few for a subgroup. They were left "
+                "out of the test and then put in the nearest cluster. Check their scans."
             )
         if (size := np.bincount(self.labels_).min()) < smallest_subgroup(len(self.labels_)):
             doubts.append(f"A cluster holds only {size} of the subjects, too few to trust it or its graph.")
