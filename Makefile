@@ -13,10 +13,10 @@ option = $(if $(2),$(1) "$(2)")
 SIZE = $(call option,--reps,$(REPS)) $(call option,--jobs,$(JOBS))
 DATA = $(call option,--adhd200,$(ADHD200))
 
-.PHONY: help install test replicate smoke sensitivity refined publish figures notebooks benchmark
+.PHONY: help install test check-install replicate smoke sensitivity refined publish figures notebooks benchmark
 
 help: ## list the targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 13
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
 
 install: $(INSTALLED) ## create the environment and install the package, editable
 
@@ -25,6 +25,10 @@ test: $(INSTALLED) ## ruff, mypy and pytest [ADHD200=folder adds the tests on re
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 	$(RUN) pytest -q -n auto --dist loadfile
+
+check-install: $(INSTALLED) ## install the last commit from its git URL, outside the checkout, and run the demo
+	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && $(RUN) venv "$$place" && cd "$$place" \
+	&& bin/pip install -q "git+file://$(CURDIR)" && bin/scehg demo --out demo
 
 replicate: $(INSTALLED) ## rebuild the paper in runs/ [REPS=n JOBS=n ADHD200=path SCHEDULER=address]
 	$(RUN) experiments.replicate $(SIZE) $(DATA) $(call option,--scheduler,$(SCHEDULER))

@@ -22,7 +22,7 @@ def run(adhd200: Path | None) -> Iterator[Row]:
     yield Row("SCEHG with tuning, n = 45, p = 15, one core", timed(lambda: model.fit(series))[0])
     yield _health_check()
     yield isolated(_thousand_subjects, "complete", 2.0)
-    yield isolated(_thousand_subjects, "partial", 0.8)
+    yield isolated(_thousand_subjects, "partial", 0.6)
     yield isolated(_thousand_refined)
 
 
@@ -43,7 +43,8 @@ def _thousand_subjects(fusion: str, strength: float) -> Row:
     """Subjects differ in their noise, so that a weak lambda2 fuses a cluster's core and leaves a halo."""
     rng = np.random.default_rng(0)
     centers = 0.5 * rng.normal(size=(5, 6670)) * (rng.random((5, 6670)) < 0.1)
-    X = centers[np.arange(1000) % 5] + rng.uniform(0.06, 0.14, (1000, 1)) * rng.normal(size=(1000, 6670))
+    noise = np.minimum(0.07 + rng.exponential(0.02, (1000, 1)), 0.14)
+    X = centers[np.arange(1000) % 5] + noise * rng.normal(size=(1000, 6670))
     within = 0.1 * np.sqrt(2 * 6670)
     model = SPRclust(0.05, strength * within / 200, 1.5 * within)
     model.fit(X[:20])  # compiles

@@ -71,7 +71,7 @@ def _cross_validated(work: str, series: Sequence[Floats]) -> Row:
 
 def _single_fit(p: int) -> Iterator[Row]:
     values = simulate_cohort([1], p, 232, "small-world", random_state=0).series[0]
-    S = np.corrcoef(values.T)
+    S = np.asarray(np.corrcoef(values.T))
     alpha, work = emptying_alpha(S) / 4, f"One graphical lasso fit, p = {p}"
     exact = graphical_lasso(S, alpha, tol=1e-11)
     seconds = _time_to_accuracy(_ours, S, alpha, exact)

@@ -1,0 +1,11 @@
+# conda env create -f environment.yml && conda activate scehg
+name: scehg
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11.7
+  - make
+  - pip
+  - pip:
+      - --constraint requirements.lock
+      - --editable .[dask,notebooks,test]
