@@ -59,14 +59,14 @@ def plan(replications: int, real: Truth | None) -> dict[str, list[Trial]]:
 
     everyone, ablations = [REFINED, *FAST_PEERS], [f"without {step}" for step in ABLATIONS]
     add(everyone, "weak", "", replications)
-    add(everyone, "lifelike", "1", replications / 2)
+    add(everyone, "lifelike", "1", replications / 4)
     add(["SCEHG"], "lifelike", "1", replications // 20)
     small = [
         t for t in trials[REFINED] if t.test == "lifelike" and t.draw().series[0].shape[1] <= SCAN_REGIONS
     ]
     trials["SCAN"] += small[: replications // 40]
     for strength in STRENGTHS:
-        add(everyone, "lifelike", strength, replications / 10)
+        add(everyone, "lifelike", strength, replications / 20)
     for variation in VARIATIONS:
         add([REFINED], "null", variation, replications)
         add(["nilearn"], "null", variation, replications / 20)
@@ -81,7 +81,7 @@ def plan(replications: int, real: Truth | None) -> dict[str, list[Trial]]:
         for strength in PLANTED_STRENGTHS:
             add([REFINED, ADJUSTED], "planted", strength, replications / 40, real)
         add([GIVEN], "planted", PLANTED_STRENGTH, replications / 40, real)
-        add([*FAST_PEERS, "SCAN"], "planted", PLANTED_STRENGTH, 1, real)
+        add([*FAST_PEERS, "nilearn, K given", "SCAN"], "planted", PLANTED_STRENGTH, 1, real)
     return trials
 
 

@@ -2,7 +2,8 @@
 
 In a sample from any one normal distribution, the standardised principal component scores are a uniformly
 random orthonormal frame, whatever the covariance and however many features there are. So the clusters
-found in the scores can be compared with those that the same search finds in random frames.
+found in the scores can be compared with those that the same search finds in random frames. Weighting the
+features keeps this exact; scaling down noisy subjects makes it approximate.
 """
 
 from collections.abc import Sequence
@@ -35,7 +36,12 @@ class Candidate:
 
 
 def rank_splits(
-    gram: Floats, scores: Floats, searches: Sequence[tuple[int, int]], n_draws: int, rng: np.random.Generator
+    gram: Floats,
+    design: Floats,
+    scores: Floats,
+    searches: Sequence[tuple[int, int]],
+    n_draws: int,
+    rng: np.random.Generator,
 ) -> list[Candidate]:
     """Find a split for each number of clusters and of leading axes in `searches`; most significant first."""
     n_subjects, n_axes = scores.shape
@@ -61,22 +67,27 @@ def rank_splits(
             labels[i],
             float(z_scores[0, i]),
             float(as_extreme[i] / len(table)),
-            separation(gram, labels[i]),
-            separation(scores[:, : shapes[i, 1]] @ scores[:, : shapes[i, 1]].T, labels[i]),
+            separation(gram, design, labels[i]),
+            separation(scores[:, : shapes[i, 1]] @ scores[:, : shapes[i, 1]].T, design, labels[i]),
         )
         for i in np.argsort(-z_scores[0], kind="stable")
     ]
 
 
-def separation(gram: Floats, labels: Ints) -> float:
-    """Ashman's D of the two closest clusters: standard deviations between them, along their centres' line."""
-    groups = [labels == label for label in np.unique(labels)]
+def separation(gram: Floats, design: Floats, labels: Ints) -> float:
+    """Ashman's D of the two closest clusters: standard deviations between them, along their centres' line.
+
+    Removing a confound that is related to the clusters smears them, so it is fitted again beside them.
+    """
     distances = []
-    for first, second in combinations(groups, 2):
-        positions = gram @ (first / first.sum() - second / second.sum())
-        a, b = positions[first], positions[second]
-        variance = (a.var(ddof=min(1, len(a) - 1)) + b.var(ddof=min(1, len(b) - 1))) / 2
-        distances.append((a.mean() - b.mean()) / np.sqrt(variance + 1e-100))
+    for first, second in combinations([labels == label for label in np.unique(labels)], 2):
+        pair = first | second
+        positions = (gram @ (first / first.sum() - second / second.sum()))[pair]
+        columns = np.column_stack([first, second, design[:, 1:]])[pair]
+        effects, _, rank, _ = np.linalg.lstsq(columns, positions)
+        squares = (positions - columns @ effects) ** 2 * (pair.sum() - 2) / max(1, pair.sum() - rank)
+        variance = sum(squares[own[pair]].sum() / max(1, own.sum() - 1) for own in (first, second)) / 2
+        distances.append((effects[0] - effects[1]) / np.sqrt(variance + 1e-100))
     return float(min(distances))
 
 

@@ -70,7 +70,7 @@ def best_split(
 ) -> Candidate:
     """The most significant split into exactly `n_clusters`, if possible one with no tiny cluster."""
     scores = leading_scores(gram, design, max(n_axes, n_clusters - 1))
-    candidates = rank_splits(gram, scores, _searches([n_clusters], scores), RANKING_DRAWS, rng)
+    candidates = rank_splits(gram, design, scores, _searches([n_clusters], scores), RANKING_DRAWS, rng)
     smallest = smallest_subgroup(len(gram))
     return next((c for c in candidates if np.bincount(c.labels).min() >= smallest), candidates[0])
 
@@ -99,7 +99,7 @@ def _test(
     # also respond to mere skewness, which real cohorts have.
     most_parts = min(MOST_PARTS, len(members) // smallest)
     plain = _searches([2], scores) + [(3, axes) for axes in (1, 2)[: scores.shape[1]] if most_parts > 2]
-    tested = rank_splits(gram, scores, plain, max(TEST_DRAWS, ceil(1 / threshold)), rng)
+    tested = rank_splits(gram, design, scores, plain, max(TEST_DRAWS, ceil(1 / threshold)), rng)
     accepted = next((split for split in tested if split.p_value <= threshold and has_gaps(split)), None)
 
     # Parts too small to pass a test of their own may still be told apart in a finer split of the whole,
@@ -108,7 +108,7 @@ def _test(
     if accepted and np.bincount(accepted.labels).max() < ENOUGH_TO_RETEST:
         counts, bar = range(3, min(most_parts, scores.shape[1] + 1) + 1), accepted.z_score + 1
         if freer := [search for search in _searches(counts, scores) if search not in plain]:
-            finer = rank_splits(gram, scores, freer, RANKING_DRAWS, rng)
+            finer = rank_splits(gram, design, scores, freer, RANKING_DRAWS, rng)
             accepted = next((split for split in finer if split.z_score > bar and has_gaps(split)), accepted)
     return Step(members, tested[0].p_value, tested + finer, accepted)
 
