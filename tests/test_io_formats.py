@@ -321,3 +321,9 @@ def fuzz(folder, seed, rounds):
 @pytest.mark.filterwarnings("ignore::scehg.errors.ScehgWarning")
 def test_fuzzed_files_are_read_or_refused(tmp_path):
     assert 50 < fuzz(tmp_path, seed=0, rounds=1000) < 950
+
+
+def test_a_last_column_of_times_is_no_region(load):
+    cohort = load(FRAME.assign(TR=0.72 * np.arange(20)).to_csv(index=False))
+    assert cohort.regions == NAMES
+    np.testing.assert_array_equal(cohort.series[0], X)

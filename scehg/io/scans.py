@@ -229,6 +229,8 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
                 raise InputError(f"{table.path}: the line that starts with {odd[:40]!r} is not a time point.")
         elif not regions and index < len(columns) - 2 and _is_index(table, cells):
             table.remarks.append("A first column of row names or times was left out")
+        elif index == len(columns) - 1 and is_number(cells[0]) and _is_index(table, cells):
+            table.remarks.append("A last column of times was left out")
         else:
             regions.append(index)
     return regions
