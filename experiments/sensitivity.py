@@ -11,7 +11,7 @@ from experiments.baselines.prclust import prclust
 from experiments.baselines.s4 import skm
 from experiments.baselines.scan import scan, scan_subjects
 from experiments.commands import checked_folder, plain_errors, run_parser
-from experiments.draws import N_TIMES, RANDOM_STATE, Method
+from experiments.draws import RANDOM_STATE, Method
 from experiments.formats import save_tables
 from experiments.methods import METHODS
 from experiments.methods.paper import fit_scehg
@@ -31,7 +31,6 @@ VARIANTS: dict[str, Method] = {
     "SCEHG: regions not scaled": partial(fit_scehg, standardize=False),
     "SCEHG: diagonal penalised": partial(fit_scehg, penalize_diagonal=True),
     "SCEHG: no guard": partial(fit_scehg, guard=False),
-    "SCEHG: bandwidth from q, not n": partial(fit_scehg, bandwidth=N_TIMES ** (1 / 3)),
     "SCEHG: alpha path down to 1/50": partial(fit_scehg, path_ratio=0.02),
     "SCEHG: tau up to the 0.3 quantile": partial(fit_scehg, tau_quantiles=(0.1, 0.15, 0.2, 0.25, 0.3)),
     "SCEHG: fixed lambda1 grid": partial(fit_scehg, lambda1=(0.03, 0.06, 0.12)),
