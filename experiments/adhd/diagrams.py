@@ -87,7 +87,9 @@ def algorithm_plot() -> Figure:
         _centroids(fused, points, solution.centroids, solution.labels)
         fused.axhline(0, color=GREY, linewidth=0.5, zorder=0)
         fused.axvline(0, color=GREY, linewidth=0.5, zorder=0)
-        fused.set(xticks=[0], yticks=[0], xlabel=r"$x_i$ (dots) and $\hat\mu_i$ (diamonds)")
+        fused.set(
+            xticks=[0], yticks=[0], xlabel="$x_i$ (dots) and $\\hat\\mu_i$ (diamonds);\ngrey is unfused"
+        )
         path.plot(solution.objective_path, "o-", color="black")
         path.set(xlabel="Step $m$", ylabel="Objective $S$")
         path.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -21,7 +21,7 @@ VIEW_WIDTHS = (162, 162, 197)  # of the outlines, so that the three views share 
 INSULA = "#E41A1C"
 # Schematic, in MNI millimetres. The lobes' centres lie nearly in one plane, where edges hide each other.
 LOBES = {
-    "Frontal": (44, 50, 33),
+    "Frontal": (37, 47, 33),
     "Insula": (-39, 22, -7),
     "Limbic": (4, 26, 48),
     "Occipital": (-32, -90, 16),
@@ -49,7 +49,8 @@ def network_plot(results: Results, scans: str = "unfiltered") -> Figure:
             )
             for axes, view in zip(row, VIEWS, strict=True):
                 plot_brain(network, centres, view, list(centres.index), limit=4, ax=axes)
-                axes.collections[-1].set_facecolor([INSULA if lobe == "Insula" else INK for lobe in LOBES])
+                nodes = axes.collections[-1]
+                nodes.set(facecolor=[INSULA if lobe == "Insula" else INK for lobe in LOBES], zorder=5)
             row[0].set_title(f"{letter}   {title}", loc="left", weight="bold").set_in_layout(False)
             row[-1].set_title(" ")  # keeps room for that title
         _name_views(rows[-1])

@@ -152,7 +152,8 @@ def refined_table(results: Results, atlas: str) -> Table:
     }
     caption = (
         f"RefinedSCEHG on {'the eight lobes' if atlas == 'lobes' else 'all AAL regions'}, with and without "
-        "adjustment for site, age and sex. One size means no subgroups. V is Cramér's V, from 0 to 1."
+        "adjustment for site, age and sex. One size means no subgroups; with a small p, the subjects are "
+        "not one normal population, but no gap divides them. V is Cramér's V, from 0 to 1."
     )
     rows = rows.assign(adjusted=rows.adjusted.map({True: "yes", False: "no"}))
     return _table([rows], {**SUBSET, **columns}, caption, n_labels=3)
@@ -208,6 +209,9 @@ def _percents(edges: pd.DataFrame) -> list[str]:
 
 def _table(parts: Iterable[pd.DataFrame], columns: Columns, caption: str, n_labels: int = 2) -> Table:
     numbers = pd.concat(parts, ignore_index=True)
+    if "converged" in numbers and "arand" in columns:
+        for fit in select(numbers, converged=False).itertuples():
+            caption += f' The solver stopped short of its tolerance for "{fit.subset}", {fit.scans}.'
     if "group_1" in columns:
         for group in (1, 2):
             counts = numbers[[f"adhd_in_{group}", f"controls_in_{group}"]].to_numpy()
