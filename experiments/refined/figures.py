@@ -32,7 +32,7 @@ def power_plot(fits: pd.DataFrame) -> Figure:
         _curve(axes[1], ours, "split", "Cohorts with K > 1", BLUE)
         _curve(axes[1], ours, "difference_tpr", "TPR of differences", GREY, "s-")
         _curve(axes[1], ours, "difference_fdr", "FDR of differences", RED, "^-")
-        axes[1].set(title="Lifelike cohorts: RefinedSCEHG's tests", ylabel="Share")
+        axes[1].set(title="Lifelike cohorts: our tests", ylabel="Share")
         if not planted.empty:
             _curve(axes[2], select(planted, method=ADJUSTED), "arand", "Site adjusted: with subgroups", BLUE)
             _curve(

@@ -73,7 +73,7 @@ def plan(replications: int, real: Truth | None) -> dict[str, list[Trial]]:
         add(["SCEHG"], "null", variation, replications // 100)
     add([GIVEN], "null", "normal", replications)
     for (test, setting), share in ABLATION_TESTS.items():
-        add(ablations, test, setting, replications * share)
+        add(ablations, test, setting, max(int(replications * share), test == "weak"))
     if real is not None:
         add([name for name in FITS if name != ADJUSTED], "sites", "", 1, real)
         for site in SITES:
@@ -103,7 +103,9 @@ def run_study(run_dir: str | Path, replications: int, adhd200: str | None, n_job
 
 def load_fits(run_dir: RunDir = None) -> pd.DataFrame:
     """One row a fit."""
-    return pd.read_csv(_path(run_dir), dtype={"setting": str}).fillna({"setting": ""})
+    # By default pandas would read the test named "null" as missing.
+    fits = pd.read_csv(_path(run_dir), dtype={"setting": str}, keep_default_na=False, na_values="")
+    return fits.fillna({"setting": ""})
 
 
 def record(run_dir: str | Path, replications: int) -> None:
