@@ -40,13 +40,14 @@ def _health_check() -> Row:
 
 
 def _thousand_subjects(fusion: str, strength: float) -> Row:
-    """Subjects differ in their noise, so that a weak lambda2 fuses a cluster's core and leaves a halo."""
+    """The five clusters differ in their noise, so that a weak lambda2 fuses only the quieter ones."""
     rng = np.random.default_rng(0)
-    centers = 0.5 * rng.normal(size=(5, 6670)) * (rng.random((5, 6670)) < 0.1)
-    noise = np.minimum(0.07 + rng.exponential(0.02, (1000, 1)), 0.14)
-    X = centers[np.arange(1000) % 5] + noise * rng.normal(size=(1000, 6670))
+    centers = rng.normal(size=(5, 6670)) * (rng.random((5, 6670)) < 0.1)
+    labels = np.arange(1000) % 5
+    noise = 0.05 + 0.015 * labels[:, None] + rng.uniform(0, 0.03, (1000, 1))
+    X = centers[labels] + noise * rng.normal(size=(1000, 6670))
     within = 0.1 * np.sqrt(2 * 6670)
-    model = SPRclust(0.05, strength * within / 200, 1.5 * within)
+    model = SPRclust(0.05, strength * within / 200, 2 * within)
     model.fit(X[:20])  # compiles
     seconds = timed(lambda: model.fit(X), 2)[0]
     outcome = f"{model.n_clusters_} clusters, certified error {model.error_:.0e}"

@@ -22,12 +22,13 @@ from scehg.parallel import single_threaded
 
 ACCURACY = 1e-4  # the largest error allowed in any entry of the precision
 R_PROGRAM = """
-a <- commandArgs(TRUE); S <- as.matrix(read.table(a[1])); runs <- 0; start <- Sys.time()
-while ((spent <- as.numeric(Sys.time() - start, units = "secs")) < 0.2) {
+a <- commandArgs(TRUE); S <- as.matrix(read.table(a[1])); times <- c()
+while (sum(times) < 0.2) {
+  start <- Sys.time()
   fit <- glasso::glasso(S, as.numeric(a[2]), thr = as.numeric(a[3]), penalize.diagonal = FALSE)
-  runs <- runs + 1
+  times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
 }
-cat(format(c(spent / runs, fit$wi), digits = 15))
+cat(format(c(min(times), fit$wi), digits = 15))
 """
 
 Solver = Callable[[Floats, float, float], tuple[float, Floats]]
