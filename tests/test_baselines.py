@@ -13,6 +13,7 @@ from experiments.baselines.kmeans import gram_matrix, kmeans
 from experiments.baselines.mixture import Units, fit_mixture, line_search, penalty_grids
 from experiments.baselines.sparse_kmeans import SparseKMeans
 from experiments.methods import METHODS, Sample, select
+from experiments.refined.cohorts import lifelike_cohort
 from scehg import InputError, simulate_cohort
 from scehg.fusion import fuse
 from scehg.tuning import Penalties, default_grid, guard_score
@@ -180,3 +181,10 @@ def test_every_method_finds_clear_clusters_in_series_of_unequal_lengths(name):
 def test_an_unknown_method_is_refused_with_the_choices():
     with pytest.raises(InputError, match=r"'SKM'.*not 'skm'"):
         select(["skm"])
+
+
+def test_scans_search_gets_past_a_line_of_penalties_that_all_empty_a_cluster():
+    for seed in range(2, 7):
+        truth = lifelike_cohort(np.random.default_rng(seed))
+        labels = METHODS["SCAN-subjects"](Sample(truth.series, truth.labels.max() + 1)).labels
+        assert adjusted_rand_score(truth.labels, labels) == 1

@@ -93,7 +93,9 @@ def line_search(units: Units, start: Ints, grids: Sequence[Floats]) -> Mixture:
     for axis, grid in enumerate(grids):
         line = [(*chosen[:axis], value, *chosen[axis + 1 :]) for value in grid]
         fits |= {point: fit_mixture(units, start, *point) for point in set(line) - set(fits)}
-        chosen = min(line, key=lambda point: fits[point].bic)
+        # Strong penalties empty the smaller clusters. If that spoils a whole line, go on from its weakest.
+        usable = [point for point in line if np.isfinite(fits[point].bic)]
+        chosen = min(usable, key=lambda point: fits[point].bic, default=line[-1])
     return fits[chosen]
 
 
