@@ -1,0 +1,49 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import scehg
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_examples_run(page, tmp_path):
+    (tmp_path / "examples.py").write_text(
+        "import matplotlib; matplotlib.use('agg')\n" + "\n".join(blocks(page, "python")), "utf-8"
+    )
+    done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+def test_the_readmes_commands_run(tmp_path):
+    lines = [line for block in blocks("README.md", "sh") for line in block.splitlines()]
+    commands = [line for line in lines if line.startswith("scehg ")]
+    assert commands
+    for command in commands:
+        subprocess.run(f'"{sys.executable}" -m {command}', shell=True, cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_and_tables_are_whole(page):
+    text = PAGES[page].read_text("utf-8")
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text):
+        assert (PAGES[page].parent / target).exists(), target
+    for name, shown in re.findall(r"<!-- table: ([\w-]+) -->(.*?)<!-- /table -->", text, re.DOTALL):
+        assert (
+            shown.strip() == (ROOT / "experiments/results/tables" / f"{name}.md").read_text("utf-8").strip()
+        )
+
+
+def test_every_public_name_is_documented_and_versions_agree():
+    assert [name for name in scehg.__all__ if name not in PAGES["api.md"].read_text("utf-8")] == []
+    for name in ("CITATION.cff", "CITATION.bib"):
+        assert f" {scehg.__version__}" in (ROOT / name).read_text("utf-8")
