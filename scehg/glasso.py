@@ -142,22 +142,24 @@ def _move_towards(W: Floats, S: Floats, alpha: float) -> None:
 def _sweep_until(S: Floats, alpha: float, W: Floats, coefficients: Floats, tol: float, most: int) -> int:
     """Update the columns of W in turn until none moves by `tol`. Return the number of sweeps."""
     p = len(S)
-    fitted, scale, work, support = np.empty(p), np.empty(p), np.empty((p + 1, p)), np.empty(p, np.int64)
+    fitted, scale, work, support = np.empty(p), np.empty(p), np.empty((p + 1, p)), np.empty(p, np.uint32)
     for a in range(p):
         scale[a] = 1 / np.sqrt(S[a, a])
     for sweep in range(most):
-        moved = 0.0
+        moved = 0
         for column in range(p):
             beta = coefficients[column]
             for _ in range(_MAX_SUPPORT_CHANGES):
                 exact = _solve_on_support(W, S[column], alpha, beta, fitted, support, work)
                 if _admit_violators(W, S[column], alpha, beta, fitted, column) == 0 and exact:
                     break
+            fitted[column] = W[column, column]
             for a in range(p):
-                if a != column:
-                    moved = max(moved, abs(fitted[a] - W[column, a]) * scale[a] * scale[column])
-                    W[column, a] = W[a, column] = fitted[a]
-        if not moved > tol:
+                moved += abs(fitted[a] - W[column, a]) * scale[a] * scale[column] > tol
+                W[column, a] = fitted[a]
+            for a in range(p):
+                W[a, column] = fitted[a]
+        if not moved:
             return sweep + 1
     return most
 
@@ -190,7 +192,7 @@ def _solve_on_support(
         for i in range(size):
             now = beta[support[i]]
             if goal[i] * now < 0 and now / (now - goal[i]) < step:
-                step, blocking = now / (now - goal[i]), support[i]
+                step, blocking = now / (now - goal[i]), int(support[i])
         for i in range(size):
             beta[support[i]] += step * (goal[i] - beta[support[i]])
         if blocking < 0:
@@ -198,10 +200,11 @@ def _solve_on_support(
         beta[blocking] = 0.0
     for b in range(p):
         fitted[b] = 0.0
-    for i in range(size):
-        row, weight = W[support[i]], beta[support[i]]
+    for i in range(0, size, 2):  # two rows a pass halves the writes
+        first, second = support[i], support[min(i + 1, size - 1)]
+        u, v = beta[first], beta[second] * (i + 1 < size)
         for b in range(p):
-            fitted[b] += weight * row[b]
+            fitted[b] += u * W[first, b] + v * W[second, b]
     return definite
 
 
@@ -225,17 +228,23 @@ def _factor(matrix: Floats, size: int) -> bool:
 
     LAPACK's call overhead exceeds the work for blocks this small. Returns False if it is not definite.
     """
-    for i in range(size):
-        for j in range(i + 1):
-            value = matrix[i, j]
+    for j in range(size):
+        value = matrix[j, j]
+        for k in range(j):
+            value -= matrix[j, k] ** 2
+        if not 0 < value < np.inf:
+            return False
+        scale = matrix[j, j] = 1 / np.sqrt(value)
+        # Four rows at once, as one short sum leaves the processor waiting. The last row may repeat.
+        for a in range(j + 1, size, 4):
+            b, c, d = min(a + 1, size - 1), min(a + 2, size - 1), min(a + 3, size - 1)
+            w, x, y, z = matrix[a, j], matrix[b, j], matrix[c, j], matrix[d, j]
             for k in range(j):
-                value -= matrix[i, k] * matrix[j, k]
-            if j < i:
-                matrix[i, j] = value * matrix[j, j]
-            elif 0 < value < np.inf:
-                matrix[i, i] = 1 / np.sqrt(value)
-            else:
-                return False
+                pivot = matrix[j, k]
+                w, x = w - matrix[a, k] * pivot, x - matrix[b, k] * pivot
+                y, z = y - matrix[c, k] * pivot, z - matrix[d, k] * pivot
+            matrix[a, j], matrix[b, j] = w * scale, x * scale
+            matrix[c, j], matrix[d, j] = y * scale, z * scale
     return True
 
 
