@@ -17,7 +17,7 @@ PARTS = [*SUITES, "scaling"]
 
 def timings_table(rows: pd.DataFrame) -> Table:
     def shown(values: pd.Series, form: str) -> pd.Series:
-        return values.map(lambda value: form.format(float(f"{value:.2g}")), na_action="ignore")
+        return values.map(lambda value: form.format(float(f"{value:.3g}")), na_action="ignore")
 
     text = pd.DataFrame(
         {
@@ -29,7 +29,7 @@ def timings_table(rows: pd.DataFrame) -> Table:
             "Peak memory": shown(rows.gigabytes, "{:g} GB"),
         }
     )
-    return Table(text.fillna(""), rows, "Wall times, compilation apart.", n_labels=3)
+    return Table(text.astype(object).fillna(""), rows, "Wall times, compilation apart.", n_labels=3)
 
 
 def exponents_table(costs: pd.DataFrame) -> Table:
