@@ -1,0 +1,107 @@
+"""Programs written against a release keep working, and what it stored opens.
+
+`1.0.0/` was written by that release (commit ee99729) from simulated data. Never regenerate it.
+"""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import surface
+from sklearn.base import clone
+
+from scehg import load_cohort
+from scehg.cli import main
+from scehg.report import save_results, to_networkx
+
+STORED = Path(__file__).parent / "1.0.0"
+RELEASED = json.loads((STORED / "surface.json").read_text())
+MODELS = ["scehg", "printed", "refined", "adjusted", "forced"]
+FOLDERS = {"scehg": "scehg", "refined": "adjusted"}  # and the pickle of the model that each holds
+
+pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
+
+
+def unpickle(name):
+    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+
+
+def confounds(name):
+    return {"confounds": unpickle("cohort").phenotypes[["site", "age"]]} if name == "adjusted" else {}
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    """The arguments that read the stored cohort from files."""
+    folder, cohort = tmp_path_factory.mktemp("inputs"), unpickle("cohort")
+    (folder / "scans").mkdir()
+    for subject, series in zip(cohort.subjects, cohort.series, strict=True):
+        pd.DataFrame(series, columns=cohort.regions).to_csv(folder / "scans" / f"{subject}.csv", index=False)
+    cohort.phenotypes.to_csv(folder / "people.csv")
+    return [str(folder / "scans"), "--phenotypes", str(folder / "people.csv")]
+
+
+@pytest.mark.parametrize("name", RELEASED["signatures"])
+def test_a_released_call_still_binds_alike(name):
+    old, new = RELEASED["signatures"][name], surface.signatures()[name]
+    positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
+    assert new[: len(positional)] == positional
+    assert [parameter for parameter in old if parameter not in new] == []
+    assert [p for p in new if p not in old and p[2] is None and not p[1].startswith("VAR_")] == []
+
+
+def test_flags_and_make_targets_remain():
+    for command, flags in RELEASED["flags"].items():
+        assert set(flags) <= set(surface.flags()[command])
+    assert set(RELEASED["make"]) <= set(surface.make_words(STORED.parents[2] / "Makefile"))
+
+
+@pytest.mark.parametrize("name", [*MODELS, "sprclust", "cohort"])
+def test_attributes_remain_in_stored_and_new_objects(name, inputs):
+    stored = unpickle(name)
+    if name == "cohort":
+        fresh = load_cohort(inputs[0], phenotypes=inputs[2])
+    elif name == "sprclust":
+        fresh = clone(stored).fit(unpickle("scehg").features_)
+    else:
+        fresh = clone(stored).fit(unpickle("cohort"), **confounds(name))
+    for instance in (stored, fresh, pickle.loads(pickle.dumps(stored))):
+        assert [key for key in RELEASED["attributes"][name] if not hasattr(instance, key)] == []
+        assert repr(instance)
+
+
+@pytest.mark.parametrize("name", RELEASED["predictions"])
+def test_a_stored_model_predicts_as_it_did(name):
+    """Blends of two subjects lie near the boundary, so they test the rule itself."""
+    series = unpickle("cohort").series
+    cuts = (20, 30, 36, 40, 44, 50)
+    blends = [np.vstack([series[i][:cut], series[i + 12][cut:]]) for i in range(4) for cut in cuts]
+    assert unpickle(name).predict(blends, **confounds(name)).tolist() == RELEASED["predictions"][name]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_stored_model_is_saved(name, tmp_path):
+    model = unpickle(name)
+    save_results(tmp_path, model, unpickle("cohort"))
+    assert pd.read_csv(tmp_path / "labels.csv").cluster.tolist() == model.labels_.tolist()
+    assert len(to_networkx(model)) == model.n_clusters_
+    for method in (method for method in FOLDERS if FOLDERS[method] == name):
+        for path in (STORED / method).glob("*.csv"):
+            old = pd.read_csv(path)
+            pd.testing.assert_frame_equal(pd.read_csv(tmp_path / path.name)[list(old)], old)
+
+
+@pytest.mark.parametrize("earlier", FOLDERS)
+@pytest.mark.parametrize("method", FOLDERS)
+def test_force_replaces_a_stored_folder_with_the_same_columns(earlier, method, inputs, tmp_path):
+    out = Path(shutil.copytree(STORED / earlier, tmp_path / "out"))
+    assert main(["fit", *inputs, "--method", method, "--out", str(out), "--force", "--jobs", "1"]) == 0
+    outputs = json.loads((out / "run.json").read_text("utf-8"))["outputs"]
+    assert sorted(path.name for path in out.iterdir()) == sorted(outputs)
+    today = surface.columns(out)
+    for name, old in surface.columns(STORED / method).items():
+        assert set(old) <= set(today[name]) if name == "run.json" else today[name][: len(old)] == old
