@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import joblib
 
 from experiments.paths import write_atomically
-from scehg.parallel import parallel_map
+from scehg.core.parallel import parallel_map
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -24,7 +24,7 @@ OUR_PACKAGES = ("scehg", "experiments")
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "networkx", "nilearn")
 # Editing these cannot change a number. What the readers load is part of a task, and is keyed there.
 NEUTRAL_MODULES = (
-    *(f"scehg.{name}" for name in ("cli", "errors", "io", "parallel", "plots", "report")),
+    *(f"scehg.{name}" for name in ("cli", "core.errors", "core.parallel", "io", "plots", "report")),
     *(f"experiments.{name}" for name in ("cache", "paths", "records", "style")),
 )
 
@@ -94,7 +94,7 @@ def cached_map(
     folder
         Only this process reads and writes it, so workers need no shared disk.
     n_jobs, progress, processes
-        As in `scehg.parallel.parallel_map`.
+        As in `scehg.core.parallel.parallel_map`.
     """
     tasks = list(tasks)
     store = Store(folder, code_key(function))

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from experiments.paths import DEFAULT_RUN, run_folder
-from scehg.errors import InputError
+from scehg.core.errors import InputError
 
 
 def run_parser(name: str, description: str | None, replications: int) -> argparse.ArgumentParser:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.sample import Estimate, Sample
-from scehg.errors import ScehgWarning
+from scehg.core.errors import ScehgWarning
 from scehg.scores import clustering_scores, graph_scores
 from scehg.simulate import SimulatedCohort, simulate_cohort
 

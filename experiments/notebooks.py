@@ -14,7 +14,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
 from experiments.paths import notebooks_folder, write_atomically
-from scehg.errors import InputError
+from scehg.core.errors import InputError
 
 PROGRESS_BAR = re.compile(r"\r[^\r\n]*\n?")
 

@@ -11,7 +11,7 @@ import nbformat
 
 from experiments.paths import DEFAULT_RUN, ROOT, run_folder, write_atomically
 from experiments.records import PARTS, read_record, record_path
-from scehg.errors import InputError
+from scehg.core.errors import InputError
 
 DESTINATIONS = {"results": "experiments/results", "figures": "figures", "notebooks": "notebooks"}
 TEXT_FILES = {".csv", ".ipynb", ".json", ".md", ".tex", ".txt"}

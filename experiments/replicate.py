@@ -16,8 +16,8 @@ from experiments.paths import DEFAULT_RUN, notebooks_folder, run_folder
 from experiments.records import forget_record, write_record
 from experiments.study import FULL_REPLICATIONS
 from experiments.summary import compare_with_committed
-from scehg.errors import InputError
-from scehg.parallel import use_scheduler
+from scehg.core.errors import InputError
+from scehg.core.parallel import use_scheduler
 
 SMOKE_RUN = "runs/smoke"
 FIGURES = ("workflow", "algorithm", "precisions", "temporal", "comparison")

@@ -9,8 +9,8 @@ import pandas as pd
 from experiments.cache import Store, code_key
 from experiments.draws import DESIGNS, RANDOM_STATE, SCENARIOS, SIZES, Draw, Method, score_draw
 from experiments.paths import cache_folder
-from scehg.parallel import parallel_map
-from scehg.validation import check_choice, check_number
+from scehg.core.parallel import parallel_map
+from scehg.core.validation import check_choice, check_number
 
 CELL = ["design", "scenario", "n_k", "p"]
 FIT = [*CELL, "method", "replication"]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from inspect import signature
 from typing import Any, NamedTuple
 
-from scehg.arrays import Bools, Floats, Ints
 from scehg.connectivity import estimate_connectivity
+from scehg.core.arrays import Bools, Floats, Ints
 
 _STEP_ONE = signature(estimate_connectivity).parameters
 CONNECTIVITY_DEFAULTS = {

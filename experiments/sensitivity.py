@@ -21,7 +21,7 @@ from experiments.runner import plan, run
 from experiments.style import save
 from experiments.summary import compare_with_committed, load_rows, save_rows
 from experiments.tables import sensitivity_tables
-from scehg.parallel import use_scheduler
+from scehg.core.parallel import use_scheduler
 
 FULL_REPLICATIONS = 20
 FILES = ("results/sensitivity.csv", "results/tables/sensitivity_*", "figures/sensitivity_*")

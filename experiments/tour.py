@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from experiments.style import PAGE_WIDTH, journal_style
-from scehg.arrays import Floats, upper_triangle
 from scehg.connectivity import kernel_weights
+from scehg.core.arrays import Floats, upper_triangle
 from scehg.estimator import SCEHG
 from scehg.plots import plot_comembership, plot_matrix, plot_tuning
 from scehg.simulate import SimulatedCohort

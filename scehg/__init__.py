@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .errors import InputError, ScehgWarning
+    from .core.errors import InputError, ScehgWarning
+    from .core.parallel import use_scheduler
     from .estimator import SCEHG
-    from .glasso import graphical_lasso
     from .io import Cohort, load_cohort
-    from .parallel import use_scheduler
     from .refined import RefinedSCEHG
     from .scores import clustering_scores, graph_scores
     from .simulate import simulate_cohort
+    from .solvers.glasso import graphical_lasso
     from .sprclust import SPRclust
 
 __version__ = "1.0.0"
@@ -33,17 +33,17 @@ __all__ = [
 # Names load on first use, so that `scehg --help` does not wait for numba and scikit-learn.
 _MODULES = {
     "Cohort": "io",
-    "InputError": "errors",
+    "InputError": "core.errors",
     "RefinedSCEHG": "refined",
     "SCEHG": "estimator",
     "SPRclust": "sprclust",
-    "ScehgWarning": "errors",
+    "ScehgWarning": "core.errors",
     "clustering_scores": "scores",
     "graph_scores": "scores",
-    "graphical_lasso": "glasso",
+    "graphical_lasso": "solvers.glasso",
     "load_cohort": "io",
     "simulate_cohort": "simulate",
-    "use_scheduler": "parallel",
+    "use_scheduler": "core.parallel",
 }
 
 

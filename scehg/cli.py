@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 import scehg
 
-from .errors import InputError, ScehgWarning, listing
+from .core.errors import InputError, ScehgWarning, listing
 
 
 def main(argv: Sequence[str] | None = None) -> int:

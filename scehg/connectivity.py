@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from . import glasso
-from .arrays import Bools, Floats, upper_triangle
-from .errors import InputError, ScehgWarning, listing
-from .parallel import parallel_map
+from .core.arrays import Bools, Floats, upper_triangle
+from .core.errors import InputError, ScehgWarning, listing
+from .core.parallel import parallel_map
+from .solvers import glasso
 
 N_FOLDS = 5
 N_ALPHAS = 10

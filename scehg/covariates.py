@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import orth
 
-from .arrays import Floats
-from .errors import InputError, listing
+from .core.arrays import Floats
+from .core.errors import InputError, listing
 
 MISSING = ("", "na", "n/a", "nan")
 MOST_CODES = 10

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from . import stability, tuning
-from .arrays import Floats, Ints, symmetric
 from .connectivity import Connectivity, estimate_connectivity
+from .core.arrays import Floats, Ints, symmetric
+from .core.validation import check_number, check_series
 from .fusion import MAX_ITER, TOLERANCE
 from .sprclust import SPRclust
-from .validation import check_number, check_series
 
 
 class SCEHG(ClusterMixin, BaseEstimator):

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .admm import admm_step
-from .arrays import Bools, Floats, Ints, order_by_size
-from .certificate import holds_together
-from .convex import fast_step
-from .pairs import components, distances
+from .core.arrays import Bools, Floats, Ints, order_by_size
+from .solvers.admm import admm_step
+from .solvers.certificate import holds_together
+from .solvers.convex import fast_step
+from .solvers.pairs import components, distances
 
 SOLVERS = ("auto", "admm")
 TOLERANCE = 1e-8

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import adjusted_rand_score, pair_confusion_matrix
 
-from .arrays import upper_triangle
+from .core.arrays import upper_triangle
 
 
 def clustering_scores(true_labels: ArrayLike, labels: ArrayLike) -> dict[str, float]:

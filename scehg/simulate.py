@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 from scipy.linalg import toeplitz
 
-from .arrays import Bools, Floats, Ints
-from .errors import InputError
-from .validation import check_choice, check_number
+from .core.arrays import Bools, Floats, Ints
+from .core.errors import InputError
+from .core.validation import check_choice, check_number
 
 
 @dataclass(frozen=True)

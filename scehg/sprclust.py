@@ -13,13 +13,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils.validation import validate_data
 
-from . import admm, stability, tuning
-from .arrays import Floats, Ints, order_by_size
-from .errors import InputError, ScehgWarning
+from . import stability, tuning
+from .core.arrays import Floats, Ints, order_by_size
+from .core.errors import InputError, ScehgWarning
+from .core.parallel import parallel_map
+from .core.validation import check_choice, check_number, check_run_settings
 from .fusion import MAX_ITER, SOLVERS, TOLERANCE, Solution, fuse
-from .parallel import parallel_map
+from .solvers import admm
 from .tuning import Penalties
-from .validation import check_choice, check_number, check_run_settings
 
 STABLE_CONCORDANCE = 0.5  # halfway from chance to perfect
 

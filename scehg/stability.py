@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints
+from .core.arrays import Bools, Floats, Ints
 
 
 def draw_subsamples(n: int, fraction: float, count: int, rng: np.random.Generator) -> list[Ints]:

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import stability
-from .arrays import Bools, Floats, Ints, upper_triangle
+from .core.arrays import Bools, Floats, Ints, upper_triangle
 from .fusion import Solution
-from .pairs import distances
+from .solvers.pairs import distances
 
 CRITERIA = ("top", "sum", "geometric")
 LAMBDA1_FACTORS = (0.25, 0.5, 1.0)

@@ -14,7 +14,7 @@ from experiments.paths import results_folder
 from experiments.records import read_record
 from scehg import SCEHG
 from scehg.connectivity import Connectivity
-from scehg.errors import InputError
+from scehg.core.errors import InputError
 from scehg.io.atlas import aal_regions
 
 SITES = ("Peking_1", "Peking_2", "Peking_3", "KKI")

@@ -272,7 +272,7 @@ def test_a_scheduler_gives_the_local_result(demos, scans, dask_cluster, tmp_path
 
 def test_an_unreachable_scheduler_is_a_clear_error(scans, tmp_path, monkeypatch, capsys):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("scehg.parallel.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("scehg.core.parallel.CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:  # bound, so that the port is ours, and not listening
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

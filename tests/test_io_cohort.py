@@ -8,9 +8,9 @@ import pytest
 from scipy.io import savemat
 
 from scehg import InputError, ScehgWarning, load_cohort
+from scehg.core.validation import check_series
 from scehg.io import read_phenotypes
 from scehg.io.atlas import aal_regions
-from scehg.validation import check_series
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -318,7 +318,7 @@ def fuzz(folder, seed, rounds):
     return read
 
 
-@pytest.mark.filterwarnings("ignore::scehg.errors.ScehgWarning")
+@pytest.mark.filterwarnings("ignore::scehg.core.errors.ScehgWarning")
 def test_fuzzed_files_are_read_or_refused(tmp_path):
     assert 50 < fuzz(tmp_path, seed=0, rounds=1000) < 950
 

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import scehg
 from scehg import SCEHG, InputError, simulate_cohort, use_scheduler
-from scehg.parallel import parallel_map
+from scehg.core.parallel import parallel_map
 
 
 def blas_threads(_=None):
@@ -59,7 +59,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dask_cluster, tm
 
 def test_an_unreachable_scheduler_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("scehg.parallel.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("scehg.core.parallel.CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -72,9 +72,11 @@ def test_compiled_code_runs_with_nowhere_to_cache(tmp_path):
     package = shutil.copytree(
         Path(scehg.__file__).parent, tmp_path / "scehg", ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "__pycache__").touch()
+    (package / "solvers" / "__pycache__").touch()
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "XDG"))}
-    program = "from scehg.pairs import *; print(distances(np.eye(2))[0, 1], distances.stats.cache_path)"
+    program = (
+        "from scehg.solvers.pairs import *; print(distances(np.eye(2))[0, 1], distances.stats.cache_path)"
+    )
     output = subprocess.check_output(
         [sys.executable, "-c", program], cwd=tmp_path, env=environment | {"HOME": os.devnull}, text=True
     )

@@ -12,12 +12,12 @@ from sklearn.metrics import adjusted_rand_score
 
 from experiments.refined.cohorts import lifelike_cohort, null_cohort
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, graph_scores, simulate_cohort
-from scehg.arrays import partial_correlations, upper_triangle
+from scehg.core.arrays import partial_correlations, upper_triangle
 from scehg.refined.clustering import cluster
 from scehg.refined.edges import EdgeModel
 from scehg.refined.features import prewhiten, prewhitened_correlation
-from scehg.refined.kmeans import kmeans
 from scehg.refined.subgroups import find_subgroups
+from scehg.solvers.kmeans import kmeans
 
 
 @pytest.fixture(scope="module")

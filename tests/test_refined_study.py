@@ -9,7 +9,7 @@ from experiments.refined.study import load_fits, plan
 from experiments.refined.tables import ablation
 from experiments.refined.trials import SiteSample, Trial, score
 from experiments.refined.variants import Finding, ablated, refined
-from scehg.arrays import partial_correlations
+from scehg.core.arrays import partial_correlations
 
 
 @pytest.mark.parametrize("variation", [None, *VARIATIONS[:4]])

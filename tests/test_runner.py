@@ -88,7 +88,7 @@ def test_each_method_is_keyed_by_its_own_code_alone():
         name: dependencies(["experiments.draws", getattr(method, "func", method).__module__])
         for name, method in METHODS.items()
     }
-    assert {"scehg.fusion", "scehg.glasso", "scehg.simulate", "scehg.scores"} <= used["SCEHG"]
+    assert {"scehg.fusion", "scehg.solvers.glasso", "scehg.simulate", "scehg.scores"} <= used["SCEHG"]
     assert "experiments.baselines.kmeans" in used["SKM"] - used["SCEHG"]
     assert [name for name in used if any("refined" in module for module in used[name])] == ["RefinedSCEHG"]
     assert not [m for m in set().union(*used.values()) if m.split(".")[1] in ("plots", "report", "cli", "io")]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scehg import InputError, clustering_scores, graph_scores, simulate_cohort
-from scehg.arrays import symmetric
+from scehg.core.arrays import symmetric
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from scehg import InputError, SPRclust, fusion
-from scehg.certificate import certify
-from scehg.pairs import distances
+from scehg.solvers.certificate import certify
+from scehg.solvers.pairs import distances
 
 SOLVERS = ["auto", "admm"]
 

@@ -15,8 +15,8 @@ from experiments.adhd.fits import connect, grid_splits, two_groups
 from experiments.adhd.refined import fit_refined
 from experiments.adhd.results import Results
 from experiments.cache import cached_map
-from scehg.arrays import Ints, upper_triangle
 from scehg.connectivity import Connectivity
+from scehg.core.arrays import Ints, upper_triangle
 
 MOST_TAUS = 19
 NETWORK_EDGES = 150

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from scehg import load_cohort
-from scehg.arrays import Floats, Ints
-from scehg.errors import InputError, listing
+from scehg.core.arrays import Floats, Ints
+from scehg.core.errors import InputError, listing
+from scehg.core.validation import check_number
 from scehg.io.atlas import average_lobes
-from scehg.validation import check_number
 
 SCANS = {"filtered": "sfnwmrda", "unfiltered": "snwmrda"}
 PHENOTYPES = ["QC_Rest_1", "DX", "Gender", "Age"]

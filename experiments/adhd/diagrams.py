@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from experiments.paths import RunDir, figures_folder
 from experiments.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, journal_style, save
 from scehg import SCEHG, simulate_cohort
-from scehg.arrays import Floats, Ints, partial_correlations
+from scehg.core.arrays import Floats, Ints, partial_correlations
 from scehg.fusion import fuse
 
 COLOURS = np.array([BLUE, ORANGE, GREEN])

@@ -11,7 +11,7 @@ from experiments.adhd.cohort import DRAW, MALES, SCANS, SPLIT_BY_SITE
 from experiments.adhd.results import Results, differential, load_results, select
 from experiments.paths import RunDir, figures_folder
 from experiments.style import BLUE, GREY, ORANGE, PAGE_WIDTH, journal_style, save
-from scehg.arrays import Floats
+from scehg.core.arrays import Floats
 from scehg.io.atlas import aal_regions
 from scehg.plots import plot_brain
 from scehg.plots.outline import VIEWS

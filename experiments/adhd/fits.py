@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from scehg import SCEHG
-from scehg.arrays import Bools, Floats
 from scehg.connectivity import Connectivity, estimate_connectivity
-from scehg.errors import ScehgWarning
+from scehg.core.arrays import Bools, Floats
+from scehg.core.errors import ScehgWarning
 from scehg.fusion import fuse
 from scehg.stability import presence
 from scehg.tuning import default_grid

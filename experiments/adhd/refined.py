@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from scehg import RefinedSCEHG
-from scehg.arrays import Floats, upper_triangle
-from scehg.errors import ScehgWarning
+from scehg.core.arrays import Floats, upper_triangle
+from scehg.core.errors import ScehgWarning
 from scehg.scores import clustering_scores
 
 CONFOUNDS = ["site", "age", "male"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from experiments.paths import RunDir, results_folder, write_atomically
-from scehg.errors import InputError
+from scehg.core.errors import InputError
 
 
 class Results(NamedTuple):

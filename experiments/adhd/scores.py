@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, LinearSVC
 
-from scehg.arrays import Bools, Floats
+from scehg.core.arrays import Bools, Floats
 
 PERMUTATIONS = 999
 FOLDS = 10

@@ -12,8 +12,8 @@ from experiments.adhd.tables import all_tables
 from experiments.formats import save_tables
 from experiments.paths import RunDir, cache_folder, results_folder, run_folder
 from experiments.records import forget_record, write_record
-from scehg.errors import InputError
-from scehg.validation import check_number
+from scehg.core.errors import InputError
+from scehg.core.validation import check_number
 
 FULL_DRAWS = 100
 FILES = ("results/adhd/*.csv", "results/tables/adhd_*", "figures/adhd_*", "notebooks/05_adhd.ipynb")

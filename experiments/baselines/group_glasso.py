@@ -7,8 +7,8 @@ SCAN's likelihood rises however early this stops. ADMM promises neither.
 
 import numpy as np
 
-from scehg.arrays import Bools, Floats
-from scehg.jit import compiled
+from scehg.core.arrays import Bools, Floats
+from scehg.core.jit import compiled
 
 MAX_SWEEPS = 200
 MAX_ROW_PASSES = 10

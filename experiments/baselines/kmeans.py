@@ -6,8 +6,8 @@ such a run, and Lloyd's algorithm, which it uses, stops at worse optima.
 
 import numpy as np
 
-from scehg.arrays import Floats, Ints
-from scehg.jit import compiled
+from scehg.core.arrays import Floats, Ints
+from scehg.core.jit import compiled
 
 
 def gram_matrix(X: Floats) -> Floats:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
-from scehg.arrays import Floats, Ints, upper_triangle
-from scehg.jit import compiled
+from scehg.core.arrays import Floats, Ints, upper_triangle
+from scehg.core.jit import compiled
 
 MAX_ROUNDS = 20
 TOLERANCE = 0.01

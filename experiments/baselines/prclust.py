@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from experiments.sample import Estimate, Sample
-from scehg.arrays import Floats, Ints, symmetric
+from scehg.core.arrays import Floats, Ints, symmetric
 from scehg.fusion import Solution, fuse
-from scehg.pairs import distances
+from scehg.solvers.pairs import distances
 from scehg.stability import selected_features
 from scehg.tuning import Penalties, default_grid, guard_score
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from experiments.baselines.sparse_kmeans import SparseKMeans
 from experiments.sample import Estimate, Sample
-from scehg.arrays import Bools, Floats, Ints, order_by_size, symmetric
-from scehg.jit import compiled
+from scehg.core.arrays import Bools, Floats, Ints, order_by_size, symmetric
+from scehg.core.jit import compiled
 
 CLUSTER_COUNTS = range(2, 7)
 N_SUBSAMPLES = 25

@@ -8,8 +8,8 @@ import numpy as np
 from experiments.baselines.kmeans import gram_matrix, kmeans
 from experiments.baselines.mixture import GRID_SIZE, Mixture, Units, line_search, penalty_grids
 from experiments.sample import Estimate, Sample
-from scehg.arrays import Bools, Floats, Ints, order_by_size, symmetric, upper_triangle
-from scehg.errors import InputError
+from scehg.core.arrays import Bools, Floats, Ints, order_by_size, symmetric, upper_triangle
+from scehg.core.errors import InputError
 
 MAX_FEATURES = 1225  # 50 regions
 RIDGE = 0.01  # of the mean variance; a feature that is constant in a cluster has no finite likelihood

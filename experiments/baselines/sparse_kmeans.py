@@ -7,8 +7,8 @@ of feature j, w >= 0, |w|_2 <= 1 and |w|_1 <= bound.
 import numpy as np
 
 from experiments.baselines.kmeans import gram_matrix, kmeans, kmeans_from
-from scehg.arrays import Floats, Ints
-from scehg.jit import compiled
+from scehg.core.arrays import Floats, Ints
+from scehg.core.jit import compiled
 
 MAX_ROUNDS = 6
 TOLERANCE = 1e-4

@@ -8,7 +8,7 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 
 from experiments.sample import Estimate, Sample
-from scehg.arrays import Floats, Ints, order_by_size
+from scehg.core.arrays import Floats, Ints, order_by_size
 
 
 def nilearn_pipeline(sample: Sample) -> Estimate:

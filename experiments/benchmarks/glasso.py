@@ -15,10 +15,10 @@ from sklearn.covariance import GraphicalLassoCV
 
 from experiments.benchmarks.measure import Row, timed
 from scehg import graphical_lasso, load_cohort, simulate_cohort
-from scehg.arrays import Floats
 from scehg.connectivity import N_ALPHAS, N_FOLDS, estimate_connectivity
-from scehg.glasso import emptying_alpha
-from scehg.parallel import single_threaded
+from scehg.core.arrays import Floats
+from scehg.core.parallel import single_threaded
+from scehg.solvers.glasso import emptying_alpha
 
 ACCURACY = 1e-4  # the largest error allowed in any entry of the precision
 R_PROGRAM = """

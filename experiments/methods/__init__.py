@@ -14,7 +14,7 @@ from experiments.draws import Method
 from experiments.methods.paper import fit_scehg
 from experiments.methods.refined import fit_refined
 from experiments.sample import Estimate, Sample
-from scehg.validation import check_choice
+from scehg.core.validation import check_choice
 
 __all__ = ["METHODS", "PAPER_NAMES", "Estimate", "Sample", "label", "select"]
 

@@ -10,7 +10,7 @@ from experiments.notebooks import run_notebook
 from experiments.paths import DEFAULT_RUN, run_folder
 from experiments.records import forget_record
 from experiments.refined.study import FULL_REPLICATIONS, record
-from scehg.errors import InputError
+from scehg.core.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

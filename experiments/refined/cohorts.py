@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
-from scehg.arrays import Bools, Floats, Ints, symmetric
+from scehg.core.arrays import Bools, Floats, Ints, symmetric
 
 VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient", "strong gradient")
 SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights

@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments.refined.cohorts import Truth
 from scehg import load_cohort
-from scehg.errors import InputError
+from scehg.core.errors import InputError
 
 SITES = ("Peking_1", "KKI", "Pittsburgh")
 N_SUBJECTS = 40  # of each site; the first 40 by identifier were for development, and the next 40 are the test

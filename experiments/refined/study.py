@@ -18,7 +18,7 @@ from experiments.refined.peers import nilearn_given
 from experiments.refined.real import SITES, load_test_set
 from experiments.refined.trials import RANDOM_STATE, Trial, score
 from experiments.refined.variants import ABLATIONS, ablated, refined
-from scehg.validation import check_number
+from scehg.core.validation import check_number
 
 FULL_REPLICATIONS = 200
 FILES = ("results/refined/*", "results/tables/refined_*", "figures/refined_*", "notebooks/06_refined.ipynb")

@@ -14,8 +14,8 @@ from sklearn.metrics import adjusted_rand_score
 from experiments.refined.cohorts import Truth, lifelike_cohort, null_cohort
 from experiments.refined.real import one_site, plant_subgroups
 from experiments.sample import Sample
-from scehg.arrays import Ints
-from scehg.errors import ScehgWarning
+from scehg.core.arrays import Ints
+from scehg.core.errors import ScehgWarning
 from scehg.scores import graph_scores
 from scehg.simulate import simulate_cohort
 

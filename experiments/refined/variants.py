@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from experiments.refined.trials import SiteSample
-from scehg.arrays import Bools, Floats, Ints, upper_triangle
+from scehg.core.arrays import Bools, Floats, Ints, upper_triangle
 from scehg.refined import RefinedSCEHG, features
 
 

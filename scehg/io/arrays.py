@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, listing
 from .names import suffix
 from .sources import MAX_FILE_BYTES, check_bytes, check_count, check_zipped, reading
 

@@ -6,8 +6,8 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..errors import InputError, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, listing
 
 
 def aal_regions() -> pd.DataFrame:

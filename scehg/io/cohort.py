@@ -9,9 +9,9 @@ from typing import TypedDict
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..errors import InputError, ScehgWarning, listing
-from ..validation import MIN_TIMES
+from ..core.arrays import Floats
+from ..core.errors import InputError, ScehgWarning, listing
+from ..core.validation import MIN_TIMES
 from .atlas import average_lobes, lobe_centres, region_centres
 from .names import FILTERED, TABLES, UNFILTERED, reason_to_skip, suffix
 from .phenotypes import join_phenotypes

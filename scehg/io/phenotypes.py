@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, ScehgWarning, listing
+from ..core.errors import InputError, ScehgWarning, listing
 from .names import ARRAYS, PHENOTYPES, TABLES, suffix
 from .sources import Paths, as_paths, check_count, find_sources
 from .tables import MISSING, Table, is_number, is_word, read_table, to_numbers

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..errors import InputError, ScehgWarning, listing
-from ..validation import MIN_TIMES
+from ..core.arrays import Bools, Floats
+from ..core.errors import InputError, ScehgWarning, listing
+from ..core.validation import MIN_TIMES
 from .scans import TRANSPOSE_HINT, Scan
 
 _DROP = "Leave out the file, or drop such regions for everyone with drop_dead_regions (--drop-dead-regions)."

@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from ..errors import InputError, ScehgWarning
+from ..core.errors import InputError, ScehgWarning
 from .names import ARRAYS, identify, natural_key, suffix
 from .regions import dead_regions
 from .scans import Scan

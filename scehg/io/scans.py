@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, ScehgWarning, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, ScehgWarning, listing
 from .arrays import read_matrix
 from .names import ARRAYS, suffix
 from .phenotypes import ID_COLUMN

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_FILE_VALUES = 10_000_000

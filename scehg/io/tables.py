@@ -13,8 +13,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..core.arrays import Floats
+from ..core.errors import InputError
 from .names import suffix
 from .sources import check_count, check_zipped, reading
 

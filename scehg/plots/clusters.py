@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, axes, groups, open_axes, short
 
 MAX_LEVELS = 8

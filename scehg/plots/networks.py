@@ -8,9 +8,9 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..validation import check_choice, check_number
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.validation import check_choice, check_number
 from .outline import VIEWS, smooth
 from .style import GREY, INK, LITERAL, NEGATIVE, POSITIVE, add_colorbar, axes, short
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, order_by_size
+from ..core.arrays import Floats, Ints, order_by_size
 from .discriminant import fit_discriminant, reconsider
 from .resampling import resample
 from .space import count_axes, inner_products

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 from scipy.stats import false_discovery_control
 
-from ..arrays import Floats, Ints, partial_correlations, upper_triangle
+from ..core.arrays import Floats, Ints, partial_correlations, upper_triangle
 
 RIDGE = 1e-6  # keeps a singular mean invertible, and is too small to bias a zero
 

@@ -9,11 +9,11 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ..arrays import Floats, Ints, symmetric
+from ..core.arrays import Floats, Ints, symmetric
+from ..core.errors import InputError, ScehgWarning, listing
+from ..core.parallel import parallel_map, single_threaded
+from ..core.validation import Checked, check_number, check_run_settings, check_series
 from ..covariates import ConfoundCoder, as_table, associations
-from ..errors import InputError, ScehgWarning, listing
-from ..parallel import parallel_map, single_threaded
-from ..validation import Checked, check_number, check_run_settings, check_series
 from .clustering import cluster
 from .edges import EdgeModel
 from .features import cohort_mean, prewhitened_correlation, subject_precision, tangent_coordinates, whitener

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular, toeplitz
 
-from ..arrays import Floats, upper_triangle
+from ..core.arrays import Floats, upper_triangle
 
 AR_ORDER = 4
 FEW_TIMES_A_REGION = 5

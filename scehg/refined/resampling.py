@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from .subgroups import cut
 
 N_SUBSAMPLES = 50

@@ -12,9 +12,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import compiled
-from .kmeans import kmeans
+from ..core.arrays import Floats, Ints
+from ..core.jit import compiled
+from ..solvers.kmeans import kmeans
 
 STARTS = 10
 BATCH = 50

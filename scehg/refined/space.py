@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh, orth
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 MOST_AXES = 8
 NEGLIGIBLE = 1e-10  # relative to the largest eigenvalue

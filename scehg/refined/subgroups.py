@@ -6,8 +6,8 @@ from math import ceil
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .kmeans import kmeans
+from ..core.arrays import Floats, Ints
+from ..solvers.kmeans import kmeans
 from .rotation import STARTS, Candidate, rank_splits
 from .space import count_axes, inner_products, leading_scores
 

@@ -14,7 +14,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from ..io import Cohort
 from ..plots import plot_brain, plot_circle, plot_matrix
 from ..plots.networks import MAX_NAMES

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from itertools import count
 from pathlib import Path
 
-from ..errors import InputError, ScehgWarning, listing
+from ..core.errors import InputError, ScehgWarning, listing
 
 
 def check_folder(folder: Path, names: Collection[str], force: bool) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from ..io import Cohort
 from ..plots import plot_comembership, plot_phenotype, plot_sizes, plot_subjects, plot_tuning
 from ..plots.networks import MAX_EDGES, MAX_NAMES

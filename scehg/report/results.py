@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..errors import InputError
+from ..core.errors import InputError
 from ..io import Cohort
 from .folder import check_folder, replace_files
 from .page import render_page

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats
+from ..core.arrays import Bools, Floats
+from ..core.errors import InputError
 from ..covariates import associations
-from ..errors import InputError
 from ..io import Cohort
 
 if TYPE_CHECKING:

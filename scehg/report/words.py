@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..core.errors import listing
 from ..covariates import PERMUTATIONS
-from ..errors import listing
 from ..io import Cohort
 from .tables import is_refined
 

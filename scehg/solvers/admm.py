@@ -4,8 +4,8 @@ import os
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, soft_threshold
-from .errors import InputError
+from ..core.arrays import Bools, Floats, Ints, soft_threshold
+from ..core.errors import InputError
 from .pairs import components, distances, pool_rows
 
 RHO = 0.4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints, soft_threshold
+from ..core.arrays import Bools, Floats, Ints, soft_threshold
 from .certificate import certify, holds_together
 from .descent import descend
 from .pairs import components

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats, Ints
-from .jit import compiled
+from ..core.arrays import Bools, Floats, Ints
+from ..core.jit import compiled
 
 
 @compiled

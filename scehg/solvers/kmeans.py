@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..jit import compiled
+from ..core.arrays import Floats, Ints
+from ..core.jit import compiled
 
 MAX_SWEEPS = 30
 

@@ -7,9 +7,9 @@ kept as weighted differences of one potential per subject, so none is ever store
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
+from ..core.jit import compiled
 from .descent import accelerated_step
-from .jit import compiled
 from .pairs import components, distances, laplacian, pool_rows
 
 _RUNAWAY = 1e8  # beyond this, potentials lose the digits that flows are made of

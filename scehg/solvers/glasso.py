@@ -10,10 +10,10 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints
-from .errors import InputError, ScehgWarning
-from .jit import compiled
-from .validation import check_number
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, ScehgWarning
+from ..core.jit import compiled
+from ..core.validation import check_number
 
 TOLERANCE = 1e-8
 MAX_SWEEPS = 1000

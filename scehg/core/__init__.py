@@ -1,0 +1,1 @@
+"""Plumbing that every step shares: array types, errors, checks, workers and compilation."""

@@ -1,0 +1,1 @@
+"""Numerical kernels: clean arrays in, arrays out."""
