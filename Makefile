@@ -20,10 +20,11 @@ help: ## list the targets
 
 install: $(INSTALLED) ## create the environment and install the package, editable
 
-test: $(INSTALLED) ## ruff, mypy and pytest [ADHD200=folder adds the tests on real data]
+test: $(INSTALLED) ## ruff, mypy, the direction of imports and pytest [ADHD200=folder adds the tests on real data]
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	$(ENV)/bin/lint-imports --no-cache
 	$(RUN) pytest -q -n auto --dist loadfile
 
 check-install: $(INSTALLED) ## install the last commit from its git URL, outside the checkout, and run the demo
@@ -37,7 +38,7 @@ smoke: $(INSTALLED) ## the smallest run through every notebook
 	$(RUN) experiments.replicate --smoke
 
 sensitivity: $(INSTALLED) ## other designs, and each of our choices switched back [REPS=n JOBS=n]
-	$(RUN) experiments.sensitivity $(SIZE)
+	$(RUN) experiments.simulation.sensitivity $(SIZE)
 
 refined: $(INSTALLED) ## the study of RefinedSCEHG [REPS=n JOBS=n ADHD200=path]
 	$(RUN) experiments.refined $(SIZE) $(DATA)

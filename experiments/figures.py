@@ -3,23 +3,23 @@
 import argparse
 from collections.abc import Sequence
 
-from experiments import plots, sensitivity
-from experiments.adhd import diagrams
 from experiments.adhd import figures as adhd_figures
 from experiments.benchmarks import scaling
-from experiments.commands import absolute
-from experiments.paths import RunDir, figures_folder
-from experiments.records import read_record
+from experiments.harness.commands import absolute
+from experiments.harness.paths import RunDir, figures_folder
+from experiments.harness.records import read_record
+from experiments.harness.style import save
 from experiments.refined import figures as refined_figures
-from experiments.style import save
-from experiments.summary import load_rows
+from experiments.simulation import diagrams, sensitivity
+from experiments.simulation import figures as simulation_figures
+from experiments.simulation.summary import load_rows
 
 
 def redraw_simulation(run_dir: RunDir) -> None:
     diagrams.redraw(run_dir)
-    save(plots.precision_heat_maps(), "precisions", figures_folder(run_dir))
-    save(plots.temporal_heat_maps(), "temporal", figures_folder(run_dir))
-    save(plots.comparison_plot(load_rows(run_dir)), "comparison", figures_folder(run_dir))
+    save(simulation_figures.precision_heat_maps(), "precisions", figures_folder(run_dir))
+    save(simulation_figures.temporal_heat_maps(), "temporal", figures_folder(run_dir))
+    save(simulation_figures.comparison_plot(load_rows(run_dir)), "comparison", figures_folder(run_dir))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import nbformat
 
-from experiments.paths import DEFAULT_RUN, ROOT, run_folder, write_atomically
-from experiments.records import PARTS, read_record, record_path
+from experiments.harness.paths import DEFAULT_RUN, ROOT, run_folder, write_atomically
+from experiments.harness.records import PARTS, read_record, record_path
 from scehg.core.errors import InputError
 
 DESTINATIONS = {"results": "experiments/results", "figures": "figures", "notebooks": "notebooks"}

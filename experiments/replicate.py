@@ -7,15 +7,15 @@ from typing import Any
 
 from papermill import PapermillExecutionError
 
-from experiments.adhd import diagrams
 from experiments.adhd.study import SKIPPED
-from experiments.commands import absolute, checked_folder, plain_errors, run_parser
-from experiments.draws import RANDOM_STATE, SIZES
-from experiments.notebooks import run_notebook
-from experiments.paths import DEFAULT_RUN, notebooks_folder, run_folder
-from experiments.records import forget_record, write_record
-from experiments.study import FULL_REPLICATIONS
-from experiments.summary import compare_with_committed
+from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
+from experiments.harness.notebooks import run_notebook
+from experiments.harness.paths import DEFAULT_RUN, notebooks_folder, run_folder
+from experiments.harness.records import forget_record, write_record
+from experiments.simulation import diagrams
+from experiments.simulation.draws import RANDOM_STATE, SIZES
+from experiments.simulation.study import FULL_REPLICATIONS
+from experiments.simulation.summary import compare_with_committed
 from scehg.core.errors import InputError
 from scehg.core.parallel import use_scheduler
 

@@ -111,8 +111,8 @@ def test_the_format_is_the_documented_one(demos, method):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_what_reads_a_stored_result_reads_todays(demos, method):
-    """tests/format1 was written by release 1.0.0. Never regenerate it: a new format gets a new folder."""
-    stored, today = TESTS / "format1" / method, demos[method]
+    """format1 was written by release 1.0.0. Never regenerate it: a new format gets a new folder."""
+    stored, today = TESTS / "promises" / "format1" / method, demos[method]
     tables = list(stored.glob("*.csv"))
     assert len(tables) >= 4
     for path in tables:
@@ -126,7 +126,7 @@ def test_what_reads_a_stored_result_reads_todays(demos, method):
 
 
 def test_a_stored_result_is_known_for_ours_and_replaced(scans, tmp_path, no_drawing):
-    out = Path(shutil.copytree(TESTS / "format1" / "refined", tmp_path / "out"))
+    out = Path(shutil.copytree(TESTS / "promises" / "format1" / "refined", tmp_path / "out"))
     (out / "notes.txt").write_text("mine")
     assert run("fit", scans, "--out", out, "--force", "--jobs", 1) == 0
     assert set(contents(out)) == {

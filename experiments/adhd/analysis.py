@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from experiments.adhd import scores
-from experiments.adhd.cohort import DRAW, EVERYONE, MALES, QUIET_SITE, SCANS, SPLIT_BY_SITE, Peking, describe
+from experiments.adhd.cohort import DRAW, EVERYONE, MALES, QUIET_SITE, SPLIT_BY_SITE, Peking, describe
 from experiments.adhd.fits import connect, grid_splits, two_groups
 from experiments.adhd.refined import fit_refined
 from experiments.adhd.results import Results
-from experiments.cache import cached_map
+from experiments.harness.cache import cached_map
+from experiments.harness.datasets import ADHD200_SCANS
 from scehg.connectivity import Connectivity
 from scehg.core.arrays import Ints, upper_triangle
 
@@ -50,13 +51,15 @@ class Analysis:
         self.peking, self.subsets, self.thorough = peking, subsets, thorough
         self.folder, self.n_jobs = folder, n_jobs
         self.n_draws = sum(name == DRAW for name, _ in subsets)
-        self.as_printed = [Case(*subset, scans) for subset, scans in product(subsets, SCANS)]
+        self.as_printed = [Case(*subset, scans) for subset, scans in product(subsets, ADHD200_SCANS)]
 
     def run(self) -> Results:
         few = ceil(self.n_draws / 10)  # a wide grid costs ten tuned fits
         varied = [case for case in self.as_printed if self.thorough or case.subset not in (EVERYONE, MALES)]
         cases = self.as_printed + [case._replace(standardized=True) for case in varied if case.subset != DRAW]
-        cases += [Case(SPLIT_BY_SITE, 0, scans, random_state=s) for scans in SCANS for s in range(1, few)]
+        cases += [
+            Case(SPLIT_BY_SITE, 0, scans, random_state=s) for scans in ADHD200_SCANS for s in range(1, few)
+        ]
         cases += [Case(EVERYONE, 0, "filtered", "regions")] * self.thorough
         search = self._search([case for case in varied if case.draw < few])
         return Results(describe(self.peking), *self._tuned(cases), search, *self._refined())
@@ -104,7 +107,9 @@ class Analysis:
         return pd.DataFrame(rows)
 
     def _refined(self) -> tuple[pd.DataFrame, pd.DataFrame]:
-        settings = list(product(self.peking.names, (EVERYONE, MALES, SPLIT_BY_SITE), SCANS, (False, True)))
+        settings = list(
+            product(self.peking.names, (EVERYONE, MALES, SPLIT_BY_SITE), ADHD200_SCANS, (False, True))
+        )
         if not self.thorough:
             settings = [s for s in settings if s[0] == "lobes" or s[:3] == PICTURED[:3]]
         tasks = []

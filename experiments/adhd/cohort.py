@@ -8,21 +8,17 @@ from pathlib import Path, PurePath
 import numpy as np
 import pandas as pd
 
-from scehg import load_cohort
+from experiments.harness.datasets import ADHD200_SCANS, read_adhd200
 from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import InputError, listing
 from scehg.core.validation import check_number
 from scehg.io.atlas import average_lobes
 
-SCANS = {"filtered": "sfnwmrda", "unfiltered": "snwmrda"}
 PHENOTYPES = ["QC_Rest_1", "DX", "Gender", "Age"]
 RANDOM_STATE = 2023
 EVERYONE, MALES, DRAW = "All subjects", "All males", "Random draws"
 SPLIT_BY_SITE = "First ADHD, last controls"
 QUIET_SITE = "Peking_3"  # its signal has about half the amplitude of the other two
-HOW_TO_GET = """\
-  Download ADHD200_AAL_TCs_filtfix.tar.gz (ADHD-200 Preprocessed, Athena pipeline) from
-  https://www.nitrc.org/frs/?group_id=383 and run `make replicate ADHD200=path`. See docs/adhd.md."""
 
 
 @dataclass(frozen=True)
@@ -40,12 +36,7 @@ class Peking:
 
 def load_peking(path: Path) -> Peking:
     """Read the release's folder or archive."""
-    if not path.exists():
-        raise InputError(f"There are no ADHD-200 data at {path}.\n{HOW_TO_GET}")
-    cohorts = {
-        scans: load_cohort(path, pattern=f"Peking_*/*/{prefix}*", phenotypes=path)
-        for scans, prefix in SCANS.items()
-    }
+    cohorts = {scans: read_adhd200(path, "Peking_*", scans, phenotypes=True) for scans in ADHD200_SCANS}
     filtered = cohorts["filtered"]
     table = pd.DataFrame(filtered.phenotypes)
     if missing := [column for column in PHENOTYPES if column not in table]:
@@ -60,7 +51,9 @@ def load_peking(path: Path) -> Peking:
     for scans, cohort in cohorts.items():
         own = dict(zip(cohort.subjects, cohort.series, strict=True))
         if absent := [subject for subject in table.index if subject not in own]:
-            raise InputError(f"{path} has no {scans} scan ({SCANS[scans]}) of subject {listing(absent)}.")
+            raise InputError(
+                f"{path} has no {scans} scan ({ADHD200_SCANS[scans]}) of subject {listing(absent)}."
+            )
         series[scans, "regions"] = [own[subject] for subject in table.index]
         series[scans, "lobes"], lobes, _ = average_lobes(series[scans, "regions"], cohort.regions)
     subjects = pd.DataFrame(
@@ -93,7 +86,7 @@ def subsets(subjects: pd.DataFrame, size: Sequence[int], n_draws: int) -> dict[t
 def describe(peking: Peking) -> pd.DataFrame:
     """Counts, and quartiles of the lobes' standard deviation, for each kind of scan, site and diagnosis."""
     parts = []
-    for scans in SCANS:
+    for scans in ADHD200_SCANS:
         amplitude = [lobes.std(axis=0).mean() for lobes in peking.series[scans, "lobes"]]
         groups = peking.subjects.assign(amplitude=amplitude).groupby(["site", "adhd"])
         counts = groups.male.agg(subjects="size", males="sum")

@@ -7,10 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import DRAW, MALES, SCANS, SPLIT_BY_SITE
-from experiments.adhd.results import Results, differential, load_results, select
-from experiments.paths import RunDir, figures_folder
-from experiments.style import BLUE, GREY, ORANGE, PAGE_WIDTH, journal_style, save
+from experiments.adhd.cohort import DRAW, MALES, SPLIT_BY_SITE
+from experiments.adhd.results import Results, differential, load_results
+from experiments.harness.datasets import ADHD200_SCANS
+from experiments.harness.formats import select
+from experiments.harness.paths import RunDir, figures_folder
+from experiments.harness.style import BLUE, GREY, ORANGE, PAGE_WIDTH, journal_style, save
 from scehg.core.arrays import Floats
 from scehg.io.atlas import aal_regions
 from scehg.plots import plot_brain
@@ -84,7 +86,7 @@ def agreement_plot(results: Results) -> Figure:
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 2.9))
         diagnosis, site, amplitude = figure.subplots(1, 3, width_ratios=(1.15, 1, 0.9))
-        for scans, colour, shift in zip(SCANS, (BLUE, ORANGE), (-0.17, 0.17), strict=True):
+        for scans, colour, shift in zip(ADHD200_SCANS, (BLUE, ORANGE), (-0.17, 0.17), strict=True):
             own = select(fits, scans=scans)
             drawn = (own.subset == DRAW).to_numpy()
             heights = own.subset.map(names.index) + shift + drawn * rng.uniform(-0.12, 0.12, len(own))

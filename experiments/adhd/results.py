@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from experiments.paths import RunDir, results_folder, write_atomically
+from experiments.harness.paths import RunDir, results_folder, write_atomically
 from scehg.core.errors import InputError
 
 
@@ -29,11 +29,6 @@ def load_results(run_dir: RunDir = None) -> Results:
     if missing := [path for path in paths if not path.exists()]:
         raise InputError(f"There are no ADHD results at {missing[0]}. Run `make replicate ADHD200=path`.")
     return Results(*map(pd.read_csv, paths))
-
-
-def select(table: pd.DataFrame, **values: object) -> pd.DataFrame:
-    """The rows with the given value in each given column."""
-    return table[(table[list(values)] == pd.Series(values)).all(axis=1)]
 
 
 def differential(edges: pd.DataFrame) -> pd.DataFrame:

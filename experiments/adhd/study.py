@@ -5,19 +5,20 @@ from pathlib import Path
 
 from experiments.adhd import figures, paper
 from experiments.adhd.analysis import Analysis
-from experiments.adhd.cohort import HOW_TO_GET, RANDOM_STATE, load_peking, subsets
+from experiments.adhd.cohort import RANDOM_STATE, load_peking, subsets
 from experiments.adhd.results import Results, load_results, save_results
 from experiments.adhd.scores import PERMUTATIONS
 from experiments.adhd.tables import all_tables
-from experiments.formats import save_tables
-from experiments.paths import RunDir, cache_folder, results_folder, run_folder
-from experiments.records import forget_record, write_record
+from experiments.harness.datasets import HOW_TO_GET_ADHD200
+from experiments.harness.formats import save_tables
+from experiments.harness.paths import RunDir, cache_folder, results_folder, run_folder
+from experiments.harness.records import forget_record, write_record
 from scehg.core.errors import InputError
 from scehg.core.validation import check_number
 
 FULL_DRAWS = 100
 FILES = ("results/adhd/*.csv", "results/tables/adhd_*", "figures/adhd_*", "notebooks/05_adhd.ipynb")
-SKIPPED = f"SKIPPED: the ADHD analysis, which needs data that we may not redistribute.\n{HOW_TO_GET}"
+SKIPPED = f"SKIPPED: the ADHD analysis, which needs data that we may not redistribute.\n{HOW_TO_GET_ADHD200}"
 
 
 def adhd_study(

@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import DRAW, MALES, QUIET_SITE, SCANS, SPLIT_BY_SITE
-from experiments.adhd.results import Results, degrees, differential, hubs, select
+from experiments.adhd.cohort import DRAW, MALES, QUIET_SITE, SPLIT_BY_SITE
+from experiments.adhd.results import Results, degrees, differential, hubs
 from experiments.adhd.scores import PERMUTATIONS
-from experiments.formats import Table
+from experiments.harness.datasets import ADHD200_SCANS
+from experiments.harness.formats import Table, select
 
 # A column's name, and its heading and format.
 Columns = Mapping[str, tuple[str, str]]
@@ -32,7 +33,7 @@ def cohort_table(results: Results) -> Table:
     claimed = pd.DataFrame({"diagnosis": ["Control", "ADHD"], "subjects": paper.COHORT[::-1]})
     columns = {"site": ("Site", ""), "diagnosis": ("Diagnosis", "")}
     columns |= {name: (name.title(), ".0f") for name in ("subjects", "males")}
-    columns |= {scans: (f"Amplitude, {scans}", ".2f") for scans in SCANS}
+    columns |= {scans: (f"Amplitude, {scans}", ".2f") for scans in ADHD200_SCANS}
     caption = "Subjects who passed quality control, and the median of their lobes' standard deviation."
     return _table([rows, totals.assign(site="All three"), claimed.assign(site="Paper")], columns, caption)
 
@@ -106,7 +107,7 @@ def table6(results: Results) -> Table:
     numbers = paper.table6()
     text = pd.DataFrame({"Edge": numbers.region_a + " – " + numbers.region_b, "Paper": _percents(numbers)})
     for subset in (MALES, SPLIT_BY_SITE):
-        for scans in SCANS:
+        for scans in ADHD200_SCANS:
             edges = select(results.edges, subset=subset, scans=scans)
             ours = edges.set_axis(_pairs(edges)).loc[_pairs(numbers), ["absent_in_1", "absent_in_2"]]
             text[f"{subset}, {scans}"] = _percents(ours)
@@ -178,7 +179,7 @@ def all_tables(results: Results) -> dict[str, Table]:
 def _summarise_draws(rows: pd.DataFrame, with_best: bool = False) -> pd.DataFrame:
     """Replace the random draws by their mean, and by the best of them. Neither has a p-value."""
     draws = select(rows, subset=DRAW).drop(columns=list(P_VALUES), errors="ignore")
-    groups, label = draws.groupby("scans"), f"{DRAW}, {{}} of {len(draws) // len(SCANS)}"
+    groups, label = draws.groupby("scans"), f"{DRAW}, {{}} of {len(draws) // len(ADHD200_SCANS)}"
     parts = [groups.mean(numeric_only=True).reset_index().assign(subset=label.format("mean"))]
     if with_best:
         parts.append(draws.loc[groups.arand.idxmax()].assign(subset=label.format("best")))

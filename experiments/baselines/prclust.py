@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from experiments.sample import Estimate, Sample
+from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Floats, Ints, symmetric
 from scehg.fusion import Solution, fuse
 from scehg.solvers.pairs import distances

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.baselines.sparse_kmeans import SparseKMeans
-from experiments.sample import Estimate, Sample
+from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Bools, Floats, Ints, order_by_size, symmetric
 from scehg.core.jit import compiled
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.baselines.kmeans import gram_matrix, kmeans
 from experiments.baselines.mixture import GRID_SIZE, Mixture, Units, line_search, penalty_grids
-from experiments.sample import Estimate, Sample
+from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Bools, Floats, Ints, order_by_size, symmetric, upper_triangle
 from scehg.core.errors import InputError
 

@@ -7,7 +7,7 @@ from nilearn.connectome import ConnectivityMeasure
 from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 
-from experiments.sample import Estimate, Sample
+from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Floats, Ints, order_by_size
 
 

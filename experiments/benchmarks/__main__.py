@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.benchmarks import commands, estimators, glasso, scaling
-from experiments.commands import absolute, checked_folder, plain_errors
-from experiments.formats import Table
-from experiments.paths import DEFAULT_RUN, results_folder, write_atomically
-from experiments.records import forget_record, write_record
+from experiments.harness.commands import absolute, checked_folder, plain_errors
+from experiments.harness.formats import Table
+from experiments.harness.paths import DEFAULT_RUN, results_folder, write_atomically
+from experiments.harness.records import forget_record, write_record
 
 SUITES = {"commands": commands.run, "estimators": estimators.run, "glasso": glasso.run}
 PARTS = [*SUITES, "scaling"]

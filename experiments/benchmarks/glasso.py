@@ -14,7 +14,8 @@ import numpy as np
 from sklearn.covariance import GraphicalLassoCV
 
 from experiments.benchmarks.measure import Row, timed
-from scehg import graphical_lasso, load_cohort, simulate_cohort
+from experiments.harness.datasets import read_adhd200
+from scehg import graphical_lasso, simulate_cohort
 from scehg.connectivity import N_ALPHAS, N_FOLDS, estimate_connectivity
 from scehg.core.arrays import Floats
 from scehg.core.parallel import single_threaded
@@ -41,7 +42,7 @@ def run(adhd200: Path | None) -> Iterator[Row]:
     if adhd200 is None:
         yield Row(work, outcome="skipped: needs ADHD200")
     else:
-        scans = load_cohort(adhd200).series
+        scans = read_adhd200(adhd200).series
         yield _cross_validated(work, [scans[0], scans[len(scans) // 2]])
         seconds, fits = timed(lambda: estimate_connectivity(scans, n_jobs=-1))
         work = f"The same on all {len(scans)} filtered scans, all cores"

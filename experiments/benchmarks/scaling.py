@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.benchmarks.measure import timed
-from experiments.paths import RunDir, figures_folder, results_folder
-from experiments.style import PAGE_WIDTH, journal_style, save
+from experiments.harness.paths import RunDir, figures_folder, results_folder
+from experiments.harness.style import PAGE_WIDTH, journal_style, save
 from scehg import SCEHG, RefinedSCEHG, simulate_cohort
 
 USUAL = {"n": 45, "p": 15}

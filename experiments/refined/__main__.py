@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from papermill import PapermillExecutionError
 
-from experiments.commands import absolute, checked_folder, plain_errors, run_parser
-from experiments.notebooks import run_notebook
-from experiments.paths import DEFAULT_RUN, run_folder
-from experiments.records import forget_record
+from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
+from experiments.harness.notebooks import run_notebook
+from experiments.harness.paths import DEFAULT_RUN, run_folder
+from experiments.harness.records import forget_record
 from experiments.refined.study import FULL_REPLICATIONS, record
 from scehg.core.errors import InputError
 

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.decomposition import PCA
 
-from experiments.adhd.results import select
-from experiments.paths import RunDir, figures_folder
+from experiments.harness.formats import select
+from experiments.harness.paths import RunDir, figures_folder
+from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style, save
 from experiments.refined.study import ADJUSTED, REFINED, load_fits
-from experiments.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style, save
 from scehg.refined import RefinedSCEHG
 
 

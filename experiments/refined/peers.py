@@ -1,7 +1,7 @@
 """The nilearn pipeline when it is told the number of clusters."""
 
 from experiments.baselines.tangent import tangent_kmeans
-from experiments.sample import Estimate, Sample
+from experiments.harness.sample import Estimate, Sample
 
 
 def nilearn_given(sample: Sample) -> Estimate:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.harness.datasets import read_adhd200
 from experiments.refined.cohorts import Truth
-from scehg import load_cohort
 from scehg.core.errors import InputError
 
 SITES = ("Peking_1", "KKI", "Pittsburgh")
@@ -18,7 +18,7 @@ def load_test_set(path: Path) -> Truth:
     """The filtered scans of the site benchmark's test set, cut to one length."""
     series = []
     for site in SITES:
-        scans = load_cohort(path, pattern=f"{site}/*/sfnwmrda*").series[N_SUBJECTS : 2 * N_SUBJECTS]
+        scans = read_adhd200(path, site).series[N_SUBJECTS : 2 * N_SUBJECTS]
         if len(scans) < N_SUBJECTS:
             raise InputError(f"The site benchmark needs {2 * N_SUBJECTS} subjects of {site} in {path}.")
         series += [scan[:N_TIMES] for scan in scans]

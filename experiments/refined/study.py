@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.cache import cached_map, code_key
-from experiments.methods import METHODS
-from experiments.methods.paper import fit_scehg
-from experiments.paths import RunDir, cache_folder, results_folder, write_atomically
-from experiments.records import write_record
+from experiments.harness.cache import cached_map, code_key
+from experiments.harness.paths import RunDir, cache_folder, results_folder, write_atomically
+from experiments.harness.records import write_record
 from experiments.refined.cohorts import VARIATIONS, Truth
 from experiments.refined.peers import nilearn_given
 from experiments.refined.real import SITES, load_test_set
 from experiments.refined.trials import RANDOM_STATE, Trial, score
 from experiments.refined.variants import ABLATIONS, ablated, refined
+from experiments.simulation.methods import METHODS
+from experiments.simulation.methods.paper import fit_scehg
 from scehg.core.validation import check_number
 
 FULL_REPLICATIONS = 200

@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from experiments.adhd.results import select
-from experiments.formats import Table, save_tables
-from experiments.paths import RunDir, results_folder
+from experiments.harness.formats import Table, save_tables, select
+from experiments.harness.paths import RunDir, results_folder
 from experiments.refined.cohorts import VARIATIONS
 from experiments.refined.study import ABLATION_TESTS, ADJUSTED, GIVEN, PLANTED_STRENGTH, REFINED, load_fits
-from experiments.runner import CELL
-from experiments.summary import load_rows, per_fit
+from experiments.simulation.runner import CELL
+from experiments.simulation.summary import load_rows, per_fit
 
 COMPARED = (REFINED, "SCEHG", "SCAN", "SCAN-subjects", "nilearn")
 TOLD_K = {REFINED: GIVEN, "SCEHG": "SCEHG, K given", "nilearn": "nilearn, K given"}

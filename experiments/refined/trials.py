@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
+from experiments.harness.sample import Sample
 from experiments.refined.cohorts import Truth, lifelike_cohort, null_cohort
 from experiments.refined.real import one_site, plant_subgroups
-from experiments.sample import Sample
 from scehg.core.arrays import Ints
 from scehg.core.errors import ScehgWarning
 from scehg.scores import graph_scores

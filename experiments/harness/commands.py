@@ -1,0 +1,52 @@
+"""What the commands that start a run have in common."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from experiments.harness.paths import DEFAULT_RUN, run_folder
+from scehg.core.errors import InputError
+
+
+def run_parser(name: str, description: str | None, replications: int) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"python -m experiments.{name}", description=description)
+    add = parser.add_argument
+    add("--reps", type=_positive, default=replications, metavar="N", help="default: %(default)s a cell")
+    add("--jobs", type=_jobs, default=-1, metavar="N", help="worker processes (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="send the fits to this Dask scheduler")
+    add("--out", type=absolute, metavar="DIR", help=f"the run folder (default: {DEFAULT_RUN})")
+    return parser
+
+
+def absolute(path: str) -> Path:
+    return Path(path).expanduser().resolve()
+
+
+def checked_folder(out: str | Path) -> str | Path:
+    """Only `publish` may write over the committed notebooks and figures."""
+    folder = run_folder(out)
+    if folder.is_file() or folder in (run_folder("."), run_folder("experiments")):
+        raise InputError(f"{folder} cannot be a run folder. Choose another, such as runs/mine.")
+    return out
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except KeyboardInterrupt:
+        sys.exit("Stopped. Finished fits are kept: the same command resumes.")
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"needs a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def _jobs(text: str) -> int:
+    return -1 if text == "-1" else _positive(text)

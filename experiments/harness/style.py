@@ -1,0 +1,79 @@
+"""One look for every figure, sized for a journal's page."""
+
+import io
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+from experiments.harness.paths import RunDir, figures_folder, write_atomically
+
+COLUMN_WIDTH = 3.4  # inches
+PAGE_WIDTH = 7.0
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#F0E442",
+)
+GREY = "#777777"
+
+SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",  # ships with matplotlib, so figures look the same everywhere
+    "font.size": 7.5,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY]),
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "grid.color": "#E3E3E3",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "figure.dpi": 130,
+    "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+}
+
+
+def journal_style() -> AbstractContextManager[None]:
+    """Draw inside ``with journal_style():``; the caller's own settings are left alone."""
+    return mpl.rc_context(SETTINGS)
+
+
+def save(figure: Figure, name: str, folder: Path) -> None:
+    """Write NAME.pdf and NAME.png. The same figure gives the same bytes."""
+    undated: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "png": {}}
+    with journal_style():
+        for extension, metadata in undated.items():
+            image = io.BytesIO()
+            figure.savefig(image, format=extension, dpi=300, bbox_inches="tight", metadata=metadata)
+            write_atomically(folder / f"{name}.{extension}", image.getvalue())
+
+
+def show(figure: Figure, name: str | None = None, run_dir: RunDir = None) -> None:
+    """Show a figure in a notebook, and save it under ``name`` if the notebook has a run folder."""
+    import matplotlib.pyplot as plt
+    from IPython.display import Image, display
+
+    if name is not None and run_dir is not None:
+        save(figure, name, figures_folder(run_dir))
+    image = io.BytesIO()
+    with journal_style():
+        figure.savefig(image, format="png", dpi=130, bbox_inches="tight")
+    plt.close(figure)
+    display(Image(image.getvalue()))

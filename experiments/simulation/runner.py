@@ -1,0 +1,65 @@
+"""Run methods on the same draws, resumably."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+
+from experiments.harness.cache import Store, code_key
+from experiments.harness.paths import cache_folder
+from experiments.simulation.draws import DESIGNS, RANDOM_STATE, SCENARIOS, SIZES, Draw, Method, score_draw
+from scehg.core.parallel import parallel_map
+from scehg.core.validation import check_choice, check_number
+
+CELL = ["design", "scenario", "n_k", "p"]
+FIT = [*CELL, "method", "replication"]
+SCORES = ["k", "rand", "arand", "jaccard", "tpr", "tnr", "fdr"]
+COLUMNS = [*FIT, "cluster", "status", *SCORES]
+
+
+def plan(
+    replications: int,
+    design: str = "calibrated",
+    scenarios: Iterable[int] = tuple(SCENARIOS),
+    sizes: Iterable[Sequence[int]] = SIZES,
+    random_state: int = RANDOM_STATE,
+) -> list[Draw]:
+    """The draws of a study. They go replication by replication, so that the progress bar's estimate holds."""
+    check_number("replications", replications, 1, integer=True)
+    check_choice("design", design, DESIGNS)
+    cells = [(scenario, n_k, p) for scenario, (n_k, p) in product(scenarios, sizes)]
+    for scenario, _, _ in cells:
+        check_number("scenario", scenario, min(SCENARIOS), max(SCENARIOS), integer=True)
+    return [Draw(design, *cell, r, random_state) for r in range(replications) for cell in cells]
+
+
+def run(
+    draws: Sequence[Draw], methods: Mapping[str, Method], run_dir: str | Path, n_jobs: int | None = None
+) -> pd.DataFrame:
+    """One row a fit and true cluster: `COLUMNS`, and the fit's CPU ``seconds``.
+
+    Each method has its own cache, so a change to one reruns only that one.
+    """
+    folder = cache_folder(run_dir) / "simulation"
+    stores = {name: Store(folder, code_key(score_draw, method)) for name, method in methods.items()}
+    results = {(draw, name): stores[name].get(_identity(draw)) for draw in draws for name in methods}
+    tasks = [(draw, {name: methods[name] for name in methods if not results[draw, name]}) for draw in draws]
+    tasks = [task for task in tasks if task[1]]
+    if tasks:
+        computed = parallel_map(score_draw, tasks, n_jobs, progress="Draws", processes=True)
+        for (draw, _), scored in zip(tasks, computed, strict=True):
+            for name, rows in scored.items():
+                stores[name].put(_identity(draw), rows)
+                results[draw, name] = rows
+    rows = [
+        draw._asdict() | {"method": name} | row
+        for draw, name in product(sorted(draws), methods)
+        for row in results[draw, name]
+    ]
+    table = pd.DataFrame(rows, columns=[*COLUMNS, "seconds"])
+    return table.astype(dict.fromkeys(SCORES, float)).round(6)
+
+
+def _identity(draw: Draw) -> str:
+    return " ".join(map(str, draw))

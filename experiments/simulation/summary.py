@@ -1,0 +1,115 @@
+"""From one row a fit and cluster to means, Monte Carlo errors and comparisons."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from experiments.harness.paths import RunDir, results_folder, write_atomically
+from experiments.simulation.draws import N_CLUSTERS
+from experiments.simulation.runner import CELL, COLUMNS, FIT, SCORES
+
+GRAPH_SCORES = ["tpr", "tnr", "fdr"]
+SCORE_NAMES = {
+    "k": "Mean K",
+    "rand": "Rand",
+    "arand": "aRand",
+    "jaccard": "Jaccard",
+    "tpr": "TPR",
+    "tnr": "TNR",
+    "fdr": "FDR",
+}
+
+
+def save_rows(rows: pd.DataFrame, run_dir: str | Path, name: str = "replications") -> None:
+    text = io.StringIO()
+    rows[COLUMNS].to_csv(text, index=False, float_format="%.8g", lineterminator="\n")
+    write_atomically(results_folder(run_dir) / f"{name}.csv", text.getvalue())
+
+
+def load_rows(run_dir: RunDir = None, name: str = "replications") -> pd.DataFrame:
+    return pd.read_csv(results_folder(run_dir) / f"{name}.csv")
+
+
+def paper_summary() -> pd.DataFrame:
+    """Tables 1 to 4 of arXiv 2110.04516, with the column names of `summarize`."""
+    return pd.read_csv(Path(__file__).with_name("paper_tables.csv")).rename(columns={"k_mean": "k"})
+
+
+def per_fit(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row a fit, indexed by `FIT`. A fit's three clusters are not independent, so errors start here."""
+    return rows.groupby(FIT, sort=False)[SCORES].mean()
+
+
+def summarize(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row a cell and method: means over the fits that succeeded, and their standard errors ``*_se``.
+
+    As in the paper, ``*_sd`` pools the three clusters of every replication.
+    """
+    keys = [*CELL, "method"]
+    fits = per_fit(rows)
+    outcomes = pd.DataFrame(
+        {
+            "fits": 1,
+            "failed": fits["k"].isna(),
+            "over": fits["k"] > N_CLUSTERS,
+            "under": fits["k"] < N_CLUSTERS,
+        }
+    )
+    parts = [
+        outcomes.groupby(keys, sort=False).sum(),
+        fits.groupby(keys, sort=False).mean(),
+        fits.groupby(keys, sort=False).sem().add_suffix("_se"),
+        rows.groupby(keys, sort=False)[GRAPH_SCORES].std().add_suffix("_sd"),
+    ]
+    return pd.concat(parts, axis=1).reset_index()
+
+
+def over_cells(summary: pd.DataFrame) -> pd.DataFrame:
+    """One row a design and method: the mean of the cells, with its standard error."""
+    cells = summary.groupby(["design", "method"], sort=False)
+    errors = cells[[f"{score}_se" for score in SCORES]].agg(
+        lambda errors: np.sqrt((errors**2).mean() / max(errors.count(), 1))
+    )
+    counts = cells[summary.columns.intersection(["fits", "failed", "over", "under"]).tolist()].sum()
+    return pd.concat([counts, cells[SCORES].mean(), errors], axis=1).reset_index()
+
+
+def differences(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Each other method less ``reference``, draw by draw: a mean and standard error for each cell."""
+    fits = per_fit(rows).reset_index("method")
+    base = fits[fits["method"] == reference][SCORES]
+    others = fits[fits["method"] != reference]
+    changes = others[SCORES] - base.reindex(others.index).to_numpy()
+    cells = changes.assign(method=others["method"].to_numpy()).groupby([*CELL, "method"], sort=False)
+    return pd.concat([cells.mean(), cells.sem().add_suffix("_se")], axis=1).reset_index()
+
+
+def compare_with_committed(run_dir: str | Path, name: str) -> str:
+    if not (results_folder() / f"{name}.csv").exists():
+        return f"There is no committed {name}.csv to compare this run with."
+    return agreement(load_rows(run_dir, name), load_rows(None, name))
+
+
+def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> str:
+    """Say whether a run agrees with the committed results, on the fits that both hold.
+
+    Other hardware rounds differently, which can tip a few fits. A method still agrees if no more than
+    a twentieth of its fits differ and none of its mean scores moves by more than 0.01.
+    """
+    ours, theirs = per_fit(rows).align(per_fit(committed), join="inner")
+    if ours.empty:
+        return "This run shares no fit with the committed results, so it cannot be compared with them."
+    differs = pd.Series(~np.isclose(ours, theirs, rtol=0, atol=1e-5, equal_nan=True).all(axis=1), ours.index)
+    if not differs.any():
+        return f"This run AGREES with the committed results: all {len(ours):,} shared fits are identical."
+    by_method = differs.groupby("method")
+    shifts = (ours - theirs).drop(columns="k").groupby("method").mean().abs().max(axis=1).fillna(0)
+    verdict = "AGREES closely" if (by_method.mean() <= 0.05).all() and (shifts <= 0.01).all() else "DISAGREES"
+    details = [
+        f"\n  {method}: {fits.sum()} of {len(fits)} fits differ; means move by up to {shifts[method]:.4f}"
+        for method, fits in by_method
+        if fits.any()
+    ]
+    return f"This run {verdict} with the committed results:{''.join(details)}"

@@ -1,0 +1,234 @@
+"""The simulation's tables, with our numbers beside the paper's."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from experiments.harness.formats import Table
+from experiments.simulation.draws import N_CLUSTERS, SCENARIOS
+from experiments.simulation.methods import METHODS, PAPER_NAMES, label
+from experiments.simulation.runner import SCORES
+from experiments.simulation.summary import (
+    SCORE_NAMES,
+    differences,
+    over_cells,
+    paper_summary,
+    per_fit,
+    summarize,
+)
+from scehg.simulate import simulate_cohort
+
+HEADLINE = ["arand", "tpr", "tnr", "fdr"]
+PRINTED = "SCEHG-printed"
+CALIBRATION = (
+    "The paper's edge weights are unknown and ours were calibrated to its level of difficulty, "
+    "so compare the ranking of the methods more than their scores."
+)
+
+
+def scenario_name(scenario: int) -> str:
+    temporal, graph = SCENARIOS[scenario]
+    return f"Scenario {scenario}: {'AR' if temporal == 'ar' else temporal}, {graph}"
+
+
+def simulation_tables(rows: pd.DataFrame) -> dict[str, Table]:
+    tables = {f"table{scenario}": scenario_table(rows, scenario) for scenario in rows["scenario"].unique()}
+    return tables | {"simulation_overall": overall_table(rows), "simulation_ranking": ranking_table(rows)}
+
+
+def sensitivity_tables(rows: pd.DataFrame) -> dict[str, Table]:
+    other_designs = rows[rows["design"] != "calibrated"]
+    return {
+        "sensitivity_designs": designs_table(other_designs),
+        "sensitivity_ranking": ranking_table(other_designs),
+        "sensitivity_choices": choices_table(rows),
+    }
+
+
+def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
+    """One of the paper's Tables 1 to 4."""
+    rows = rows[rows["scenario"] == scenario]
+    paper = paper_summary().query("scenario == @scenario").drop(columns=["temporal", "graph"])
+    numbers = _beside(summarize(rows), paper, ["n_k", "p"])
+    text = pd.DataFrame(
+        {
+            "(n_k, p, K)": _once(numbers.apply(lambda row: f"({row.n_k}, {row.p}, {N_CLUSTERS})", axis=1)),
+            **_method_columns(numbers),
+            **_score_columns(numbers, ["k"], digits=2),
+            "Freq": numbers.apply(lambda row: f"{row.over:.0f}|{row.under:.0f}", axis=1),
+            **_score_columns(numbers, SCORES[1:]),
+            "Failed": _failures(numbers),
+        }
+    )
+    caption = (
+        f"{scenario_name(scenario)}; {rows['design'].iloc[0]} design, {_size(rows)} (the paper: 100). "
+        "Means over the fits that succeeded, with the standard deviation in parentheses and the Monte Carlo "
+        "standard error after ±. Freq counts the fits that found too many and too few clusters. "
+    )
+    if set(rows["design"]) == {"calibrated"}:
+        caption += CALIBRATION
+    return Table(text, numbers, caption.strip(), n_labels=3)
+
+
+def overall_table(rows: pd.DataFrame) -> Table:
+    cells = rows[["scenario", "n_k", "p"]].drop_duplicates()
+    paper = paper_summary().merge(cells).groupby("method")[SCORES].mean().reset_index()
+    numbers = _beside(over_cells(summarize(rows)), paper, ["design"])
+    single = (per_fit(rows)["k"] == 1).groupby("method").sum()
+    numbers["one_cluster"] = numbers["method"].map(single).where(numbers["source"] == "here")
+    text = pd.DataFrame(
+        {
+            **_method_columns(numbers),
+            **_score_columns(numbers, ["k"], digits=2),
+            **_score_columns(numbers, HEADLINE),
+            "Fits with K = 1": numbers["one_cluster"].map(_count),
+            "Failed": _failures(numbers),
+        }
+    )
+    caption = (
+        f"Means over {len(cells)} cells of {_size(rows)}, ± the Monte Carlo standard error. {CALIBRATION}"
+    )
+    return Table(text, numbers, caption, n_labels=2)
+
+
+def designs_table(rows: pd.DataFrame) -> Table:
+    graphs = rows["scenario"].map(lambda scenario: SCENARIOS[scenario][1])
+    by_graph = rows.assign(design=rows["design"] + ", " + graphs)
+    numbers = over_cells(summarize(by_graph))
+    text = pd.DataFrame(
+        {
+            "Design": _once(numbers["design"]),
+            "Method": numbers["method"].map(label),
+            **_score_columns(numbers, ["k"], digits=2),
+            **_score_columns(numbers, HEADLINE),
+            "Failed": _failures(numbers),
+        }
+    )
+    caption = (
+        f"Means over the cells of each design and graph, at {_size(rows)}, ± the Monte Carlo standard error. "
+        "The two designs have the same small-world precisions, and are drawn independently."
+    )
+    return Table(text, numbers, caption, n_labels=2)
+
+
+def ranking_table(rows: pd.DataFrame) -> Table:
+    """In how many cells the paper's method beats each competitor, and is beaten."""
+    changes = differences(rows, PRINTED)
+    outcomes = {}
+    for score in HEADLINE:
+        lead = changes[score] * (1 if score == "fdr" else -1)
+        margin = 2 * changes[f"{score}_se"]
+        outcomes[f"{score}_better"], outcomes[f"{score}_worse"] = lead > margin, lead < -margin
+        outcomes[f"{score}_tied"] = lead.abs() <= margin
+    numbers = pd.DataFrame(outcomes).groupby([changes["design"], changes["method"]], sort=False).sum()
+    numbers = numbers.reset_index()
+    text = pd.DataFrame({"Design": _once(numbers["design"]), "Against": numbers["method"].map(label)})
+    for score in HEADLINE:
+        counts = numbers[[f"{score}_{outcome}" for outcome in ("better", "tied", "worse")]].to_numpy()
+        text[SCORE_NAMES[score]] = [" / ".join(map(str, row)) if row.any() else "–" for row in counts]
+    caption = (
+        f"Cells in which {PRINTED} is better / tied / worse, at {_size(rows)}. "
+        "A tie is a mean difference on the same draws within two standard errors of zero."
+    )
+    return Table(text, numbers, caption, n_labels=2)
+
+
+def edges_table() -> Table:
+    """The true edges a cluster that the paper's scores imply, beside those of our graphs."""
+    numbers = paper_summary().query("method == 'SCAN' and scenario <= 2 and n_k == 10 and tpr == 1")
+    odds = (1 - numbers["tnr"]) * (1 - numbers["fdr"])
+    pairs = numbers["p"] * (numbers["p"] - 1) / 2
+    numbers = numbers[["graph", "p"]].assign(implied=pairs * odds / (odds + numbers["fdr"]))
+    numbers["ours"] = [
+        simulate_cohort(n_regions=p, graph=graph, random_state=0).graphs.sum() / (2 * N_CLUSTERS)
+        for graph, p in zip(numbers["graph"], numbers["p"], strict=True)
+    ]
+    text = numbers.round(2).set_axis(["Graph", "p", "Implied by the paper", "Ours"], axis=1)
+    return Table(text, numbers, "Mean number of true edges in a cluster, from the paper's SCAN rows.")
+
+
+def cost_table(rows: pd.DataFrame) -> Table:
+    fits = rows[rows["cluster"] == 0]
+    numbers = fits.pivot_table("seconds", "method", "p", sort=False).add_prefix("p = ")
+    numbers["All draws"] = fits.groupby("method")["seconds"].sum()
+    numbers.loc["Together"] = numbers.sum()
+    text = numbers.map("{:.2f}".format).assign(**{"All draws": numbers["All draws"].map("{:.0f}".format)})
+    caption = (
+        f"CPU seconds for one tuned fit, and for all {len(fits) // fits['method'].nunique():,} draws. "
+        "The two SCEHG rows include estimating the features, which SKM, PRclust and SCAN reuse."
+    )
+    return Table(text.rename(index=label).reset_index(names="Method"), numbers.reset_index(), caption)
+
+
+def choice_effects(rows: pd.DataFrame) -> pd.DataFrame:
+    """What each variant, named "METHOD: change", does to its method's scores on the same draws."""
+    rows = rows[rows["design"] == "calibrated"]
+    families = rows.groupby(rows["method"].str.partition(": ")[0], sort=False)
+    return pd.concat(
+        [over_cells(differences(family, str(name))) for name, family in families], ignore_index=True
+    )
+
+
+def choices_table(rows: pd.DataFrame) -> Table:
+    numbers = choice_effects(rows)
+    summary = over_cells(summarize(rows[rows["design"] == "calibrated"])).set_index("method")
+    numbers["failed"] = numbers["method"].map(summary["failed"])
+    names = numbers["method"].str.partition(": ")
+    text = pd.DataFrame(
+        {
+            "Method": _once(names[0]),
+            "Change": names[2],
+            **_score_columns(numbers, ["k"], digits=2, sign="+"),
+            **_score_columns(numbers, HEADLINE, sign="+"),
+            "Failed": _failures(numbers),
+        }
+    )
+    caption = (
+        f"Change in the mean score on the same draws, over the calibrated design's cells at {_size(rows)}, "
+        "± the Monte Carlo standard error."
+    )
+    return Table(text, numbers, caption, n_labels=2)
+
+
+def _beside(here: pd.DataFrame, paper: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Put each of the paper's rows above the row that replicates it."""
+    paper = paper.assign(method=paper["method"].map(PAPER_NAMES), source="paper")
+    paper = paper.merge(here[[*dict.fromkeys(["design", *keys, "method"])]])
+    both = pd.concat([paper, here.assign(source="here")], ignore_index=True)
+    both["order"] = both["method"].map(list(METHODS).index)
+    both = both.sort_values([*keys, "order"], kind="stable", ignore_index=True)
+    return both[["source", *here.columns]]
+
+
+def _method_columns(numbers: pd.DataFrame) -> dict[str, pd.Series]:
+    return {"Method": numbers["method"].map(label), "Source": numbers["source"]}
+
+
+def _score_columns(
+    numbers: pd.DataFrame, scores: Sequence[str], digits: int = 3, sign: str = ""
+) -> dict[str, pd.Series]:
+    def cell(row: pd.Series, score: str) -> str:
+        if pd.isna(row[score]):
+            return "–"
+        sd, se = row.get(f"{score}_sd"), row.get(f"{score}_se")
+        mean = f"{row[score]:{sign}z.{digits}f}".replace("-", "−")
+        return mean + ("" if pd.isna(sd) else f" ({sd:.2f})") + ("" if pd.isna(se) else f" ±{se:.{digits}f}")
+
+    return {SCORE_NAMES[score]: numbers.apply(cell, axis=1, args=(score,)) for score in scores}
+
+
+def _failures(numbers: pd.DataFrame) -> pd.Series:
+    return numbers["failed"].map(_count)
+
+
+def _count(value: float) -> str:
+    return "–" if pd.isna(value) else f"{value:.0f}"
+
+
+def _once(column: pd.Series) -> pd.Series:
+    return column.mask(column == column.shift(), "")
+
+
+def _size(rows: pd.DataFrame) -> str:
+    count = rows["replication"].nunique()
+    return f"{count} replication{'s' * (count != 1)}"

@@ -1,0 +1,97 @@
+"""Summaries, tables and the comparison with the committed results."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments.harness.formats import Table, save_tables
+from experiments.harness.paths import ROOT, results_folder
+from experiments.publish import DOC_TABLE
+from experiments.simulation.methods import METHODS
+from experiments.simulation.runner import CELL, COLUMNS, SCORES
+from experiments.simulation.summary import agreement, differences, load_rows, over_cells, summarize
+from experiments.simulation.tables import ranking_table, scenario_table, sensitivity_tables, simulation_tables
+
+
+def rows_of(method, fits, scenario=1):
+    """Each fit is (k, arand, its three clusters' TPRs), or None for a failure."""
+    rows = []
+    for replication, fit in enumerate(fits):
+        for cluster in range(3):
+            scores = [np.nan] * 7 if fit is None else [fit[0], 1, fit[1], 1, fit[2][cluster], 1, 0]
+            status = "ok" if fit else "ValueError: no"
+            rows.append(["calibrated", scenario, 10, 10, method, replication, cluster, status, *scores])
+    return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(SCORES, float))
+
+
+ROWS = rows_of("SCEHG-printed", [(3, 1.0, (0, 0.5, 1)), (2, 0.6, (1, 1, 1)), None])
+
+
+def test_errors_are_over_replications_and_failures_are_counted():
+    [cell] = summarize(ROWS).to_dict("records")
+    expected = {"fits": 3, "failed": 1, "over": 0, "under": 1, "k": 2.5, "arand": 0.8, "arand_se": 0.2}
+    expected |= {"tpr": 0.75, "tpr_se": 0.25, "tpr_sd": np.std([0, 0.5, 1, 1, 1, 1], ddof=1)}
+    assert {name: cell[name] for name in expected} == pytest.approx(expected)
+
+
+def test_independent_cells_shrink_the_error():
+    [overall] = over_cells(summarize(pd.concat([ROWS, ROWS.assign(scenario=2)]))).to_dict("records")
+    assert (overall["arand_se"], overall["failed"]) == pytest.approx((0.2 / np.sqrt(2), 2))
+
+
+def test_methods_are_compared_draw_by_draw():
+    other = rows_of("SKM", [(3, 0.9, (1, 1, 1)), (3, 0.5, (0, 0, 0)), (3, 0.0, (1, 1, 1))])
+    rows = pd.concat([other, ROWS])
+    [change] = differences(rows, "SCEHG-printed").to_dict("records")
+    assert (change["arand"], change["arand_se"]) == pytest.approx((-0.1, 0))
+    assert ranking_table(rows).text.loc[0, ["aRand", "TPR"]].tolist() == ["1 / 0 / 0", "0 / 1 / 0"]
+
+
+def test_the_papers_row_stands_above_ours():
+    text = scenario_table(ROWS, 1).text
+    assert text[["Source", "Freq", "aRand", "Failed"]].to_numpy().tolist() == [
+        ["paper", "0|14", "0.938", "–"],
+        ["here", "0|1", "0.800 ±0.200", "1"],
+    ]
+
+
+def test_agreement_tells_rounding_from_a_real_change():
+    committed = rows_of("SKM", [(3, 1.0, (1, 1, 1))] * 100)
+    tipped = committed.assign(arand=np.where(committed["replication"] == 0, 0.9, 1.0))
+    assert "AGREES with the committed results: all 2 shared" in agreement(committed[:6], committed)
+    assert "AGREES closely" in agreement(tipped, committed)
+    assert "DISAGREES" in agreement(committed.assign(tpr=0.99), committed)
+    assert "DISAGREES" in agreement(rows_of("SKM", [None]), committed)
+    assert "cannot be compared" in agreement(ROWS, committed)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_and_keeps_text_as_text(tmp_path):
+    awkward = pd.DataFrame({"Name": [r"a_b & 5% \undefined {x} ^~#$ |"], "Value": ["−1 ±2"]})
+    tables = simulation_tables(load_rows()) | {"awkward": Table(awkward, awkward, "100% of n_k")}
+    save_tables(tables, "all", tmp_path)
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert not re.search("Overfull|too large", log)
+
+
+def test_the_committed_run_is_complete():
+    rows = load_rows()
+    assert list(rows.columns) == COLUMNS
+    sizes = rows.groupby([*CELL, "method"]).size()
+    assert len(sizes) == 16 * len(METHODS) and (sizes == 300).all()
+
+
+def test_committed_tables_are_those_of_the_committed_rows():
+    folder = results_folder() / "tables"
+    tables = simulation_tables(load_rows()) | sensitivity_tables(load_rows(name="sensitivity"))
+    for name, table in tables.items():
+        assert (folder / f"{name}.md").read_text(encoding="utf-8") == table.markdown(), name
+    shown = list(DOC_TABLE.finditer((ROOT / "docs" / "replication.md").read_text(encoding="utf-8")))
+    assert shown
+    for match in shown:
+        assert (folder / f"{match[2]}.md").read_text(encoding="utf-8").strip() in match[0], match[2]

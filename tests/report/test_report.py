@@ -1,0 +1,163 @@
+"""The report and the exports, with awkward names."""
+
+import base64
+import csv
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, simulate_cohort
+from scehg.io.atlas import aal_regions, lobe_centres
+from scehg.report import save_results, to_networkx
+from scehg.report.tables import to_csv
+
+NAMES = ["<script>x</script>", "$\\frac{$", "=1+1", "{{ 7*7 }}", "额叶 & é", "_a\x01b", '"><img src=x>', "-L"]
+SECTIONS = ["warnings", "clusters", "networks", "differences", "phenotypes", "tuning", "methods", "cite"]
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    series = simulate_cohort(sizes=(9, 7), n_regions=8, n_times=300, random_state=0).series
+    subjects = [*NAMES, *(f"{number:03}" for number in range(8))]
+    phenotypes = pd.DataFrame({NAMES[1]: [NAMES[1]] * 9 + [NAMES[5]] * 6 + [None], NAMES[0]: np.arange(16.0)})
+    files = [{"path": NAMES[0], "subject": None, "used": False, "reason": NAMES[0]}]
+    return Cohort(series, subjects, NAMES, phenotypes, lobe_centres().to_numpy(), files, [NAMES[6]])
+
+
+@pytest.fixture(scope="module")
+def model(cohort):
+    return RefinedSCEHG(n_clusters=2).fit(cohort)
+
+
+@pytest.fixture(scope="module")
+def result(model, cohort, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("result")
+    save_results(folder, model, cohort, warnings=[NAMES[0]], settings={"pattern": NAMES[6]})
+    return folder
+
+
+@pytest.fixture(scope="module")
+def read_table():
+    """The reader that the manual gives."""
+    manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], scope := {})
+    return scope["read_table"]
+
+
+def test_names_stay_text_in_the_page_and_its_figures(result):
+    page = (result / "report.html").read_text(encoding="utf-8")
+    assert "&lt;script&gt;x&lt;/script&gt;" in page
+    assert "<script" not in page
+    assert "<img src=x" not in page
+    assert all(re.match("#|data:", link) for link in re.findall(r'(?:src|href)="(.*?)"', page))
+    figures = [ElementTree.fromstring(base64.b64decode(svg)) for svg in re.findall(r'base64,(.*?)"', page)]
+    labels = {text.text for figure in figures for text in figure.iterfind(".//{*}text")}
+    assert {*NAMES} - labels == {"_a\x01b"}
+    assert "_a b" in labels
+
+
+def test_the_manuals_reader_restores_the_names(result, cohort, read_table):
+    assert "\n'=1+1,0\n" in (result / "labels.csv").read_text(encoding="utf-8")
+    assert list(read_table(result / "labels.csv").subject) == cohort.subjects
+    assert set(read_table(result / "q_values.csv").region_a) == set(NAMES[:-1])
+    assert read_table(result / "associations.csv").n_missing.tolist() == [1, 0]
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(st.lists(st.text("=+-@';,\" \t\r\nNA0é", min_size=1, max_size=5), min_size=1, max_size=8))
+def test_no_cell_is_a_formula_and_all_can_be_undone(read_table, result, names):
+    path = result.parent / "names.csv"
+    path.write_bytes(to_csv(pd.DataFrame({"subject": names, "weight": -0.5})).encode())
+    with path.open(newline="", encoding="utf-8") as file:
+        _, *rows = csv.reader(file)
+    assert [weight for _, weight in rows] == ["-0.5"] * len(names)
+    assert not any(part.lstrip().startswith(tuple("=+-@")) for name, _ in rows for part in name.split(";"))
+    assert list(read_table(path).subject) == names
+
+
+def test_graphs_export_to_networkx(model):
+    graphs = to_networkx(model)
+    assert [graph.graph["n_subjects"] for graph in graphs] == [9, 7]
+    for graph, network in zip(graphs, model.networks_, strict=True):
+        assert list(graph) == NAMES
+        np.testing.assert_array_equal(nx.to_numpy_array(graph), network)
+        assert 0 <= max(q_value for *_, q_value in graph.edges(data="q_value")) <= 0.05
+    assert "<edge " in "".join(nx.generate_graphml(to_networkx(model, "abcdefgh")[0]))
+    with pytest.raises(InputError, match="8 different"):
+        to_networkx(model, "aabcdefg")
+
+
+def test_saving_refuses_what_would_mislead_or_overwrite(model, cohort, result, tmp_path):
+    with pytest.raises(InputError, match="already holds"):
+        save_results(result, model, cohort)
+    with pytest.raises(InputError, match="not fitted to"):
+        save_results(tmp_path, model, Cohort(cohort.series[1:], cohort.subjects[1:], NAMES))
+    with pytest.raises(InputError, match="not been fitted"):
+        save_results(tmp_path, SCEHG(), cohort)
+
+
+@pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
+@pytest.mark.parametrize(
+    ("estimator", "words"),
+    [
+        (SCEHG(lambda1=9, lambda2=1, tau=99), "one cluster of all 16 subjects"),
+        (SCEHG.printed(lambda1=0.01, lambda2=0, tau=1), "16 lone subjects"),
+        (SCEHG(n_clusters=1), "pooled into the 1"),
+        (RefinedSCEHG(n_clusters=8), "asked for, not found"),
+    ],
+)
+def test_extreme_results_are_put_into_words(cohort, tmp_path, estimator, words):
+    plain = Cohort(cohort.series, cohort.subjects, NAMES, cohort.phenotypes)
+    assert words in " ".join(save_results(tmp_path, estimator.fit(plain), plain)["finding"])
+    page = re.sub('src=".*?"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert not re.search(r"\bnan\b", page)
+
+
+@pytest.fixture(scope="module")
+def atlas_result(tmp_path_factory):
+    series = simulate_cohort(sizes=(8, 8), n_regions=116, n_times=150, random_state=0).series
+    atlas, folder = aal_regions(), tmp_path_factory.mktemp("atlas")
+    cohort = Cohort(series, list("abcdefghijklmnop"), list(map(str, atlas.index)))
+    cohort.coordinates = atlas[["x", "y", "z"]].to_numpy()
+    save_results(folder, RefinedSCEHG(n_clusters=2).fit(cohort), cohort)
+    return folder
+
+
+def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, tmp_path):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if browser is None:
+        pytest.skip("Chromium is not installed")
+    # The reports allow no script, so a page around them does the measuring, at a desk's width and a phone's.
+    frames = [
+        f'<iframe width="{width}" src="{(folder / "report.html").as_uri()}"></iframe>'
+        for folder in (result, atlas_result)
+        for width in (1200, 420)
+    ]
+    script = """onload = () => document.body.textContent = [...document.body.children].map(frame => {
+        const page = frame.contentDocument, images = [...page.images], root = page.documentElement;
+        const drawn = images.filter(image => image.naturalWidth && image.width > 200);
+        return ["FRAME", images.length, drawn.length, root.scrollWidth - root.clientWidth,
+            page.scripts.length, [...page.querySelectorAll("[id]")].map(each => each.id)].join(" ")
+    }).join(" ")"""
+    (tmp_path / "probe.html").write_text(f"<script>{script}</script>{''.join(frames)}")
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+    flags += " disable-component-update allow-file-access-from-files dump-dom"
+    flags += " no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
+    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
+    done = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=120)
+    seen = re.findall(r"FRAME (\d+) (\d+) (\d+) (\d+) ([\w,]+)", done.stdout.decode())
+    assert len(seen) == 4, done.stderr
+    for images, drawn, overflow, scripts, sections in seen:
+        assert int(drawn) == int(images) >= 8
+        assert (overflow, scripts) == ("0", "0")
+        assert set(sections.split(",")) >= set(SECTIONS)
