@@ -1,9 +1,10 @@
 """Checks at the door, so that the solvers see only clean arrays."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,19 @@ MIN_SUBJECTS = 4  # two clusters of two
 MIN_TIMES = 10  # five folds of two
 
 
-class Checked(NamedTuple):
-    """Clean (time, region) arrays, with the names that messages use."""
+@dataclass(frozen=True)
+class Checked:
+    """Clean (time, region) arrays, or else matrices, with the names that messages use."""
 
-    series: list[Floats]
+    series: list[Floats]  # empty if there are matrices
     subjects: list[str]
     regions: list[str]
+    matrices: Floats | None  # (subject, region, region) covariances or correlations
+    n_times: list[int] | None  # None for matrices of unknown length
+    breaks: list[list[int]]  # each subject's rows that start a new unbroken stretch of time, without 0
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.series, self.subjects, self.regions))
 
 
 def check_number(
@@ -54,8 +62,11 @@ def check_run_settings(random_state: Any, n_jobs: Any) -> None:
 def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUBJECTS) -> Checked:
     """Validate a cohort, a 3-D array, or a list or dict of (time, region) arrays or DataFrames.
 
-    DataFrames with named columns are matched by name, in the order of the first.
+    A cohort may hold matrices in place of series. DataFrames with named columns are matched by name, in the
+    order of the first.
     """
+    if getattr(X, "matrices", None) is not None:
+        return _check_matrices(X, min_subjects)
     tables, subjects = _subjects(X, min_subjects)
     series = [_as_array(table, subject) for table, subject in zip(tables, subjects, strict=True)]
     _check_shapes(series, subjects, min_times)
@@ -70,7 +81,50 @@ def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUB
             ScehgWarning,
             stacklevel=3,
         )
-    return Checked(series, subjects, regions)
+    n_times = [len(values) for values in series]
+    # A cohort whose series were cut or replaced by hand no longer has the breaks that it was read with.
+    breaks = getattr(X, "breaks", None) if getattr(X, "n_times", None) == n_times else None
+    return Checked(series, subjects, regions, None, n_times, breaks or [[] for _ in series])
+
+
+def check_n_times(n_times: Any, n_subjects: int) -> list[int] | None:
+    """Each subject's number of time points, from one number for all or one for each."""
+    if n_times is None:
+        return None
+    counts = [n_times] * n_subjects if np.ndim(n_times) == 0 else list(n_times)
+    if len(counts) != n_subjects:
+        raise InputError(f"n_times has {len(counts)} numbers for {n_subjects} subjects.")
+    counts = [int(n) if isinstance(n, float) and n.is_integer() else n for n in counts]
+    for count in counts:
+        check_number("n_times", count, MIN_TIMES, integer=True)
+    return [int(count) for count in counts]
+
+
+def is_symmetric(values: Floats) -> bool:
+    """Whether a table is square and equals its transpose, but for rounding."""
+    if values.ndim != 2 or not len(values) == values.shape[1] > 1:
+        return False
+    finite = np.abs(values[np.isfinite(values) & ~np.eye(len(values), dtype=bool)])
+    return np.allclose(values, values.T, rtol=1e-4, atol=1e-5 * finite.max(initial=0), equal_nan=True)
+
+
+def _check_matrices(X: Any, min_subjects: int) -> Checked:
+    matrices, subjects = np.ascontiguousarray(X.matrices, dtype=float), list(map(str, X.subjects))
+    if matrices.shape != (len(subjects), len(X.regions), len(X.regions)):
+        raise InputError(
+            f"Matrices of shape {matrices.shape} do not fit {len(subjects)} subjects and {len(X.regions)} "
+            "regions. Build the cohort with Cohort.from_matrices."
+        )
+    if len(subjects) < min_subjects:
+        raise InputError(f"Several subjects are needed, at least {min_subjects}; got {len(subjects)}.")
+    for matrix, subject in zip(matrices, subjects, strict=True):
+        if not (np.isfinite(matrix).all() and is_symmetric(matrix) and (np.diag(matrix) > 0).all()):
+            raise InputError(
+                f"Subject {subject}: not a covariance or a correlation matrix. "
+                "Cohort.from_matrices converts other kinds."
+            )
+    n_times = check_n_times(X.n_times, len(subjects))
+    return Checked([], subjects, list(X.regions), matrices, n_times, [[] for _ in subjects])
 
 
 def _subjects(X: Any, min_subjects: int) -> tuple[list[Any], list[str]]:
@@ -117,10 +171,11 @@ def _check_shapes(series: list[Floats], subjects: list[str], min_times: int) -> 
         if n_regions != usual:
             hint = f" It has {n_times} rows, so it may need to be transposed." if n_times == usual else ""
             raise InputError(f"Subject {subject} has {n_regions} regions where others have {usual}.{hint}")
-        if n_times == n_regions > 1 and np.allclose(values, values.T, atol=0, equal_nan=True):
+        if is_symmetric(values):
             raise InputError(
                 f"Subject {subject} is a symmetric {n_times} x {n_regions} table: "
-                "that looks like a connectivity matrix, and time series are needed."
+                "that looks like a connectivity matrix, and time series are needed. "
+                "Matrices go through Cohort.from_matrices."
             )
         if n_times < min_times:
             hint = " If its rows are regions, transpose it." if n_regions >= min_times else ""

@@ -1,0 +1,222 @@
+"""Turn connectivity matrices, however they are arranged and scaled, into covariances or correlations."""
+
+import warnings
+from collections.abc import Iterator
+from math import isqrt
+
+import numpy as np
+
+from ..core.arrays import Floats, upper_triangle
+from ..core.errors import InputError, ScehgWarning
+from ..core.validation import check_choice, is_symmetric
+
+KINDS = ("correlation", "covariance", "fisher-z", "precision")
+# The share of the variance that negative eigenvalues may hold. Rounding to two decimals gives less.
+MAX_DEFECT = 0.02
+
+_SAY_WHICH = "If not, give their kind with matrix_kind (--matrix-kind)."
+_SAMPLE = 20  # subjects whose eigenvalues decide between two readings
+
+
+def unstack(values: Floats) -> Floats | None:
+    """A (subject, region, region) view of symmetric matrices, on whichever axis the subjects lie."""
+    if values.ndim == 2:
+        return values[None] if is_symmetric(values) else None
+    stacks = (np.moveaxis(values, axis, 0) for axis in (0, 2, 1) if values.ndim == 3)
+    return next((stack for stack in stacks if all(map(is_symmetric, stack))), None)
+
+
+def mirror(values: Floats) -> Floats:
+    """Complete a square matrix of which one triangle was saved, and the other left empty or zero."""
+    if values.ndim != 2 or not len(values) == values.shape[1] > 2:
+        return values
+    for full in (values, values.T):
+        lower = np.tri(len(full), k=-1, dtype=bool)
+        if not np.nan_to_num(full[lower]).any():
+            return np.where(lower, full.T, full)
+    return values
+
+
+def unflatten(vectors: Floats, name: str) -> tuple[Floats, str]:
+    """Matrices from (subject, edge) rows, and a note on their order.
+
+    A triangle is flattened by rows or by columns. Read the wrong way, its values are no longer a possible set
+    of correlations, and that tells the order.
+    """
+    readings = {order: _fill(vectors[:_SAMPLE], *where) for order, where in _orders(vectors[0]).items()}
+    if not readings:
+        raise InputError(
+            f"{name}: {vectors.shape[1]} values are neither a symmetric matrix nor a flattened triangle."
+        )
+    defects = {order: min(_defects(sample).values()) for order, sample in readings.items()}
+    best = min(defects, key=defects.__getitem__)
+    rivals = [order for order in readings if not np.array_equal(readings[order], readings[best], True)]
+    if any(defects[order] <= max(5 * defects[best], 1e-9) for order in rivals):
+        raise InputError(
+            f"{name}: the values do not tell whether the triangles were flattened by rows or by columns. "
+            "Save square matrices, or head each column with its two regions, as in A-B."
+        )
+    return _fill(vectors, *_orders(vectors[0])[best]), f"Flattened matrices were read as {best}."
+
+
+def _orders(vector: Floats) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The places that a vector's values may have in a matrix. A diagonal shows by being constant."""
+    side, root = isqrt(len(vector)), isqrt(1 + 8 * len(vector))
+    if side**2 == len(vector) and is_symmetric(vector.reshape(side, side)):
+        return {"whole matrices": np.divmod(np.arange(len(vector)), side)}
+    if root**2 != 1 + 8 * len(vector) or len(vector) < 3:
+        return {}
+    size = (root - 1) // 2
+    by_rows, by_columns = "upper triangles, row by row", "lower triangles, row by row"
+    for order, (rows, columns) in {by_rows: np.triu_indices(size), by_columns: np.tril_indices(size)}.items():
+        if _constant(vector[rows == columns]) is not None:
+            return {f"{order}, with the diagonal": (rows, columns)}
+    return {by_rows: np.triu_indices(size + 1, 1), by_columns: np.tril_indices(size + 1, -1)}
+
+
+def _fill(vectors: Floats, rows: np.ndarray, columns: np.ndarray) -> Floats:
+    size = max(rows.max(), columns.max()) + 1
+    matrices = np.zeros((len(vectors), size, size))
+    matrices[:, rows, columns] = matrices[:, columns, rows] = vectors
+    if np.allclose(_diagonals(matrices), 0.5**0.5, atol=1e-3):  # nilearn divides the diagonal by √2
+        return _unit_diagonal(matrices)
+    return matrices
+
+
+def to_covariances(matrices: Floats, subjects: list[str], kind: str | None) -> tuple[Floats, list[str]]:
+    """Positive semi-definite matrices from a stack of one of `KINDS`, and notes on what was assumed."""
+    if kind is not None:
+        check_choice("matrix_kind", kind, KINDS)
+    for matrix, subject in zip(matrices, subjects, strict=True):
+        if not np.isfinite(upper_triangle(matrix)).all():
+            raise InputError(
+                f"Subject {subject}: the matrix has a missing or infinite value off its diagonal."
+            )
+    kind, why = (kind, "as stated") if kind else _infer_kind(matrices, subjects)
+    if kind in ("correlation", "fisher-z"):
+        matrices = _unit_diagonal(np.tanh(matrices) if kind == "fisher-z" else matrices)
+    result, repaired = np.empty_like(matrices), 0
+    for index, (matrix, subject) in enumerate(zip(matrices, subjects, strict=True)):
+        result[index], was_repaired = _semidefinite((matrix + matrix.T) / 2, subject, kind)
+        repaired += was_repaired
+    names = {"fisher-z": "Fisher z, and turned into correlations", "precision": "precisions, and inverted"}
+    notes = [f"The matrices were read as {names.get(kind, kind + 's')}: {why}."]
+    if repaired:
+        notes.append(f"Small negative eigenvalues, as rounding leaves, were set to 0 in {repaired} matrices.")
+    return result, notes
+
+
+def _infer_kind(matrices: Floats, subjects: list[str]) -> tuple[str, str]:
+    """The kind, and the reason. Only a covariance or a precision has a diagonal that varies."""
+    marks = [_mark(diagonal) for diagonal in _diagonals(matrices)]
+    if odd := [index for index, mark in enumerate(marks) if mark != marks[0]]:
+        raise InputError(
+            f"The matrices are of several kinds: the diagonal is {marks[0]} for subject {subjects[0]}, "
+            f"and {marks[odd[0]]} for subject {subjects[odd[0]]}. Save them all in one way."
+        )
+    why = f"their diagonal is {marks[0]}"
+    if marks[0] == "varying":
+        return _covariance_or_precision(matrices[:_SAMPLE], why)
+    if marks[0] == "infinite":
+        return "fisher-z", why
+    if marks[0] == "constant":  # the z of a correlation that was cut off just below 1, or equal variances
+        clipped = 2.5 < matrices[0, 0, 0] < 20 and np.ptp(_diagonals(matrices)) < 1e-3
+        return "fisher-z" if clipped else "covariance", why
+    if any(np.abs(upper_triangle(matrix)).max() > 1 + 1e-6 for matrix in matrices):
+        return "fisher-z", f"{why}, and some values exceed 1"
+    if marks[0] == "1":
+        return "correlation", why
+    defects = _defects(matrices[:_SAMPLE])
+    for kind, other in ("correlation", "fisher-z"), ("fisher-z", "correlation"):
+        if defects[other] > max(5 * defects[kind], 1e-4):
+            return kind, f"{why}, and only this reading gives valid correlations"
+    # An empty diagonal is what the transform leaves. Real z, unlike these, exceed 1 somewhere.
+    kind = "fisher-z" if marks[0] == "empty" else "correlation"
+    message = f"The matrices could be correlations or Fisher z, and were read as {kind}. {_SAY_WHICH}"
+    warnings.warn(message, ScehgWarning, stacklevel=4)
+    return kind, f"{why} and no value exceeds 1, so this is an assumption"
+
+
+def _covariance_or_precision(sample: Floats, why: str) -> tuple[str, str]:
+    if np.isfinite(sample).all():
+        variances = _diagonals(np.linalg.pinv(sample, hermitian=True))
+        if np.allclose(variances, 1, atol=0.02) and not np.allclose(_diagonals(sample), 1, atol=0.02):
+            return "precision", "their inverses are correlations"
+        # The strongest connections of a brain are positive, and a precision has the opposite sign.
+        edges = upper_triangle(_scaled(sample)).mean(axis=0)
+        strongest = edges[np.argsort(-np.abs(edges))[: max(sample.shape[1], 10)]]
+        if len(strongest) >= 10 and (strongest < 0).mean() >= 0.9:
+            raise InputError(
+                "The matrices' strongest values are negative, so they may be precisions and not covariances. "
+                "Give their kind with matrix_kind (--matrix-kind)."
+            )
+    return "covariance", why
+
+
+def _mark(diagonal: Floats) -> str:
+    if np.isnan(diagonal).all():
+        return "empty"
+    # A correlation that falls a rounding error short of 1 has a z of about 18, or 8 in single precision.
+    if np.isinf(diagonal).any() or (
+        diagonal.min() > 7 and _constant(np.tanh(diagonal)) and _coarse(diagonal)
+    ):
+        return "infinite"
+    value = _constant(diagonal)
+    if value is None:
+        return "varying"
+    return "0" if value == 0 else "1" if abs(value - 1) < 1e-3 else "constant"
+
+
+def _coarse(diagonal: Floats) -> bool:
+    """Whether each value is the z of a number that lies a few rounding steps below 1."""
+    steps = [2 * np.exp(-2 * diagonal) / np.finfo(kind).epsneg for kind in (np.float32, np.float64)]
+    return any(np.allclose(s, s.round(), atol=0.05) and 0.5 < s.min() <= s.max() < 20 for s in steps)
+
+
+def _constant(values: Floats) -> float | None:
+    if not np.isfinite(values).any():
+        return np.inf
+    return float(values[0]) if np.allclose(values, values[0], rtol=1e-4, atol=0) else None
+
+
+def _semidefinite(matrix: Floats, subject: str, kind: str) -> tuple[Floats, bool]:
+    """The covariance, and whether it had to be repaired."""
+    if not (np.isfinite(variances := np.diag(matrix)) & (variances > 0)).all():
+        raise InputError(f"Subject {subject}: the diagonal of a {kind} matrix must be positive. {_SAY_WHICH}")
+    values, vectors = np.linalg.eigh(_scaled(matrix))
+    if -values[values < 0].sum() > MAX_DEFECT * len(values) or (kind == "precision" and values[0] < 1e-12):
+        raise InputError(
+            f"Subject {subject}: no series could give this {kind} matrix (it has an eigenvalue of "
+            f"{values[0]:.2g}). Thresholded, partial, tangent and structural matrices cannot be used."
+        )
+    if kind == "precision":
+        inverse = np.linalg.inv(matrix)
+        return (inverse + inverse.T) / 2, False
+    if values[0] > -1e-10:
+        return matrix, False
+    repaired = _scaled((vectors * values.clip(0)) @ vectors.T) * np.sqrt(np.outer(variances, variances))
+    return (repaired + repaired.T) / 2, True
+
+
+def _defects(sample: Floats) -> dict[str, float]:
+    """The share of negative eigenvalues, with the values read as correlations and as Fisher z."""
+
+    def shares() -> Iterator[float]:
+        for matrices in (finite := np.nan_to_num(sample, posinf=0, neginf=0)), np.tanh(finite):
+            yield float(-np.linalg.eigvalsh(_unit_diagonal(matrices)).clip(max=0).mean())
+
+    return dict(zip(("correlation", "fisher-z"), shares(), strict=True))
+
+
+def _diagonals(matrices: Floats) -> Floats:
+    return np.diagonal(matrices, axis1=-2, axis2=-1)
+
+
+def _unit_diagonal(matrices: Floats) -> Floats:
+    return np.where(np.eye(matrices.shape[-1], dtype=bool), 1.0, matrices)
+
+
+def _scaled(matrices: Floats) -> Floats:
+    scale = np.sqrt(np.abs(_diagonals(matrices)))
+    with np.errstate(all="ignore"):
+        return matrices / (scale[..., :, None] * scale[..., None, :])
