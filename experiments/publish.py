@@ -1,16 +1,18 @@
 """Copy the parts that a run completed in full over the committed results, and refresh the docs' tables."""
 
 import argparse
+import json
 import re
 import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import nbformat
 
 from experiments.harness.paths import DEFAULT_RUN, ROOT, run_folder, write_atomically
-from experiments.harness.records import PARTS, read_record, record_path
+from experiments.harness.records import PARTS, read_record
 from scehg.core.errors import InputError
 
 DESTINATIONS = {"results": "experiments/results", "figures": "figures", "notebooks": "notebooks"}
@@ -50,20 +52,43 @@ def _publish_part(folder: Path, part: str, root: Path) -> str:
         return "left alone: skipped or not finished in this run"
     if not record["full"]:
         return "left alone: not run at full size"
-    sources = [record_path(folder, part)]
+    sources = []
     for pattern in record["files"]:
         matches = sorted(path for path in folder.glob(pattern) if path.is_file())
         if not matches:
             return f"left alone: the run has no {pattern}"
         sources += matches
     try:  # everything is read first, so that a part is published whole or not at all
-        contents = {source: _public_content(source, folder, root) for source in sources}
+        contents = {s.relative_to(folder).as_posix(): _public_content(s, folder, root) for s in sources}
     except InputError as error:
         return f"left alone: {error}"
-    for source, content in contents.items():
-        kind, *rest = source.relative_to(folder).parts
-        write_atomically(root.joinpath(DESTINATIONS[kind], *rest), content)
-    return f"published {len(contents)} files"
+    before = _published_files(part, root)
+    # Names in place of patterns, so that the next publication removes nothing that this one did not write.
+    contents[f"results/{part}.json"] = json.dumps(record | {"files": list(contents)}, indent=2) + "\n"
+    for name, content in contents.items():
+        write_atomically(root / _destination(name), content)
+    outdated = before.difference(*(_published_files(other, root) for other in PARTS))
+    for path in outdated:
+        path.unlink()
+    return f"published {len(contents)} files and removed {len(outdated)}; {_origin(record)}"
+
+
+def _destination(name: str) -> str:
+    kind, _, rest = name.partition("/")
+    return f"{DESTINATIONS[kind]}/{rest}"
+
+
+def _published_files(part: str, root: Path) -> set[Path]:
+    """What the checkout's record of a part lists, less the notebooks, which are source code too."""
+    record = root / _destination(f"results/{part}.json")
+    names = json.loads(record.read_text(encoding="utf-8"))["files"] if record.exists() else []
+    return {path for name in names for path in root.glob(_destination(name)) if path.suffix != ".ipynb"}
+
+
+def _origin(record: dict[str, Any]) -> str:
+    if not record.get("commit"):
+        return "made by an unknown commit"
+    return f"made by commit {record['commit'][:7]}" + ("" if record["clean"] else " WITH UNCOMMITTED CHANGES")
 
 
 def _public_content(source: Path, folder: Path, root: Path) -> str | bytes:

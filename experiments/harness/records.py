@@ -4,14 +4,18 @@ import importlib.metadata
 import json
 import os
 import platform
+import subprocess
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from experiments.harness.cache import NUMERICAL_LIBRARIES
-from experiments.harness.paths import RunDir, results_folder, write_atomically
+from experiments.harness.paths import ROOT, RunDir, results_folder, run_folder, write_atomically
 
 PARTS = ("simulation", "sensitivity", "adhd", "refined", "benchmark")
+REDRAWN = ("results/tables/", "figures/")  # every run of a part makes these afresh, from its stored results
+
+_code_at_start: dict[Path, str | None] = {}
 
 
 def record_path(run_dir: RunDir, part: str) -> Path:
@@ -19,14 +23,25 @@ def record_path(run_dir: RunDir, part: str) -> Path:
 
 
 def forget_record(run_dir: str | Path, part: str) -> None:
-    """Call before a part starts, so that a run killed midway is not taken for a finished one."""
+    """Call before a part starts, so that a run killed midway is not taken for a finished one.
+
+    The last run's tables and figures go too, or one that the code no longer makes would still be published.
+    """
+    patterns = (read_record(run_dir, part) or {}).get("files", [])
     record_path(run_dir, part).unlink(missing_ok=True)
+    for pattern in patterns:
+        for path in run_folder(run_dir).glob(pattern) if pattern.startswith(REDRAWN) else ():
+            path.unlink()
+    _code_at_start[record_path(run_dir, part)] = _describe_code()
 
 
 def write_record(
     run_dir: str | Path, part: str, *, full: bool, files: Sequence[str], settings: Mapping[str, Any]
 ) -> None:
     """Say that one of `PARTS` is finished.
+
+    The record names the ``commit`` that the part started from. It is ``clean`` if no tracked file differed
+    from that commit at the start or at the end. Both are null where git or the repository is missing.
 
     Parameters
     ----------
@@ -38,8 +53,13 @@ def write_record(
         Sizes, random states and whatever else a reader needs to repeat it. No local paths.
     """
     packages = ("scehg", *NUMERICAL_LIBRARIES, "pandas")
+    end = _describe_code()
+    start = _code_at_start.pop(record_path(run_dir, part), end)
+    commit = start and start.removesuffix("-dirty")
     record = {
         "full": full,
+        "commit": commit,
+        "clean": commit and commit == start == end,
         "files": list(files),
         "settings": dict(settings),
         "versions": {"python": platform.python_version()}
@@ -52,6 +72,17 @@ def write_record(
 def read_record(run_dir: RunDir, part: str) -> dict[str, Any] | None:
     path = record_path(run_dir, part)
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+
+
+def _describe_code() -> str | None:
+    """The checked-out commit, followed by "-dirty" if a tracked file differs from it."""
+    if not (ROOT / ".git").exists():  # git would answer for any repository around an unpacked archive
+        return None
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return None
 
 
 def _processor() -> str:

@@ -1,6 +1,8 @@
 """Running notebooks, and publishing what a run made."""
 
 import json
+import shutil
+import subprocess
 import sys
 
 import nbformat
@@ -8,10 +10,10 @@ import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
 from experiments import replicate
-from experiments.harness import notebooks
+from experiments.harness import notebooks, records
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import ROOT, notebooks_folder, write_atomically
-from experiments.harness.records import write_record
+from experiments.harness.records import forget_record, read_record, write_record
 from experiments.publish import publish
 from scehg import InputError
 
@@ -77,6 +79,58 @@ def test_only_the_listed_files_of_full_parts_are_published(run):
     assert (results / "kept.csv").read_text() == "old"
     page = "Before\n<!-- table: scores -->\n| fresh \\| 1 |\n<!-- /table -->\nAfter\n"
     assert (checkout / "docs" / "page.md").read_text() == page
+
+
+def test_what_a_part_no_longer_makes_is_removed_and_nothing_else(run):
+    folder, checkout = run
+    tables = checkout / "experiments" / "results" / "tables"
+
+    def run_again(part, *names, patterns=("results/tables/*",)):
+        forget_record(folder, part)
+        for name in names:
+            write_atomically(folder / "results" / "tables" / name, part)
+        write_record(folder, part, full=True, files=patterns, settings={})
+        return publish(folder, [part], checkout)[part]
+
+    publish(folder, root=checkout)
+    assert "removed 1;" in run_again("simulation", "renamed.md", "moved.md")
+    write_atomically(tables / "a users own.md", "mine")
+    run_again("adhd", "moved.md", patterns=["results/tables/moved.*"])
+    assert "removed 0;" in run_again("simulation", "renamed.md")
+    assert {path.name for path in tables.iterdir()} == {"renamed.md", "moved.md", "a users own.md"}
+    assert (checkout / "notebooks" / "tiny.ipynb").exists()
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_record_names_the_commit_that_the_part_started_from(tmp_path, monkeypatch):
+    def git(*words):
+        command = ["git", "-c", "user.name=Test", "-c", "user.email=test@example.org", *words]
+        return subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, check=True
+        ).stdout.strip()
+
+    def origin(meanwhile=lambda: None):
+        forget_record(tmp_path / "run", "adhd")
+        meanwhile()
+        write_record(tmp_path / "run", "adhd", full=True, files=[], settings={})
+        record = read_record(tmp_path / "run", "adhd")
+        return record["commit"], record["clean"]
+
+    monkeypatch.setattr(records, "ROOT", tmp_path)
+    write_atomically(tmp_path / "code.py", "one")
+    for words in (["init"], ["add", "."], ["commit", "-m", "One"], ["tag", "-a", "v1", "-m", "A release"]):
+        git(*words)
+    first = git("rev-parse", "HEAD")
+    assert origin() == (first, True)
+    assert origin(lambda: write_atomically(tmp_path / "code.py", "two")) == (first, False)
+    assert origin(lambda: git("commit", "-am", "Two")) == (first, False)
+    assert origin() == (git("rev-parse", "HEAD"), True)
+
+    monkeypatch.setattr(records, "ROOT", tmp_path / "run")  # an unpacked archive, inside another repository
+    assert origin() == (None, None)
+    monkeypatch.setattr(records, "ROOT", tmp_path)
+    monkeypatch.setenv("PATH", "")
+    assert origin() == (None, None)
 
 
 def test_a_published_notebook_holds_no_local_path(run):
