@@ -139,17 +139,19 @@ def _fitted_model(options: argparse.Namespace, cohort: Any) -> Any:
     shared = {"n_clusters": options.n_clusters, "random_state": options.seed, "n_jobs": options.jobs}
     if options.method == "scehg":
         return scehg.SCEHG(**shared, progress=True).fit(cohort)
+    from .covariates import match_columns
     from .report.tables import covariate_table
 
     known = covariate_table(cohort)
-    if unknown := [name for name in options.adjust if name not in known]:
+    adjust = match_columns(options.adjust, list(known))
+    if unknown := [name for name in adjust if name not in known]:
         have = (
             f"there are {listing(list(known), 40)}"
             if options.phenotypes
             else "give a table with --phenotypes"
         )
         raise InputError(f"--adjust: there is no column {listing(unknown)}; {have}.")
-    confounds = known[list(dict.fromkeys(options.adjust))] if options.adjust else None
+    confounds = known[adjust] if adjust else None
     rate = {"fdr": options.fdr} if options.fdr else {}
     return scehg.RefinedSCEHG(**shared, **rate, progress=True).fit(cohort, confounds=confounds)
 
@@ -197,5 +199,5 @@ def _say(text: str, stream: TextIO | None = None) -> None:
     )
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:  # `scehg fit ... | head` still writes its result
+    except OSError:  # `scehg fit ... | head`, or a log on a full disk, still writes its result
         os.dup2(os.open(os.devnull, os.O_WRONLY), (stream or sys.stdout).fileno())

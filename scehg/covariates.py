@@ -1,6 +1,8 @@
 """What is known of the subjects beforehand, such as site, age or motion: one row a subject."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,19 +10,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import orth
 
-from .core.arrays import Floats
+from .core.arrays import Floats, Ints
 from .core.errors import InputError, listing
 
 MISSING = ("", "na", "n/a", "nan")
 MOST_CODES = 10
+PER_CODE = 3  # subjects
 PERMUTATIONS = 999
+QUANTITY = r"[<>~≤≥=\s]*[-+−]?\d*[.,]?\d+(?:e[-+]?\d+)?\D*"  # 12.5, and also "12,5", "89+" or "12 years"
 
 
 def associations(labels: ArrayLike, table: Any) -> pd.DataFrame:
     """Measure how strongly the clusters follow each column of `table`.
 
     Text is read as categories, and so are whole numbers that look like codes: ten values at most, each
-    held by three subjects on average. Subjects with a missing value are left out for that column.
+    held by three subjects on average. Subjects with a missing value, or with text among numbers, are left
+    out for that column.
 
     Returns
     -------
@@ -30,16 +35,60 @@ def associations(labels: ArrayLike, table: Any) -> pd.DataFrame:
     """
     labels = np.asarray(labels)
     rows = []
-    for name, column in as_table(table, len(labels), "covariates").items():
+    for name, column in described(table, len(labels)).items():
         known, category = column.notna().to_numpy(), _is_category(column)
-        values = pd.get_dummies(column[known]) if category else column[known].to_frame()
         evidence = (np.nan, np.nan)
-        if column.nunique() > 1 and len(set(labels[known])) > 1 and values.shape[1] <= known.sum() / 2:
-            evidence = _strength(_basis(pd.get_dummies(labels[known])), _basis(values))
+        if len(set(labels[known])) > 1 and (covariate := _covariate_basis(column)) is not None:
+            evidence = _strength(_basis(_indicators(labels[known])), covariate)
         kind, measure = ("category", "Cramér's V") if category else ("number", "eta")
         rows.append((name, kind, known.sum(), (~known).sum(), measure, *evidence))
     columns = ["covariate", "kind", "n_subjects", "n_missing", "measure", "strength", "p_value"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def described(table: Any, n_subjects: int) -> pd.DataFrame:
+    """Like `as_table`, where a word among numbers, such as an age that is "unknown", counts as missing."""
+    frame = as_table(table, n_subjects, "covariates")
+    for name in frame:
+        if 0 < (stray := _stray_text(frame[name])).sum() < frame[name].count() / 2:
+            frame[name] = _clean(frame[name].mask(stray))
+    return frame
+
+
+def match_columns(names: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """Spell each name as its column is spelt, if only one matches apart from case and outer spaces."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).strip().casefold()
+
+    matched = []
+    for name in names:
+        alike = [name] if name in columns else [other for other in columns if folded(other) == folded(name)]
+        if len(alike) > 1:
+            raise InputError(f"The column {name} could be {' or '.join(alike)}. Spell it exactly.")
+        matched.append(alike[0] if alike else name)
+    return list(dict.fromkeys(matched))
+
+
+def check_confounds(table: pd.DataFrame, subjects: Sequence[str], given: Any = None) -> None:
+    """Refuse blanks, and numbers with text among them. Columns that were `given` as categorical may mix."""
+    declared = [str(name) for name in pd.DataFrame(given).select_dtypes("category")]
+    for name in table.columns.difference(declared, sort=False):
+        if (stray := _stray_text(table[name])).any():
+            cells = [f"{table[name][row]!r} for subject {subjects[row]}" for row in table.index[stray]]
+            raise InputError(
+                f"Confound {name} looks like a number, but is {listing(cells, 3)}. Correct that, or leave it "
+                "blank if it is unknown. If the values are categories, begin each with a letter."
+            )
+    blank = table.isna()
+    if names := list(table.columns[blank.any()]):
+        lacking = {name: listing([subjects[row] for row in table.index[blank[name]]]) for name in names}
+        raise InputError(
+            "".join(f"Confound {name} is missing for subject {who}. " for name, who in lacking.items())
+            + f"Fill it in; or leave out {blank.any(axis=1).sum()} of the {len(table)} subjects with "
+            f"--drop-incomplete (complete={names} in load_cohort); or keep everyone and do not adjust for "
+            f"{listing(names)}."
+        )
 
 
 def as_table(table: Any, n_subjects: int, role: str) -> pd.DataFrame:
@@ -78,10 +127,7 @@ class ConfoundCoder:
                 raise InputError(f"The fit adjusted for the confound {name}, so it is needed here too.")
             column, levels = table[name], self.categories.get(name)
             if column.isna().any():
-                who = listing([subjects[row] for row in column.index[column.isna()]])
-                raise InputError(
-                    f"Confound {name} is missing for subject {who}. Fill it in, or leave them out."
-                )
+                check_confounds(table[[name]], subjects)
             usable = column.isin(levels) if levels else column.map(lambda value: isinstance(value, float))
             if not usable.all():
                 row = int(np.argmin(usable))
@@ -110,18 +156,48 @@ def _is_category(column: pd.Series) -> bool:
     if not pd.api.types.is_numeric_dtype(column):
         return True
     values = column.dropna()
-    return bool((values % 1 == 0).all() and 0 < values.nunique() <= min(MOST_CODES, len(values) / 3))
+    return bool((values % 1 == 0).all() and 0 < values.nunique() <= min(MOST_CODES, len(values) / PER_CODE))
 
 
-def _basis(columns: pd.DataFrame) -> Floats:
-    values = columns.to_numpy(dtype=float)
+def _stray_text(column: pd.Series) -> pd.Series:
+    """The cells that keep a column of quantities from being numbers. Codes such as 1, 2, 2b have none."""
+    if pd.api.types.is_numeric_dtype(column):
+        return pd.Series(False, column.index)
+    text = column.dropna()
+    stray = column.notna() & pd.to_numeric(column, errors="coerce").isna()
+    counts = text.value_counts()
+    are_codes = len(counts) <= MOST_CODES and (counts[column[stray]] >= PER_CODE).all()
+    return stray & bool(not are_codes and text.astype(str).str.fullmatch(QUANTITY).mean() > 0.5)
+
+
+def _covariate_basis(column: pd.Series) -> Floats | None:
+    """Orthonormal columns for the known values; None if they are all alike, or categories mostly unique."""
+    known = column.dropna()
+    n_columns = known.nunique() if _is_category(column) else 1
+    if known.nunique() < 2 or n_columns > len(known) / 2:
+        return None
+    return _basis(_indicators(known) if _is_category(column) else known.to_numpy(dtype=float)[:, None])
+
+
+def _indicators(values: Any) -> Floats:
+    codes, levels = pd.factorize(values, sort=True)
+    return np.eye(len(levels))[codes]
+
+
+def _basis(values: Floats) -> Floats:
     return orth(values - values.mean(axis=0), rcond=1e-9)
+
+
+@lru_cache(maxsize=4)
+def _orders(n_subjects: int) -> Ints:
+    """The subjects in their own order, and then in each permutation."""
+    rng = np.random.default_rng(0)
+    return np.array([np.arange(n_subjects), *(rng.permutation(n_subjects) for _ in range(PERMUTATIONS))])
 
 
 def _strength(clusters: Floats, covariate: Floats) -> tuple[float, float]:
     """Both measures are the root mean square of the canonical correlations between the two bases."""
-    rng = np.random.default_rng(0)
-    orders = [np.arange(len(clusters)), *(rng.permutation(len(clusters)) for _ in range(PERMUTATIONS))]
-    shared = np.array([((clusters[order].T @ covariate) ** 2).sum() for order in orders])
+    orders = _orders(len(clusters))
+    shared = np.sum([((column[orders] @ covariate) ** 2).sum(axis=1) for column in clusters.T], axis=0)
     strength = np.sqrt(shared[0] / min(clusters.shape[1], covariate.shape[1]))
     return min(float(strength), 1.0), float(np.mean(shared >= shared[0] - 1e-9))

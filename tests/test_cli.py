@@ -1,6 +1,7 @@
 """The command line, as a user meets it."""
 
 import json
+import os
 import re
 import shutil
 import socket
@@ -168,6 +169,60 @@ def test_a_failed_run_leaves_the_earlier_result(earlier, scans, monkeypatch, cap
     assert run("fit", scans, "--out", earlier, "--force", "--method", "refined", "--n-clusters", 1) == status
     assert message in capsys.readouterr().err
     assert contents(earlier) == before
+
+
+EDITS = {
+    "a table of one's own": ("labels.csv", lambda text: "subject,site\nsub-01,north\n"),
+    "a corrected label": ("labels.csv", lambda text: text.replace(",0\n", ",1\n", 1)),
+    "an added column": ("stability.csv", lambda text: text.replace("\n", ",seen\n")),
+    "a deleted row": ("q_values.csv", lambda text: text[: text.rindex("\n", 0, -1) + 1]),
+    "renamed regions": ("edges.csv", lambda text: re.sub(r"\n0,[^,]+", r"\n0,Insula", text)),
+    "a note in the report": ("report.html", lambda text: text + "<p>Mine</p>"),
+    "a note in the record": ("run.json", lambda text: text.replace("{", '{"note": "mine",', 1)),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize("release", ["today", "1.0.0"])
+def test_force_keeps_exactly_what_the_user_changed(demos, scans, tmp_path, no_drawing, release, edit):
+    stored = demos["refined"] if release == "today" else TESTS / "promises" / release / "refined"
+    out, (name, change) = Path(shutil.copytree(stored, tmp_path / "out")), EDITS[edit]
+    written = (out / name).stat()
+    (out / name).write_bytes(mine := change((out / name).read_text("utf-8")).encode())
+    os.utime(out / name, (written.st_atime, written.st_mtime))
+    assert run("fit", scans, "--out", out, "--force", "--method", "refined", "--n-clusters", 1) == 0
+    assert {path.name: path.read_bytes() for path in out.glob("*.kept")} == {f"{name}.1.kept": mine}
+
+
+def test_force_keeps_what_was_saved_after_a_result_without_checksums(scans, tmp_path, no_drawing):
+    out = Path(shutil.copytree(TESTS / "promises" / "1.0.0" / "refined", tmp_path / "out"))
+    os.utime(out / "edges.csv", (0, (out / "run.json").stat().st_mtime + 60))
+    assert run("fit", scans, "--out", out, "--force", "--method", "refined") == 0
+    assert [path.name for path in out.glob("*.kept")] == ["edges.csv.1.kept"]
+
+
+def test_force_keeps_a_result_that_it_read(earlier, scans, no_drawing):
+    labels = (earlier / "labels.csv").read_bytes()
+    options = "--method", "refined", "--n-clusters", 2, "--phenotypes", earlier / "labels.csv"
+    assert run("fit", scans, "--out", earlier, "--force", *options) == 0
+    assert (earlier / "labels.csv.1.kept").read_bytes() == labels
+
+
+def test_without_run_json_two_runs_still_do_not_mix(earlier, scans, no_drawing):
+    (earlier / "run.json").unlink()
+    before = contents(earlier)
+    assert run("fit", scans, "--out", earlier, "--force", "--jobs", 1) == 0
+    after = contents(earlier)
+    assert {name for name in after if not name.endswith(".kept")} == set(record(earlier)["outputs"])
+    assert set(before.values()) <= set(after.values())
+
+
+def test_a_column_is_matched_whatever_its_case(scans, tmp_path, no_drawing):
+    assert (
+        run("fit", scans, "--out", tmp_path, "--method", "refined", "--phenotypes", scans, "--adjust", "AGE")
+        == 0
+    )
+    assert record(tmp_path)["settings"]["adjust"] == ["age"]
 
 
 def test_run_json_cannot_make_us_delete_other_files(earlier, scans, no_drawing):

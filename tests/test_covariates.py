@@ -1,10 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import contingency, f_oneway
 
 from scehg import InputError
-from scehg.covariates import ConfoundCoder, as_table, associations
+from scehg.covariates import ConfoundCoder, as_table, associations, check_confounds, match_columns
 
 LABELS = np.repeat([0, 1, 2], [25, 20, 15])
 
@@ -51,3 +53,45 @@ def test_new_subjects_are_coded_as_the_cohort_was():
     for column, value in [("site", 2), ("age", "old")]:
         with pytest.raises(InputError, match=f"Subject new: confound {column} is {value}"):
             coder.encode(as_table(table[:1].assign(**{column: value}), 1, "confounds"), ["new"])
+
+
+def checked(values, **options):
+    given = pd.DataFrame({"age": pd.Series(values, **options)})
+    check_confounds(as_table(given, len(given), "confounds"), [f"s{row}" for row in given.index], given)
+
+
+@pytest.mark.parametrize("cell", ["unknown", "?", "89+", "<5", "12,5", "1O.5", "#VALUE!"])
+@pytest.mark.parametrize("others", [np.linspace(7, 18, 19), [1, 2] * 9 + [1]])
+def test_text_among_a_confounds_numbers_is_named(cell, others):
+    with pytest.raises(
+        InputError, match=re.escape(f"age looks like a number, but is {cell!r} for subject s19.")
+    ):
+        checked([*others, cell])
+
+
+def test_numbers_with_units_are_refused_but_codes_with_letters_are_categories():
+    with pytest.raises(InputError, match="'7 years' for subject s0"):
+        checked([f"{age} years" for age in range(7, 27)])
+    checked(["1", "2", "2b"] * 4)
+    checked(["1.5T", "3T"] * 4)
+    checked([f"family {number // 2}" for number in range(40)])
+    checked([*range(19), "other"], dtype="category")
+
+
+def test_a_missing_confound_names_the_option_and_the_costs():
+    with pytest.raises(
+        InputError, match=r"subject s1, s3\..* 2 of the 5 subjects with --drop-incomplete.*not adjust"
+    ):
+        checked([7.5, None, 9.1, "n/a", 12.2])
+
+
+def test_text_among_a_covariates_numbers_counts_as_missing():
+    age = np.random.default_rng(0).normal(LABELS)
+    found = associations(LABELS, {"worded": ["unknown", *age[1:]], "blank": [None, *age[1:]]})
+    assert found.drop(columns="covariate").round(9).drop_duplicates().kind.tolist() == ["number"]
+
+
+def test_columns_match_exactly_or_else_uniquely():
+    assert match_columns(["site", "AGE", "Site", "iq"], ["Site", "Age", "AGE"]) == ["Site", "AGE", "iq"]
+    with pytest.raises(InputError, match="could be Age or AGE"):
+        match_columns(["age"], ["Age", "AGE"])

@@ -1,9 +1,11 @@
 """How inner loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -11,9 +13,30 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 
+class _OptionalCache(FunctionCache):
+    """numba's cache, but a full disk or a damaged entry costs only the time to compile."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # a damaged pickle can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except Exception:
+            self._forget()  # the index is written first, and might now point to an older version's code
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+
 def compiled(function: Function) -> Function:
     """Compile with numba, releasing the GIL, and keep the machine code between runs where possible."""
-    try:
-        return cast(Function, njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # a read-only install and no home folder: nowhere to keep it
-        return cast(Function, njit(**_OPTIONS)(function))
+    dispatcher: Any = njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # a read-only install and no home folder: nowhere to keep it
+        dispatcher._cache = _OptionalCache(function)  # what cache=True does, with numba's own class
+    return cast(Function, dispatcher)

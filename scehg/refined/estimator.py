@@ -13,7 +13,7 @@ from ..core.arrays import Floats, Ints, symmetric
 from ..core.errors import InputError, ScehgWarning, listing
 from ..core.parallel import parallel_map, single_threaded
 from ..core.validation import Checked, check_number, check_run_settings, check_series
-from ..covariates import ConfoundCoder, as_table, associations
+from ..covariates import ConfoundCoder, as_table, associations, check_confounds
 from .clustering import cluster
 from .edges import EdgeModel
 from .features import cohort_mean, prewhitened_correlation, subject_precision, tangent_coordinates, whitener
@@ -76,6 +76,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         cohort = check_series(X)
         self._check_settings(len(cohort.series))
         known = _table(confounds, cohort, "confounds")
+        check_confounds(known, cohort.subjects, confounds)
         self._coder, self.confounds_ = ConfoundCoder(known), list(known)
         design = self._design(known, cohort)
         if np.linalg.matrix_rank(design) > len(design) - 3:

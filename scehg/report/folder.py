@@ -1,8 +1,8 @@
 """Put files into a folder all together or not at all, and lose nobody's work."""
 
 import os
+import secrets
 import shutil
-import tempfile
 import warnings
 from collections.abc import Collection, Mapping
 from itertools import count
@@ -29,34 +29,47 @@ def check_folder(folder: Path, names: Collection[str], force: bool) -> None:
         )
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], ours: Collection[str] = ()) -> None:
-    """Write `files` and remove the rest of `ours`, an earlier run's files; on failure, change nothing.
+def replace_files(
+    folder: Path, files: Mapping[str, bytes], ours: Collection[str] = (), reserved: Collection[str] = ()
+) -> None:
+    """Write `files` and remove `ours`, an earlier run's unchanged files; on failure, change nothing.
 
     Every old file leaves before the first new one arrives, so two runs never mix, and the last of `files`
-    is there only while the rest are. A file in the way that is not ours is renamed and kept.
+    is there only while the rest are. Any other file that is in the way, or has one of the `reserved` names
+    and so could pass for part of this result, is renamed and kept.
     """
-    folder.mkdir(parents=True, exist_ok=True)
-    stage = Path(tempfile.mkdtemp(prefix=".scehg-", dir=folder))
-    present = [name for name in reversed([*{*ours} - {*files}, *files]) if os.path.lexists(folder / name)]
+    names = [*sorted({*ours, *reserved} - {*files}), *files]
+    # Not tempfile.mkdtemp: on Windows, files made in its folders stay closed to other users when moved out.
+    stage = folder / f".scehg-{secrets.token_hex(6)}"
     done: list[tuple[Path, Path]] = []
     try:
+        stage.mkdir(parents=True)
         for name, content in files.items():
             _write(stage / name, content)
-        foreign = [name for name in present if name not in ours and not _holds(folder / name, files[name])]
-        kept = {name: _free_name(folder / name) for name in foreign}
+        present = [name for name in reversed(names) if os.path.lexists(folder / name)]
+        same = [name for name in present if name in files and _holds(folder / name, files[name])]
+        kept = {name: _free_name(folder / name) for name in present if name not in [*ours, *same]}
         moves = [(folder / name, kept.get(name, stage / f"{name}.old")) for name in present]
         for source, target in moves + [(stage / name, folder / name) for name in files]:
             done.append((source, target))  # first, since Ctrl-C may come between the two lines
             source.replace(target)
-    except BaseException:
+    except BaseException as error:
         for source, target in reversed(done):
             if not os.path.lexists(source):
                 target.replace(source)
         shutil.rmtree(stage, ignore_errors=True)  # not reached if undoing fails, so the old files survive
+        if isinstance(error, OSError) and not done:
+            error.filename = str(folder)  # a full disk names no file, or one in the hidden folder
         raise
     shutil.rmtree(stage, ignore_errors=True)
-    for name, target in kept.items():
-        warnings.warn(f"{name} was no result of scehg, and is kept as {target}.", ScehgWarning, stacklevel=3)
+    if kept:
+        renamed = ", ".join(f"{name} as {target.name}" for name, target in kept.items())
+        warnings.warn(
+            f"Files in {folder} that this run read, or that are not known for unchanged results of scehg, "
+            f"were kept: {renamed}.",
+            ScehgWarning,
+            stacklevel=3,
+        )
 
 
 def _write(path: Path, content: bytes) -> None:

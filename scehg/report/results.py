@@ -1,6 +1,5 @@
 """Write a result folder."""
 
-import json
 import math
 import os
 import platform
@@ -15,6 +14,7 @@ import pandas as pd
 from .. import __version__
 from ..core.errors import InputError
 from ..io import Cohort
+from .earlier import sealed, unchanged_outputs
 from .folder import check_folder, replace_files
 from .page import render_page
 from .tables import is_refined, result_tables, to_csv
@@ -65,20 +65,24 @@ def save_results(
     }
     texts = {name: to_csv(table) for name, table in tables.items()}
     texts["report.html"] = render_page(model, cohort, run, tables)
-    texts["run.json"] = json.dumps(run, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    check_folder(folder, OUTPUTS, force)
     files = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
-    replace_files(folder, files, _earlier_outputs(folder))
+    write_folder(folder, files, run, cohort, force)
     return run
 
 
-def _earlier_outputs(folder: Path) -> list[str]:
-    """The files that an earlier run says it wrote. Only names of ours count, whatever run.json holds."""
-    try:
-        listed = json.loads((folder / "run.json").read_bytes())["outputs"]
-        return [name for name in OUTPUTS if name in listed and (folder / name).is_file()]
-    except (OSError, ValueError, LookupError, TypeError):
-        return []
+def write_folder(
+    folder: Path, files: dict[str, bytes], run: dict[str, Any], cohort: Cohort, force: bool
+) -> None:
+    """Put `files` and then run.json in place of an earlier result. What this run read is never deleted."""
+    check_folder(folder, OUTPUTS, force)
+    tables = run["settings"].get("phenotypes")
+    read = [file["path"] for file in cohort.files if file["used"]]
+    read += tables if isinstance(tables, list) else [tables]
+    paths = {os.path.realpath(path) for path in read if isinstance(path, str)}
+    ours = [
+        name for name in unchanged_outputs(folder, OUTPUTS) if os.path.realpath(folder / name) not in paths
+    ]
+    replace_files(folder, files | {"run.json": sealed(run, files)}, ours, OUTPUTS)
 
 
 def _record(model: Any, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -51,8 +51,9 @@ def test_a_full_disk_changes_nothing(folder, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(OSError, match="No space") as caught:
         replace_files(folder, NEW, ours=OLD)
+    assert caught.value.filename == str(folder)
     assert contents(folder) == OLD | MINE
 
 
@@ -88,3 +89,17 @@ def test_unusable_folders_are_refused_even_with_force(folder):
     (folder / "c.csv").mkdir()
     with pytest.raises(InputError, match=r"c\.csv is a folder"):
         check_folder(folder, ["c.csv"], force=True)
+
+
+def test_files_are_made_with_the_folders_ordinary_permissions(tmp_path, monkeypatch):
+    """On Windows a file keeps the permissions of the folder that it was made in."""
+    (tmp_path / "plain").mkdir()
+    modes, move = set(), Path.replace
+
+    def watched(source, target):
+        modes.add(source.parent.stat().st_mode)
+        move(source, target)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    replace_files(tmp_path / "out", NEW)
+    assert modes == {(tmp_path / "plain").stat().st_mode}
