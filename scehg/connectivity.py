@@ -1,28 +1,33 @@
 """Step one of SCEHG (the paper's section 3.1): a sparse precision matrix for each subject."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from .core.arrays import Bools, Floats, upper_triangle
+from .core.arrays import Bools, Floats, Ints, upper_triangle
 from .core.errors import InputError, ScehgWarning, listing
 from .core.parallel import parallel_map
 from .solvers import glasso
 
 N_FOLDS = 5
 N_ALPHAS = 10
+_DECADES = 4  # where a path without a `path_ratio` ends at the latest
 
 
 @dataclass(frozen=True)
 class Connectivity:
-    """Each subject's precision (n, p, p), its penalty, and whether its solver converged."""
+    """Each subject's precision (n, p, p), its penalty, and whether its solver converged.
+
+    `on_edge` is -1 for a subject whose alpha is the lowest of its path, and 0 for the others.
+    """
 
     precisions: Floats
     alphas: Floats
     converged: Bools
+    on_edge: Ints | None = None
 
     @property
     def features(self) -> Floats:
@@ -36,7 +41,7 @@ def estimate_connectivity(
     penalize_diagonal: bool = False,
     bandwidth: float | None = None,
     alpha: float | None = None,
-    path_ratio: float = 0.1,
+    path_ratio: float | None = 0.1,
     *,
     subjects: Sequence[str] | None = None,
     n_jobs: int | None = None,
@@ -55,7 +60,7 @@ def estimate_connectivity(
         path_ratio=path_ratio,
     )
     fits = parallel_map(estimate, series, n_jobs, "Networks of subjects" if progress else None)
-    precisions, alphas, violations = map(np.array, zip(*fits, strict=True))
+    precisions, alphas, violations, on_edge = map(np.array, zip(*fits, strict=True))
     if failed := list(names[np.isinf(violations)]):
         raise InputError(
             f"Subject {listing(failed)}: the regions are too alike for a positive definite estimate. "
@@ -69,7 +74,15 @@ def estimate_connectivity(
             ScehgWarning,
             stacklevel=3,
         )
-    return Connectivity(precisions, alphas, converged)
+    if on_edge.any():
+        advice = " path_ratio=None follows it further, which takes longer." if path_ratio else ""
+        warnings.warn(
+            f"For {np.count_nonzero(on_edge)} of {len(names)} subjects the chosen alpha is the lowest of its "
+            f"path, so a denser network may fit better.{advice}",
+            ScehgWarning,
+            stacklevel=3,
+        )
+    return Connectivity(precisions, alphas, converged, on_edge)
 
 
 def kernel_weights(n_times: int, bandwidth: float) -> Floats:
@@ -86,23 +99,34 @@ def kernel_weights(n_times: int, bandwidth: float) -> Floats:
     return smooth(1 / smooth(np.ones(n_times))) / n_times
 
 
-def cross_validate(
-    weighted: Floats, weights: Floats, alphas: Floats, penalize_diagonal: bool = False
-) -> Floats:
-    """Return each alpha's held-out loss, summed over contiguous blocks of time.
+def cross_validation(
+    weighted: Floats, weights: Floats, penalize_diagonal: bool = False
+) -> Callable[[float], float]:
+    """Return the held-out loss, summed over contiguous blocks of time, as a function of a falling alpha.
 
     `weighted` is the series with each row scaled by the square root of its weight.
     """
-    total = weighted.T @ weighted
-    losses = np.zeros(len(alphas))
-    for block in np.array_split(np.arange(len(weighted)), N_FOLDS):
-        rows, share = weighted[block], weights[block].sum()
-        held_out = rows.T @ rows
-        train = (total - held_out) / (1 - share)
-        # A region may be flat outside one block.
-        np.fill_diagonal(train, np.maximum(np.diag(train), 1e-6 * np.diag(total)))
-        losses += glasso.held_out_losses(train, held_out / share, alphas, penalize_diagonal)
-    return losses
+    held_out = np.array([rows.T @ rows for rows in np.array_split(weighted, N_FOLDS)])
+    shares = np.array([block.sum() for block in np.array_split(weights, N_FOLDS)])[:, None, None]
+    total, regions = held_out.sum(axis=0), np.arange(weighted.shape[1])
+    train, test = (total - held_out) / (1 - shares), held_out / shares
+    # A region may be flat outside one block.
+    train[:, regions, regions] = np.maximum(train[:, regions, regions], 1e-6 * np.diag(total))
+    W, coefficients = np.zeros(train.shape), np.zeros(train.shape)
+    return lambda alpha: glasso.held_out_loss(train, test, alpha, penalize_diagonal, W, coefficients)
+
+
+def choose_alpha(loss: Callable[[float], float], top: float, path_ratio: float | None) -> tuple[float, int]:
+    """Return the best alpha of a path from `top` down, and -1 if it is the path's lowest, else 0.
+
+    Without a `path_ratio` the path goes to a tenth, and then on, in like steps, while its lowest is best.
+    """
+    length = N_ALPHAS if path_ratio else _DECADES * (N_ALPHAS - 1) + 1
+    path = [top * (path_ratio or 0.1) ** (step / (N_ALPHAS - 1)) for step in range(length)]
+    losses = [loss(alpha) for alpha in path[:N_ALPHAS]]
+    while (best := losses.index(min(losses))) == len(losses) - 1 < length - 1:
+        losses.append(loss(path[len(losses)]))
+    return path[best], -(best == length - 1)
 
 
 def _estimate_subject(
@@ -111,8 +135,8 @@ def _estimate_subject(
     penalize_diagonal: bool,
     bandwidth: float,
     alpha: float | None,
-    path_ratio: float,
-) -> tuple[Floats, float, float]:
+    path_ratio: float | None,
+) -> tuple[Floats, float, float, int]:
     series = series - series.mean(axis=0)
     if standardize:
         series /= np.abs(series).max(axis=0)  # so that squares neither overflow nor underflow
@@ -120,13 +144,14 @@ def _estimate_subject(
     weights = kernel_weights(len(series), bandwidth)
     weighted = series * np.sqrt(weights)[:, None]
     covariance = weighted.T @ weighted
+    on_edge = 0
     if alpha is None:
-        alphas = glasso.emptying_alpha(covariance) * path_ratio ** np.linspace(0, 1, N_ALPHAS)
-        alpha = alphas[cross_validate(weighted, weights, alphas, penalize_diagonal).argmin()]
+        loss = cross_validation(weighted, weights, penalize_diagonal)
+        alpha, on_edge = choose_alpha(loss, glasso.emptying_alpha(covariance), path_ratio)
     precision, violation = glasso.solve(
         covariance, float(alpha), penalize_diagonal, glasso.TOLERANCE, glasso.MAX_SWEEPS
     )
-    return precision, float(alpha), violation
+    return precision, float(alpha), violation, on_edge
 
 
 def _warn_of_unequal_scales(series: Sequence[Floats], names: np.ndarray) -> None:

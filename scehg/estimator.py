@@ -19,9 +19,9 @@ from .sprclust import SPRclust
 class SCEHG(ClusterMixin, BaseEstimator):
     """Cluster subjects by their connectivity, and estimate each cluster's graph (Liu et al., 2023).
 
-    The defaults depart from the paper in `standardize`, `penalize_diagonal` and `guard`; `SCEHG.printed()`
-    switches all three back. The method always looks for two clusters or more, so it cannot say that there
-    are no subgroups. `RefinedSCEHG` can.
+    The defaults depart from the paper in `standardize`, `penalize_diagonal`, `path_ratio` and `guard`;
+    `SCEHG.printed()` switches all four back. The method always looks for two clusters or more, so it cannot
+    say that there are no subgroups. `RefinedSCEHG` can.
 
     Parameters
     ----------
@@ -31,6 +31,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
     bandwidth : of the Gaussian kernel over time. None is the cube root of the number of subjects.
     alpha : the graphical lasso's penalty. None cross-validates it for each subject, on a path from the
         alpha that empties the graph down to `path_ratio` times that.
+    path_ratio : None continues the path for as long as the cross-validation improves.
 
     The other parameters are those of `SPRclust`.
 
@@ -42,6 +43,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
     absence_ : (K, p, p) share of a cluster's members in whom an edge is absent.
     precisions_, alphas_, features_ : each subject's own estimate, its penalty and its upper triangle.
     precisions_converged_ : (n,) bool, whether each subject's graphical lasso converged.
+    on_edge_ : as in `SPRclust`, with "alpha": (n,) -1 for a subject whose alpha is the lowest of its path.
     regions_ : the regions' names, or their column numbers as text.
 
     The other attributes are those of `SPRclust`.
@@ -61,6 +63,9 @@ class SCEHG(ClusterMixin, BaseEstimator):
     tuning_: pd.DataFrame
     comembership_: Floats
     stable_: bool
+    on_edge_: dict[str, Any]
+
+    extend_grid = False  # as in the models that release 1.0.0 pickled
 
     def __init__(
         self,
@@ -74,9 +79,10 @@ class SCEHG(ClusterMixin, BaseEstimator):
         standardize: bool = True,
         penalize_diagonal: bool = False,
         guard: bool = True,
+        extend_grid: bool = True,
         bandwidth: float | None = None,
         alpha: float | None = None,
-        path_ratio: float = 0.1,
+        path_ratio: float | None = 0.1,
         criterion: str = "top",
         tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
         n_subsamples: int = 5,
@@ -98,6 +104,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
         self.standardize = standardize
         self.penalize_diagonal = penalize_diagonal
         self.guard = guard
+        self.extend_grid = extend_grid
         self.bandwidth = bandwidth
         self.alpha = alpha
         self.path_ratio = path_ratio
@@ -115,16 +122,16 @@ class SCEHG(ClusterMixin, BaseEstimator):
 
     @classmethod
     def printed(cls, **params: Any) -> Self:
-        """Return the method as the paper prints it: no scaling, a penalised diagonal and no guard."""
-        return cls(standardize=False, penalize_diagonal=True, guard=False).set_params(**params)
+        """Return the method as printed: no scaling, a penalised diagonal, the best alpha and no guard."""
+        printed = cls(standardize=False, penalize_diagonal=True, path_ratio=None, guard=False)
+        return printed.set_params(**params)
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Fit a `Cohort`, or a list with one (time, region) array or DataFrame a subject. `y` is ignored."""
         series, subjects, regions = check_series(X)
-        for name in ("bandwidth", "alpha"):
+        for name, high in (("bandwidth", np.inf), ("alpha", np.inf), ("path_ratio", 1)):
             if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), 0, exclusive=True)
-        check_number("path_ratio", self.path_ratio, 0, 1, exclusive=True)
+                check_number(name, getattr(self, name), 0, high, exclusive=True)
         self._clusterer()._check_settings(len(series), len(regions) * (len(regions) - 1) // 2)
         connectivity = estimate_connectivity(
             series,
@@ -147,6 +154,8 @@ class SCEHG(ClusterMixin, BaseEstimator):
         clusterer = self._clusterer().fit(self.features_)
         for name in SCEHG.__annotations__:
             setattr(self, name, getattr(clusterer, name))
+        if connectivity.on_edge is not None:
+            self.on_edge_["alpha"] = connectivity.on_edge
         self.graphs_ = symmetric(stability.selected_features(self.centroids_, self.labels_))
         self.absence_ = 1 - symmetric(stability.presence(self.centroids_, self.labels_))
         self.networks_ = np.array([self._network(cluster) for cluster in range(len(self.graphs_))])

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -14,13 +15,13 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils.validation import validate_data
 
 from . import stability, tuning
-from .core.arrays import Floats, Ints, order_by_size
+from .core.arrays import Bools, Floats, Ints, order_by_size
 from .core.errors import InputError, ScehgWarning
 from .core.parallel import parallel_map
 from .core.validation import check_choice, check_number, check_run_settings
 from .fusion import MAX_ITER, SOLVERS, TOLERANCE, Solution, fuse
 from .solvers import admm
-from .tuning import Penalties
+from .tuning import Penalties, Point
 
 STABLE_CONCORDANCE = 0.5  # halfway from chance to perfect
 
@@ -39,6 +40,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
     ----------
     lambda1, lambda2, tau : a number fixes the penalty, a list is a grid to tune on, and None takes a grid
         from the data.
+    extend_grid : extend a grid from the data until the choice is inside it. Your own is never extended.
     solver : "auto" is the fast solver; "admm" is Algorithm 1 as printed, and needs n² d memory.
     n_clusters : prefer, and then force, this many clusters.
     guard : let only the candidates compete that put the most subjects in two or more large clusters.
@@ -58,7 +60,11 @@ class SPRclust(ClusterMixin, BaseEstimator):
         Frobenius distance of `centroids_` from the optimum of the last convex step.
     tuning_, comembership_, stable_ : every candidate's scores; how often each pair shared a cluster in the
         subsamples; whether the choice was admissible with C̄ >= 0.5. None if all penalties are numbers.
+    on_edge_ : for each penalty, -1 if the choice is the lowest of its grid and 1 if the highest, which also
+        warns. 0 if it is inside, fixed, or at a natural end, past which nothing would change.
     """
+
+    extend_grid = False  # as in the models that release 1.0.0 pickled
 
     def __init__(
         self,
@@ -69,6 +75,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         *,
         n_clusters: int | None = None,
         guard: bool = True,
+        extend_grid: bool = True,
         criterion: str = "top",
         tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
         n_subsamples: int = 5,
@@ -88,6 +95,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         self.solver = solver
         self.n_clusters = n_clusters
         self.guard = guard
+        self.extend_grid = extend_grid
         self.criterion = criterion
         self.tau_quantiles = tau_quantiles
         self.n_subsamples = n_subsamples
@@ -109,6 +117,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         self.tuning_: Any = None
         self.comembership_: Any = None
         self.stable_: bool | None = None
+        self.on_edge_: dict[str, Any] = dict.fromkeys(Penalties._fields, 0)
         given: list[Any] = [self.lambda1, self.lambda2, self.tau]
         if all(map(np.isscalar, given)):
             self.penalties_ = Penalties(*map(float, given))
@@ -150,22 +159,40 @@ class SPRclust(ClusterMixin, BaseEstimator):
     def _tune(self, fit: Callable[..., Solution], X: Floats) -> Solution:
         rng = np.random.default_rng(self.random_state)
         subsamples = stability.draw_subsamples(len(X), self.subsample_share, self.n_subsamples, rng)
-        grid = tuning.default_grid(X, self.lambda1, self.lambda2, self.tau, self.tau_quantiles)
         spread = partial(parallel_map, n_jobs=self.n_jobs, progress="Tuning" if self.progress else None)
-        candidates = list(spread(partial(tuning.fit_candidate, fit, X), grid))
-        table = tuning.screen(pd.DataFrame(map(tuning.describe, candidates)), self.guard, self.n_clusters)
+        score = partial(tuning.score_candidate, fit, X, subsamples, self.trim)
+        given = self.lambda1, self.lambda2, self.tau
+        fits: dict[Point, tuning.Candidate] = {}
+        scores: dict[Point, tuple[float, float, bool]] = {}
+
+        def scored(candidates: list[tuning.Candidate], wanted: Bools) -> pd.DataFrame:
+            """A single cluster has no scores in any case: its specificity is 0/0."""
+            new = [c for c in compress(candidates, wanted) if c.labels.any() and c.penalties not in scores]
+            scores.update(zip((c.penalties for c in new), spread(score, new), strict=True))
+            rows = [scores.get(c.penalties, (np.nan, np.nan, c.converged)) for c in candidates]
+            return pd.DataFrame(rows, columns=["concordance", "feature_concordance", "converged"])
+
+        def choose(grid: list[Point]) -> Point:
+            new = [Penalties(*point) for point in grid if point not in fits]
+            fits.update(zip(new, spread(partial(tuning.fit_candidate, fit, X), new), strict=True))
+            candidates = [fits[point] for point in grid]
+            competes = tuning.screen(candidates, self.guard, self.n_clusters)[1]
+            field = scored(candidates, competes).to_numpy(float)[competes, :2].T
+            best = tuning.choose(*field, self.criterion, self.top_share, self.weight)
+            return list(compress(grid, competes))[best]
+
+        axes = tuning.default_axes(X, *given, self.tau_quantiles, self.extend_grid)
+        best, self.on_edge_ = tuning.search(axes, choose)
+        self.penalties_ = Penalties(*best)
 
         # Subsamples are most of the work, so our own grid spends none on candidates that are ruled out.
-        # A single cluster has no scores in any case: its specificity is 0/0.
-        users_grid = any(values is not None for values in (self.lambda1, self.lambda2, self.tau))
-        rows = table.index[(table.n_clusters > 1) & (table.admissible | table.competes | users_grid)]
-        score = partial(tuning.score_candidate, fit, X, subsamples, self.trim)
-        if scores := list(spread(score, [candidates[row] for row in rows])):
-            table.update(pd.DataFrame(scores, rows, ["concordance", "feature_concordance", "converged"]))
-        self.tuning_ = tuning.choose(table, self.criterion, self.top_share, self.weight)
-        best = self.tuning_.chosen.argmax()
-        self.penalties_ = grid[best]
-        self.stable_ = bool(table.admissible[best] and table.concordance[best] >= STABLE_CONCORDANCE)
+        candidates = [fits[point] for point in sorted(fits)]
+        admissible, competes = tuning.screen(candidates, self.guard, self.n_clusters)
+        wanted = admissible | any(values is not None for values in given)
+        table = tuning.describe(candidates).join(scored(candidates, wanted))
+        chosen = np.array([candidate.penalties == best for candidate in candidates])
+        self.tuning_ = table.assign(admissible=admissible, competes=competes, chosen=chosen)
+        self.stable_ = bool((chosen & admissible & (table.concordance >= STABLE_CONCORDANCE)).any())
 
         # Fitting the winner again costs less than keeping every candidate's centroids.
         refit = partial(fit, **self.penalties_._asdict())
@@ -194,6 +221,14 @@ class SPRclust(ClusterMixin, BaseEstimator):
                 f"{self.n_clusters_}. Try a smaller tau or lambda2."
             )
             warnings.warn(message, ScehgWarning, stacklevel=3)
+        for name, side in self.on_edge_.items():
+            if side:
+                message = (
+                    f"The chosen {name}, {getattr(self.penalties_, name):.3g}, is the "
+                    f"{'highest' if side > 0 else 'lowest'} of its grid, so a better one may lie beyond. "
+                    "Widen the grid, or leave it to the defaults, which extend it."
+                )
+                warnings.warn(message, ScehgWarning, stacklevel=3)
         if tuned and len(self.tuning_) > 1 and not self.stable_:
             reason = (
                 "the best clusters do not recur when the subjects are subsampled"

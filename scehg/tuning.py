@@ -1,9 +1,10 @@
-"""Choosing the three penalties: a grid from the data, each candidate's scores, and the rule that picks."""
+"""Choosing the three penalties: a grid that grows until it holds the choice, and the rule that chooses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,9 @@ CRITERIA = ("top", "sum", "geometric")
 LAMBDA1_FACTORS = (0.25, 0.5, 1.0)
 LAMBDA2_FACTORS = (3.0, 6.0, 12.0)
 TAU_QUANTILES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.6, 0.8)
+NEGLIGIBLE = 1e-3  # of a penalty's own scale: where halving stops, as good as at zero
+
+Point = tuple[float, ...]
 
 
 class Penalties(NamedTuple):
@@ -28,6 +32,105 @@ class Penalties(NamedTuple):
     tau: float
 
 
+@dataclass(frozen=True)
+class Axis:
+    """One parameter's `values` in a grid, and the `reserve` that the grid may grow into, nearest first.
+
+    `ends` are the parameter's natural ends, such as the penalties that select everything and nothing. A grid
+    that stops at or past one of them does not bind there.
+    """
+
+    values: Sequence[float]
+    reserve: Sequence[float] = ()
+    ends: tuple[float, float] = (0.0, np.inf)
+
+    @classmethod
+    def geometric(cls, values: Sequence[float], ends: tuple[float, float], factor: float = 2.0) -> Self:
+        """Return an axis that grows by `factor` either way, until it has passed its positive, finite ends."""
+        below, above = [min(values)], [max(values)]
+        while below[-1] > ends[0] > 0:
+            below.append(below[-1] / factor)
+        while 0 < above[-1] < ends[1]:
+            above.append(above[-1] * factor)
+        return cls(values, below[1:] + above[1:], ends)
+
+    def edge(self, value: float) -> int:
+        """Return -1 at the lowest of several values, 1 at the highest, and 0 inside or at a natural end."""
+        low, high = min(self.values), max(self.values)
+        return int(low < value == high < self.ends[1]) - int(self.ends[0] < low == value < high)
+
+    def beyond(self, value: float) -> list[float]:
+        """Return the next value of the reserve if `value` is on an edge and there is one, else nothing."""
+        side = self.edge(value)
+        outside = [spare for spare in self.reserve if side * (spare - value) > 0]
+        return sorted(outside, key=lambda spare: side * spare)[:1]
+
+
+def search(axes: Mapping[str, Axis], choose: Callable[[list[Point]], Point]) -> tuple[Point, dict[str, int]]:
+    """Choose from the grid of `axes`, extending it until the choice is inside; return that and its edges.
+
+    Each round, every axis on whose edge the choice lies gains its next value on that side. `choose` gets the
+    whole grid each time, so it should remember its fits. It must return the first of equally good points:
+    those that would extend the grid come last, so that a plateau is not followed for ever, and otherwise
+    the order is that of the axes' sorted values. The edges are each parameter's `Axis.edge` at the end.
+    """
+    while True:
+        growing = [{value for value in axis.values if axis.beyond(value)} for axis in axes.values()]
+        grid = product(*(sorted(axis.values) for axis in axes.values()))
+        best = choose(sorted(grid, key=lambda point: sum(map(set.__contains__, growing, point))))
+        chosen = dict(zip(axes, best, strict=True))
+        wider = {
+            name: replace(axis, values=[*axis.values, *more])
+            for name, axis in axes.items()
+            if (more := axis.beyond(chosen[name]))
+        }
+        if not wider:
+            return best, {name: axis.edge(chosen[name]) for name, axis in axes.items()}
+        axes = {**axes, **wider}
+
+
+def default_axes(
+    X: Floats,
+    lambda1: ArrayLike | None = None,
+    lambda2: ArrayLike | None = None,
+    tau: ArrayLike | None = None,
+    tau_quantiles: Sequence[float] = TAU_QUANTILES,
+    extend: bool = True,
+) -> dict[str, Axis]:
+    """Return the axes of the three penalties, taking those not given from the pairwise distances.
+
+    Values that are given, other `tau_quantiles` included, are never extended.
+    """
+    n, d = X.shape
+    lengths = np.unique(np.append(upper_triangle(distances(np.ascontiguousarray(X))), 0.0))
+    noise = np.quantile(lengths, 0.1) / np.sqrt(2 * d)  # close pairs differ by noise alone
+    pull = np.median(lengths) / n  # m linked subjects fuse once lambda2 reaches their diameter over m
+    halfway = (lengths + np.append(lengths[1:], 2 * lengths[-1])) / 2  # so that rounding never decides a pair
+
+    def taus(quantiles: ArrayLike) -> list[float]:
+        return _distinct(np.quantile(halfway, np.asarray(quantiles), method="lower"))
+
+    # tau halves the share of pairs that is left beyond it, and below the closest pair halves itself.
+    halves = 0.5 ** np.arange(len(halfway).bit_length() + 1)
+    tails = taus([*TAU_QUANTILES[0] * halves, *1 - (1 - TAU_QUANTILES[-1]) * halves, 1])
+    tau_axis = Axis.geometric(tails, (NEGLIGIBLE * tails[0], lengths[-1]))
+    axes = {  # the upper ends: no feature is selected; all linked subjects fuse; all pairs are linked
+        "lambda1": Axis.geometric(
+            _distinct(np.multiply(LAMBDA1_FACTORS, noise)), (NEGLIGIBLE * noise, np.abs(X).max())
+        ),
+        "lambda2": Axis.geometric(
+            _distinct(np.multiply(LAMBDA2_FACTORS, pull)), (NEGLIGIBLE * pull, n * lengths[-1] / 4)
+        ),
+        "tau": Axis(taus(TAU_QUANTILES), [*tails, *tau_axis.reserve], tau_axis.ends),
+    }
+    if tau is None and not np.array_equal(tau_quantiles, TAU_QUANTILES):
+        tau = taus(tau_quantiles)
+    for (name, axis), given in zip(axes.items(), (lambda1, lambda2, tau), strict=True):
+        if given is not None or not extend:
+            axes[name] = Axis(axis.values if given is None else _distinct(given), ends=axis.ends)
+    return axes
+
+
 def default_grid(
     X: Floats,
     lambda1: ArrayLike | None = None,
@@ -35,18 +138,9 @@ def default_grid(
     tau: ArrayLike | None = None,
     tau_quantiles: Sequence[float] = TAU_QUANTILES,
 ) -> list[Penalties]:
-    """Return every combination of the given values, taking those not given from the pairwise distances."""
-    n, d = X.shape
-    lengths = np.unique(np.append(upper_triangle(distances(np.ascontiguousarray(X))), 0.0))
-    if lambda1 is None:  # close pairs differ by noise alone, which gives its size in one feature
-        lambda1 = np.multiply(LAMBDA1_FACTORS, np.quantile(lengths, 0.1) / np.sqrt(2 * d))
-    if lambda2 is None:  # m linked subjects fuse once lambda2 reaches their diameter over m
-        lambda2 = np.multiply(LAMBDA2_FACTORS, np.median(lengths) / n)
-    if tau is None:  # halfway between two distances, so that rounding never decides a pair
-        halfway = (lengths + np.append(lengths[1:], 2 * lengths[-1])) / 2
-        tau = np.quantile(halfway, tau_quantiles, method="lower")
-    axes = (np.unique(np.asarray(values, dtype=float)).tolist() for values in (lambda1, lambda2, tau))
-    return [Penalties(*values) for values in product(*axes)]
+    """Return every combination of the values of `default_axes`, before any extension."""
+    axes = default_axes(X, lambda1, lambda2, tau, tau_quantiles)
+    return [Penalties(*point) for point in product(*(axis.values for axis in axes.values()))]
 
 
 def large_clusters(labels: Ints) -> Ints:
@@ -59,6 +153,25 @@ def guard_score(labels: Ints) -> int:
     """Return the number of subjects in large clusters, or 0 unless there are two such clusters."""
     sizes = large_clusters(labels)
     return int(sizes.sum()) if len(sizes) >= 2 else 0
+
+
+def competitors(labelings: Sequence[Ints], guard: bool = True, wishes: Iterable[Bools] = ()) -> Bools:
+    """Tell which clusterings compete. This is the guard, for any method that fuses.
+
+    Each requirement narrows the field in turn, unless it would leave nobody: two clusters; with the guard,
+    two large ones; each of `wishes`; with the guard, the most subjects in large clusters.
+    """
+    large = [large_clusters(labels) for labels in labelings]
+    split = np.array([labels.any() for labels in labelings])
+    sizeable = np.array([len(sizes) >= 2 or not guard for sizes in large])
+    field = np.ones(len(labelings), dtype=bool)
+    for met in (split, sizeable, *wishes):
+        if (field & met).any():
+            field &= met
+    if guard:
+        held = np.array([sizes.sum() for sizes in large])
+        field &= held == held[field].max()
+    return field
 
 
 class Candidate(NamedTuple):
@@ -77,20 +190,6 @@ def fit_candidate(fit: Callable[..., Solution], X: Floats, penalties: Penalties)
     return Candidate(penalties, solution.labels, selected, solution.converged)
 
 
-def describe(candidate: Candidate) -> dict[str, Any]:
-    """Return a candidate's row of the tuning table, with its stability still unscored."""
-    large = large_clusters(candidate.labels)
-    return candidate.penalties._asdict() | {
-        "n_clusters": len(candidate.selected),
-        "n_large_clusters": len(large),
-        "n_in_large_clusters": int(large.sum()),
-        "selected_share": candidate.selected.mean(),
-        "concordance": np.nan,
-        "feature_concordance": np.nan,
-        "converged": candidate.converged,
-    }
-
-
 def score_candidate(
     fit: Callable[..., Solution], X: Floats, subsamples: Sequence[Ints], trim: float, full: Candidate
 ) -> tuple[float, float, bool]:
@@ -105,38 +204,42 @@ def score_candidate(
     )
 
 
-def screen(table: pd.DataFrame, guard: bool, n_clusters: int | None) -> pd.DataFrame:
-    """Add the columns `admissible` and `competes`.
-
-    Each requirement narrows the field in turn, unless it would leave no candidate.
-    """
-    split, sparse = table.n_clusters > 1, table.selected_share < 1
-    sizeable = (table.n_large_clusters >= 2) | (not guard)
-    requirements = [split, sizeable, sparse]
+def screen(candidates: Sequence[Candidate], guard: bool, n_clusters: int | None) -> tuple[Bools, Bools]:
+    """Tell which candidates are admissible, and which compete."""
+    counts = np.array([len(candidate.selected) for candidate in candidates])
+    large = np.array([len(large_clusters(candidate.labels)) for candidate in candidates])
+    sparse = np.array([not candidate.selected.all() for candidate in candidates])
+    wishes = [sparse]
     if n_clusters is not None:
-        requirements.append(table.n_clusters >= n_clusters)
-        if guard:
-            requirements.append(table.n_large_clusters == n_clusters)
-    field = table
-    for met in requirements:
-        if met[field.index].any():
-            field = field[met[field.index]]
-    if guard:
-        field = field[field.n_in_large_clusters == field.n_in_large_clusters.max()]
-    return table.assign(admissible=split & sizeable & sparse, competes=table.index.isin(field.index))
+        wishes += [counts >= n_clusters, (large == n_clusters) | (not guard)]
+    admissible = (counts > 1) & ((large >= 2) | (not guard)) & sparse
+    return admissible, competitors([candidate.labels for candidate in candidates], guard, wishes)
 
 
-def choose(table: pd.DataFrame, criterion: str, top_share: float, weight: float) -> pd.DataFrame:
-    """Add the column `chosen`, which marks the best of the candidates that compete."""
-    field = table[table.competes]
-    clustering, features = field.concordance, field.feature_concordance
+def choose(clustering: Floats, features: Floats, criterion: str, top_share: float, weight: float) -> int:
+    """Return the index of the best candidate, from each one's C̄ and F̄. A missing score ranks last."""
+    stable = np.nan_to_num(clustering, nan=-np.inf)
     if criterion == "top":
-        ranks = clustering.rank(method="min", ascending=False, na_option="bottom")
-        merit = features.fillna(-2).where(ranks <= ceil(round(top_share * len(field), 9)))
+        bar = np.sort(stable)[-ceil(round(top_share * len(stable), 9))]
+        merit = np.where(stable >= bar, np.nan_to_num(features, nan=-2), np.nan)
     elif criterion == "sum":
         merit = weight * clustering + (1 - weight) * features
     else:
         merit = np.sqrt(weight * clustering.clip(0) * (1 - weight) * features.clip(0))
-    # Ties go to the more stable clustering, and then to the first in the grid.
-    best = field.assign(merit=merit).sort_values(["merit", "concordance"], ascending=False).index[0]
-    return table.assign(chosen=table.index == best)
+    # Ties go to the more stable clustering, and then to the first.
+    return int(np.lexsort((-stable, -merit))[0])
+
+
+def describe(candidates: Sequence[Candidate]) -> pd.DataFrame:
+    """Return the columns of the tuning table that need no subsamples."""
+    large = [large_clusters(candidate.labels) for candidate in candidates]
+    return pd.DataFrame([candidate.penalties for candidate in candidates]).assign(
+        n_clusters=[len(candidate.selected) for candidate in candidates],
+        n_large_clusters=[len(sizes) for sizes in large],
+        n_in_large_clusters=[int(sizes.sum()) for sizes in large],
+        selected_share=[candidate.selected.mean() for candidate in candidates],
+    )
+
+
+def _distinct(values: ArrayLike) -> list[float]:
+    return np.unique(np.asarray(values, dtype=float)).tolist()

@@ -1,8 +1,8 @@
 import numpy as np
-import pandas as pd
 import pytest
 
-from scehg import SPRclust, stability, tuning
+from scehg import ScehgWarning, SPRclust, simulate_cohort, stability, tuning
+from scehg.connectivity import estimate_connectivity
 
 
 def loop_concordance(labels, subsamples, labelings, trim):
@@ -48,22 +48,16 @@ def test_a_feature_needs_more_than_half_of_a_cluster():
     assert stability.selected_features(centroids, np.zeros(4, int)).tolist() == [[True, False, False]]
 
 
-CANDIDATES = pd.DataFrame(
-    [
-        (1, 1, 30, 0.2, np.nan, np.nan),  # one cluster
-        (3, 3, 30, 1.0, 1.0, np.nan),  # every feature selected
-        (9, 2, 23, 0.2, 1.0, 0.99),  # stable, thanks to singletons
-        (3, 3, 30, 0.2, 0.95, 0.5),
-        (3, 3, 30, 0.2, 0.9, 0.6),
-        (3, 3, 30, 0.2, 0.7, 0.8),
-        (2, 2, 30, 0.2, 0.55, 0.98),
-        (3, 3, 30, 0.2, 0.1, 0.1),
-    ],
-    columns=[
-        *("n_clusters", "n_large_clusters", "n_in_large_clusters"),
-        *("selected_share", "concordance", "feature_concordance"),
-    ],
-)
+CANDIDATES = [  # the clusters' sizes, whether every feature is selected, and the two scores
+    ([30], False, np.nan, np.nan),
+    ([10, 10, 10], True, 1.0, np.nan),
+    ([12, 11] + [1] * 7, False, 1.0, 0.99),  # stable, thanks to singletons
+    ([10, 10, 10], False, 0.95, 0.5),
+    ([10, 10, 10], False, 0.9, 0.6),
+    ([10, 10, 10], False, 0.7, 0.8),
+    ([15, 15], False, 0.55, 0.98),
+    ([10, 10, 10], False, 0.1, 0.1),
+]
 
 
 @pytest.mark.parametrize(
@@ -78,9 +72,52 @@ CANDIDATES = pd.DataFrame(
     ],
 )
 def test_choice(guard, n_clusters, criterion, weight, winner):
-    scores = tuning.choose(tuning.screen(CANDIDATES, guard, n_clusters), criterion, 0.4, weight)
-    assert list(scores.index[scores.chosen]) == [winner]
-    assert list(scores.admissible) == [False, False] + [True] * 6
+    candidates = [
+        tuning.Candidate(None, np.repeat(range(len(sizes)), sizes), np.full((len(sizes), 4), dense), True)
+        for sizes, dense, *_ in CANDIDATES
+    ]
+    admissible, competes = tuning.screen(candidates, guard, n_clusters)
+    scores = np.array([row[2:] for row in CANDIDATES])[competes]
+    assert np.flatnonzero(competes)[tuning.choose(*scores.T, criterion, 0.4, weight)] == winner
+    assert list(admissible) == [False, False] + [True] * 6
+
+
+@pytest.mark.parametrize(
+    ("loss", "best", "tried"),
+    [
+        (lambda x: abs(np.log(x / 16)), 16, (1, 32)),
+        (lambda x: abs(np.log(x / 0.5)), 0.5, (0.25, 4)),
+        (lambda x: -x, 128, (1, 128)),  # a natural end
+        (lambda x: x, 1 / 16, (1 / 16, 4)),
+        (lambda x: max(8 - x, 0), 8, (1, 16)),  # a plateau is not followed
+        (lambda x: 0, 2, (1, 4)),
+    ],
+)
+def test_a_grid_grows_until_it_holds_the_choice(loss, best, tried):
+    seen = set()
+
+    def choose(grid):
+        seen.update(point[0] for point in grid)
+        return min(grid, key=lambda point: loss(point[0]) - point[1])
+
+    axes = {"free": tuning.Axis.geometric([1, 2, 4], (0.1, 100)), "given": tuning.Axis([1, 2])}
+    assert tuning.search(axes, choose) == ((best, 2), {"free": 0, "given": 1})
+    assert (min(seen), max(seen)) == tried
+
+
+@pytest.mark.parametrize("guard", [True, False])
+def test_the_default_grid_does_not_bind_and_one_that_does_warns(guard):
+    X = estimate_connectivity(simulate_cohort(random_state=3).series).features
+    with pytest.warns(ScehgWarning) as caught:
+        narrow = SPRclust(guard=guard, extend_grid=False).fit(X)
+    assert any("lambda1" in str(w.message) and "highest" in str(w.message) for w in caught)
+    assert narrow.on_edge_["lambda1"] == 1
+    assert list(narrow.tuning_.iloc[:, :3].itertuples(index=False)) == tuning.default_grid(X)
+    wide = SPRclust(guard=guard).fit(X)
+    assert wide.penalties_.lambda1 > narrow.penalties_.lambda1
+    for name, value in wide.penalties_._asdict().items():
+        assert wide.tuning_[name].min() < value < wide.tuning_[name].max()
+        assert wide.on_edge_[name] == 0
 
 
 def blobs(sizes):
@@ -90,7 +127,9 @@ def blobs(sizes):
 
 def test_a_users_grid_is_scored_whole():
     X, labels = blobs([12, 8])
-    fit = SPRclust(lambda1=0.1, lambda2=[0.001, 0.5], tau=(1, 2, 99)).fit(X)
+    with pytest.warns(ScehgWarning, match="of its grid"):
+        fit = SPRclust(lambda1=0.1, lambda2=[0.001, 0.5], tau=(1, 2, 99)).fit(X)
+    assert fit.on_edge_ == {"lambda1": 0, "lambda2": 1, "tau": -1}
     assert fit.tuning_[["lambda2", "tau"]].to_numpy().tolist() == [
         [a, b] for a in (0.001, 0.5) for b in (1, 2, 99)
     ]

@@ -77,28 +77,30 @@ def emptying_alpha(S: Floats) -> float:
 
 
 @compiled
-def held_out_losses(train: Floats, test: Floats, alphas: Floats, penalize_diagonal: bool) -> Floats:
-    """Return tr(test Ω) - log det Ω along decreasing `alphas`, each fit starting from the last."""
-    p = len(train)
-    S, W, coefficients = train.copy(), np.zeros((p, p)), np.zeros((p, p))
-    losses = np.empty(len(alphas))
-    for index, alpha in enumerate(alphas):
+def held_out_loss(
+    train: Floats, test: Floats, alpha: float, penalize_diagonal: bool, W: Floats, coefficients: Floats
+) -> float:
+    """Return tr(test Ω) - log det Ω, summed over folds, which are the first axis of every array.
+
+    `W` and `coefficients` start as zeros, and carry each fit to the next smaller alpha.
+    """
+    p, loss = train.shape[1], 0.0
+    for fold in range(len(train)):
+        S = train[fold].copy()
         for a in range(p):
-            S[a, a] = W[a, a] = train[a, a] + alpha * penalize_diagonal
-        _move_towards(W, S, alpha)
-        _sweep_until(S, alpha, W, coefficients, _SCORING_TOLERANCE, MAX_SWEEPS)
-        precision = _precision(W, coefficients)
-        loss = 0.0
+            S[a, a] = W[fold, a, a] = S[a, a] + alpha * penalize_diagonal
+        _move_towards(W[fold], S, alpha)
+        _sweep_until(S, alpha, W[fold], coefficients[fold], _SCORING_TOLERANCE, MAX_SWEEPS)
+        precision = _precision(W[fold], coefficients[fold])
         for a in range(p):
             for b in range(p):
-                loss += test[a, b] * precision[a, b]
-        if _factor(precision, p):
-            for a in range(p):
-                loss += 2 * np.log(precision[a, a])
-        else:
+                loss += test[fold, a, b] * precision[a, b]
+        if not _factor(precision, p):
             loss = np.inf
-        losses[index] = loss
-    return losses
+            continue
+        for a in range(p):
+            loss += 2 * np.log(precision[a, a])
+    return loss
 
 
 def _check_covariance(S: ArrayLike) -> Floats:

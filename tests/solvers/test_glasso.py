@@ -3,7 +3,7 @@ import pytest
 from sklearn.covariance import graphical_lasso as sklearn_glasso
 
 from scehg import InputError, ScehgWarning, graphical_lasso
-from scehg.connectivity import cross_validate, estimate_connectivity, kernel_weights
+from scehg.connectivity import cross_validation, estimate_connectivity, kernel_weights
 from scehg.solvers.glasso import emptying_alpha
 
 
@@ -119,4 +119,5 @@ def test_cross_validation_matches_scikit_learn():
         for index, alpha in enumerate(alphas):
             precision = sklearn_glasso(train.T @ train / 48, alpha, tol=1e-8, enet_tol=1e-10)[1]
             expected[index] += np.sum(test.T @ test / 12 * precision) - np.linalg.slogdet(precision)[1]
-    np.testing.assert_allclose(cross_validate(Z / np.sqrt(60), np.full(60, 1 / 60), alphas), expected, 1e-3)
+    loss = cross_validation(Z / np.sqrt(60), np.full(60, 1 / 60))
+    np.testing.assert_allclose([loss(alpha) for alpha in alphas], expected, 1e-3)
