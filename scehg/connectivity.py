@@ -3,17 +3,21 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from itertools import pairwise, repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from .core.arrays import Bools, Floats, Ints, upper_triangle
 from .core.errors import InputError, ScehgWarning, listing
 from .core.parallel import parallel_map
+from .core.validation import Checked
 from .solvers import glasso
 
 N_FOLDS = 5
 N_ALPHAS = 10
+PATH_RATIO = 0.1
 _DECADES = 4  # where a path without a `path_ratio` ends at the latest
 
 
@@ -35,31 +39,48 @@ class Connectivity:
         return upper_triangle(self.precisions)
 
 
+class _Scan(NamedTuple):
+    """A subject's series with the rows that start a new stretch of time, or a matrix, which has no rows."""
+
+    values: Floats
+    n_times: int | None
+    breaks: Sequence[int] | None
+
+
 def estimate_connectivity(
-    series: Sequence[Floats],
+    series: Sequence[Floats] | Checked,
     standardize: bool = True,
     penalize_diagonal: bool = False,
     bandwidth: float | None = None,
     alpha: float | None = None,
-    path_ratio: float | None = 0.1,
+    path_ratio: float | None = PATH_RATIO,
     *,
     subjects: Sequence[str] | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Connectivity:
-    """Estimate every subject's precision from clean (time, region) arrays. `SCEHG` explains the settings."""
-    names = np.array(subjects or range(len(series)))
+    """Estimate every subject's precision from clean (time, region) arrays, or from a checked cohort.
+
+    `SCEHG` explains the settings.
+    """
+    scans = _scans(series)
+    names = np.array(subjects or range(len(scans)))
+    if alpha is None and scans[0].n_times is None:
+        raise InputError(
+            "Connectivity matrices do not tell how noisy they are. Give the number of time points behind "
+            "them (n_times, or --n-times on the command line), or set alpha."
+        )
     if not standardize:
-        _warn_of_unequal_scales(series, names)
+        _warn_of_unequal_scales(scans, names)
     estimate = partial(
         _estimate_subject,
         standardize=standardize,
         penalize_diagonal=bool(penalize_diagonal),
-        bandwidth=len(series) ** (1 / 3) if bandwidth is None else bandwidth,
+        bandwidth=len(scans) ** (1 / 3) if bandwidth is None else bandwidth,
         alpha=alpha,
         path_ratio=path_ratio,
     )
-    fits = parallel_map(estimate, series, n_jobs, "Networks of subjects" if progress else None)
+    fits = parallel_map(estimate, scans, n_jobs, "Networks of subjects" if progress else None)
     precisions, alphas, violations, on_edge = map(np.array, zip(*fits, strict=True))
     if failed := list(names[np.isinf(violations)]):
         raise InputError(
@@ -74,7 +95,8 @@ def estimate_connectivity(
             ScehgWarning,
             stacklevel=3,
         )
-    if on_edge.any():
+    # The default path is short on purpose, so it is news only if it has all but replaced the choice.
+    if np.abs(on_edge).mean() > (0.9 if path_ratio == PATH_RATIO else 0):
         advice = " path_ratio=None follows it further, which takes longer." if path_ratio else ""
         warnings.warn(
             f"For {np.count_nonzero(on_edge)} of {len(names)} subjects the chosen alpha is the lowest of its "
@@ -85,18 +107,25 @@ def estimate_connectivity(
     return Connectivity(precisions, alphas, converged, on_edge)
 
 
-def kernel_weights(n_times: int, bandwidth: float) -> Floats:
+def kernel_weights(n_times: int, bandwidth: float, breaks: Sequence[int] = ()) -> Floats:
     """Return the weight of each time point in the paper's kernel covariance; they sum to 1.
 
-    Averaging the smoothed covariances over time is the same as weighting each time point once.
+    Averaging the smoothed covariances over time is the same as weighting each time point once. The kernel
+    does not reach across `breaks`, the rows that start a new stretch of time.
     """
+    stretches = pairwise([0, *breaks, n_times])
+    return np.concatenate([_stretch_weights(end - start, bandwidth) for start, end in stretches]) / n_times
+
+
+@lru_cache
+def _stretch_weights(n_times: int, bandwidth: float) -> Floats:
     reach = min(n_times - 1, int(9 * bandwidth))  # beyond it the Gaussian is below rounding error
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / bandwidth) ** 2)
 
     def smooth(values: Floats) -> Floats:
         return np.convolve(values, kernel)[reach : reach + n_times]
 
-    return smooth(1 / smooth(np.ones(n_times))) / n_times
+    return smooth(1 / smooth(np.ones(n_times)))
 
 
 def cross_validation(
@@ -116,46 +145,76 @@ def cross_validation(
     return lambda alpha: glasso.held_out_loss(train, test, alpha, penalize_diagonal, W, coefficients)
 
 
+def akaike(covariance: Floats, n_times: int, penalize_diagonal: bool = False) -> Callable[[float], float]:
+    """Return AIC a time point, as a function of a falling alpha.
+
+    It estimates the held-out loss without the series, and so chooses much as cross-validation would.
+    """
+    S = covariance[None].copy()
+    W, coefficients = np.zeros(S.shape), np.zeros(S.shape)
+
+    def criterion(alpha: float) -> float:
+        loss = glasso.held_out_loss(S, S, alpha, penalize_diagonal, W, coefficients)
+        return loss + np.count_nonzero(coefficients) / n_times  # each edge is there twice
+
+    return criterion
+
+
 def choose_alpha(loss: Callable[[float], float], top: float, path_ratio: float | None) -> tuple[float, int]:
     """Return the best alpha of a path from `top` down, and -1 if it is the path's lowest, else 0.
 
     Without a `path_ratio` the path goes to a tenth, and then on, in like steps, while its lowest is best.
     """
     length = N_ALPHAS if path_ratio else _DECADES * (N_ALPHAS - 1) + 1
-    path = [top * (path_ratio or 0.1) ** (step / (N_ALPHAS - 1)) for step in range(length)]
+    path = [top * (path_ratio or PATH_RATIO) ** (step / (N_ALPHAS - 1)) for step in range(length)]
     losses = [loss(alpha) for alpha in path[:N_ALPHAS]]
     while (best := losses.index(min(losses))) == len(losses) - 1 < length - 1:
         losses.append(loss(path[len(losses)]))
     return path[best], -(best == length - 1)
 
 
+def _scans(series: Sequence[Floats] | Checked) -> list[_Scan]:
+    if not isinstance(series, Checked):
+        return [_Scan(values, len(values), ()) for values in series]
+    if series.matrices is None:
+        return list(map(_Scan, series.series, map(len, series.series), series.breaks))
+    return list(map(_Scan, series.matrices, series.n_times or repeat(None), repeat(None)))
+
+
 def _estimate_subject(
-    series: Floats,
+    scan: _Scan,
     standardize: bool,
     penalize_diagonal: bool,
     bandwidth: float,
     alpha: float | None,
     path_ratio: float | None,
 ) -> tuple[Floats, float, float, int]:
-    series = series - series.mean(axis=0)
-    if standardize:
-        series /= np.abs(series).max(axis=0)  # so that squares neither overflow nor underflow
-        series /= series.std(axis=0)
-    weights = kernel_weights(len(series), bandwidth)
-    weighted = series * np.sqrt(weights)[:, None]
-    covariance = weighted.T @ weighted
+    if scan.breaks is None:
+        deviations = np.sqrt(np.diag(scan.values)) if standardize else np.ones(len(scan.values))
+        covariance = (scan.values + scan.values.T) / 2 / np.outer(deviations, deviations)
+        criterion = partial(akaike, covariance, scan.n_times or 0)
+    else:
+        series = scan.values - scan.values.mean(axis=0)
+        if standardize:
+            series /= np.abs(series).max(axis=0)  # so that squares neither overflow nor underflow
+            series /= series.std(axis=0)
+        weights = kernel_weights(len(series), bandwidth, scan.breaks)
+        weighted = series * np.sqrt(weights)[:, None]
+        covariance = weighted.T @ weighted
+        criterion = partial(cross_validation, weighted, weights)
     on_edge = 0
     if alpha is None:
-        loss = cross_validation(weighted, weights, penalize_diagonal)
-        alpha, on_edge = choose_alpha(loss, glasso.emptying_alpha(covariance), path_ratio)
+        top = glasso.emptying_alpha(covariance)
+        alpha, on_edge = choose_alpha(criterion(penalize_diagonal), top, path_ratio)
     precision, violation = glasso.solve(
         covariance, float(alpha), penalize_diagonal, glasso.TOLERANCE, glasso.MAX_SWEEPS
     )
     return precision, float(alpha), violation, on_edge
 
 
-def _warn_of_unequal_scales(series: Sequence[Floats], names: np.ndarray) -> None:
-    scales = np.array([np.median(values.std(axis=0)) for values in series])
+def _warn_of_unequal_scales(scans: Sequence[_Scan], names: np.ndarray) -> None:
+    variances = (np.diag(scan.values) if scan.breaks is None else scan.values.var(axis=0) for scan in scans)
+    scales = np.array([np.median(np.sqrt(values)) for values in variances])
     if odd := list(names[np.abs(np.log10(scales / np.median(scales))) > 1]):
         warnings.warn(
             f"The scale of subject {listing(odd)} differs more than tenfold from the others', so clusters "

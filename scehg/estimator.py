@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from . import stability, tuning
-from .connectivity import Connectivity, estimate_connectivity
+from .connectivity import PATH_RATIO, Connectivity, estimate_connectivity
 from .core.arrays import Floats, Ints, symmetric
 from .core.validation import check_number, check_series
 from .fusion import MAX_ITER, TOLERANCE
@@ -30,7 +30,8 @@ class SCEHG(ClusterMixin, BaseEstimator):
     penalize_diagonal : include the diagonal in the graphical lasso's penalty.
     bandwidth : of the Gaussian kernel over time. None is the cube root of the number of subjects.
     alpha : the graphical lasso's penalty. None cross-validates it for each subject, on a path from the
-        alpha that empties the graph down to `path_ratio` times that.
+        alpha that empties the graph down to `path_ratio` times that. For a cohort of matrices, AIC takes
+        the place of cross-validation, and needs the cohort's `n_times`.
     path_ratio : None continues the path for as long as the cross-validation improves.
 
     The other parameters are those of `SPRclust`.
@@ -82,7 +83,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
         extend_grid: bool = True,
         bandwidth: float | None = None,
         alpha: float | None = None,
-        path_ratio: float | None = 0.1,
+        path_ratio: float | None = PATH_RATIO,
         criterion: str = "top",
         tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
         n_subsamples: int = 5,
@@ -128,13 +129,14 @@ class SCEHG(ClusterMixin, BaseEstimator):
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Fit a `Cohort`, or a list with one (time, region) array or DataFrame a subject. `y` is ignored."""
-        series, subjects, regions = check_series(X)
+        cohort = check_series(X)
+        subjects, regions = cohort.subjects, cohort.regions
         for name, high in (("bandwidth", np.inf), ("alpha", np.inf), ("path_ratio", 1)):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), 0, high, exclusive=True)
-        self._clusterer()._check_settings(len(series), len(regions) * (len(regions) - 1) // 2)
+        self._clusterer()._check_settings(len(subjects), len(regions) * (len(regions) - 1) // 2)
         connectivity = estimate_connectivity(
-            series,
+            cohort,
             self.standardize,
             self.penalize_diagonal,
             self.bandwidth,

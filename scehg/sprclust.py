@@ -177,8 +177,8 @@ class SPRclust(ClusterMixin, BaseEstimator):
             fits.update(zip(new, spread(partial(tuning.fit_candidate, fit, X), new), strict=True))
             candidates = [fits[point] for point in grid]
             competes = tuning.screen(candidates, self.guard, self.n_clusters)[1]
-            field = scored(candidates, competes).to_numpy(float)[competes, :2].T
-            best = tuning.choose(*field, self.criterion, self.top_share, self.weight)
+            clustering, features, _ = scored(candidates, competes).to_numpy(float)[competes].T
+            best = tuning.choose(clustering, features, self.criterion, self.top_share, self.weight)
             return list(compress(grid, competes))[best]
 
         axes = tuning.default_axes(X, *given, self.tau_quantiles, self.extend_grid)

@@ -15,7 +15,9 @@ from scehg import (
     graphical_lasso,
     simulate_cohort,
 )
-from scehg.connectivity import kernel_weights
+from scehg.connectivity import estimate_connectivity, kernel_weights
+from scehg.core.validation import Checked
+from scehg.io import Cohort
 
 FIXED = {"lambda1": 0.1, "lambda2": 0.5, "tau": 1.5}
 
@@ -81,6 +83,40 @@ def test_printed_switches(cohort):
     S = (Z.T * kernel_weights(150, 21 ** (1 / 3))) @ Z
     np.testing.assert_allclose(fit.precisions_[0], graphical_lasso(S, 0.4, penalize_diagonal=True), atol=1e-7)
     assert not fit.guard
+
+
+def test_the_printed_alpha_is_that_of_a_long_path_and_a_short_one_warns(cohort):
+    printed = SCEHG.printed(**FIXED).fit(cohort.series)
+    long = SCEHG.printed(path_ratio=1e-3, **FIXED).fit(cohort.series)
+    assert np.abs(np.log10(printed.alphas_ / long.alphas_)).max() < 1 / 3  # a step of the long path
+    assert not printed.on_edge_["alpha"].any()
+    with pytest.warns(ScehgWarning, match="21 of 21 subjects .* lowest of its path"):
+        short = SCEHG.printed(path_ratio=0.5, **FIXED).fit(cohort.series)
+    assert short.on_edge_["alpha"].tolist() == [-1] * 21
+
+
+def test_matrices_give_the_clusters_of_their_series(cohort, model):
+    matrices = np.array([np.cov(values.T) for values in cohort.series])
+    fit = SCEHG().fit(Cohort.from_matrices(matrices, n_times=150))
+    np.testing.assert_array_equal(fit.labels_, cohort.labels)
+    assert np.median(fit.alphas_ / model.alphas_) == pytest.approx(1, abs=0.3)
+    fixed = SCEHG(alpha=0.2, **FIXED).fit(Cohort.from_matrices(matrices))
+    expected = graphical_lasso(np.corrcoef(cohort.series[0].T), 0.2)
+    np.testing.assert_allclose(fixed.precisions_[0], expected, atol=1e-7)
+    with pytest.raises(InputError, match="--n-times"):
+        SCEHG().fit(Cohort.from_matrices(matrices))
+
+
+def test_the_kernel_stops_at_a_break(cohort):
+    """Stretches that the kernel does not join can be put in either order."""
+
+    def precision(values, cut):
+        checked = Checked([values], ["0"], [], None, [150], [[cut]] if cut else [[]])
+        return estimate_connectivity(checked, bandwidth=8, alpha=0.1).precisions
+
+    values, swapped = cohort.series[0], np.roll(cohort.series[0], -40, axis=0)
+    np.testing.assert_allclose(precision(values, 40), precision(swapped, 110), atol=1e-7)
+    assert np.abs(precision(values, None) - precision(swapped, None)).max() > 1e-3
 
 
 def test_reordering_subjects_and_regions_reorders_the_answer(cohort):
