@@ -95,8 +95,8 @@ def estimate_connectivity(
             ScehgWarning,
             stacklevel=3,
         )
-    # The default path is short on purpose, so it is news only if it has all but replaced the choice.
-    if np.abs(on_edge).mean() > (0.9 if path_ratio == PATH_RATIO else 0):
+    # The default path is short on purpose, and binds on most data: a warning would come with every fit.
+    if on_edge.any() and path_ratio != PATH_RATIO:
         advice = " path_ratio=None follows it further, which takes longer." if path_ratio else ""
         warnings.warn(
             f"For {np.count_nonzero(on_edge)} of {len(names)} subjects the chosen alpha is the lowest of its "

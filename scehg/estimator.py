@@ -45,6 +45,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
     precisions_, alphas_, features_ : each subject's own estimate, its penalty and its upper triangle.
     precisions_converged_ : (n,) bool, whether each subject's graphical lasso converged.
     on_edge_ : as in `SPRclust`, with "alpha": (n,) -1 for a subject whose alpha is the lowest of its path.
+        That warns too, except on the default path, which is short on purpose.
     regions_ : the regions' names, or their column numbers as text.
 
     The other attributes are those of `SPRclust`.
