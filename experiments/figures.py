@@ -10,15 +10,14 @@ from experiments.harness.paths import RunDir, figures_folder
 from experiments.harness.records import read_record
 from experiments.harness.style import save
 from experiments.refined import figures as refined_figures
-from experiments.simulation import diagrams, sensitivity
+from experiments.simulation import diagrams, heat_maps, sensitivity
 from experiments.simulation import figures as simulation_figures
 from experiments.simulation.summary import load_rows
 
 
 def redraw_simulation(run_dir: RunDir) -> None:
     diagrams.redraw(run_dir)
-    save(simulation_figures.precision_heat_maps(), "precisions", figures_folder(run_dir))
-    save(simulation_figures.temporal_heat_maps(), "temporal", figures_folder(run_dir))
+    heat_maps.redraw(run_dir)
     save(simulation_figures.comparison_plot(load_rows(run_dir)), "comparison", figures_folder(run_dir))
 
 

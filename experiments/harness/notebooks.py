@@ -46,6 +46,7 @@ def run_notebook(name: str, out: str | Path, **parameters: Any) -> Path:
         parameters={key: str(v) if isinstance(v, Path) else v for key, v in parameters.items()},
         kernel_name="python3",
         kernel_manager_class=_OwnKernel,
+        extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # else its shutdown can log a false error
         progress_bar=False,
         request_save_on_cell_execute=False,
         stderr_file=sys.stderr,

@@ -1,6 +1,7 @@
 """One look for every figure, sized for a journal's page."""
 
 import io
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,11 @@ from matplotlib.figure import Figure
 
 from experiments.harness.paths import RunDir, figures_folder, write_atomically
 
+Renderer = Callable[[str, int], bytes]  # from a format and a resolution to a file
+
 COLUMN_WIDTH = 3.4  # inches
 PAGE_WIDTH = 7.0
+PRINT_DPI = 300
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = (
@@ -57,12 +61,7 @@ def journal_style() -> AbstractContextManager[None]:
 
 def save(figure: Figure, name: str, folder: Path) -> None:
     """Write NAME.pdf and NAME.png. The same figure gives the same bytes."""
-    undated: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "png": {}}
-    with journal_style():
-        for extension, metadata in undated.items():
-            image = io.BytesIO()
-            figure.savefig(image, format=extension, dpi=300, bbox_inches="tight", metadata=metadata)
-            write_atomically(folder / f"{name}.{extension}", image.getvalue())
+    _save(_renderer(figure), name, folder)
 
 
 def show(figure: Figure, name: str | None = None, run_dir: RunDir = None) -> None:
@@ -70,10 +69,31 @@ def show(figure: Figure, name: str | None = None, run_dir: RunDir = None) -> Non
     import matplotlib.pyplot as plt
     from IPython.display import Image, display
 
+    render = _renderer(figure)
     if name is not None and run_dir is not None:
-        save(figure, name, figures_folder(run_dir))
-    image = io.BytesIO()
-    with journal_style():
-        figure.savefig(image, format="png", dpi=130, bbox_inches="tight")
+        _save(render, name, figures_folder(run_dir))
+    display(Image(render("png", SETTINGS["figure.dpi"])))
     plt.close(figure)
-    display(Image(image.getvalue()))
+
+
+def _save(render: Renderer, name: str, folder: Path) -> None:
+    for extension in ("pdf", "png"):
+        write_atomically(folder / f"{name}.{extension}", render(extension, PRINT_DPI))
+
+
+def _renderer(figure: Figure) -> Renderer:
+    """Lay the figure out once for all its files: that takes longer than drawing it."""
+    fixed = SETTINGS | {"figure.constrained_layout.use": False}
+    with mpl.rc_context(fixed):
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        box = figure.get_tightbbox().padded(0.1)
+
+    def render(extension: str, dpi: int) -> bytes:
+        image, undated = io.BytesIO(), {"CreationDate": None} if extension == "pdf" else {}
+        with mpl.rc_context(fixed):
+            figure.savefig(image, format=extension, dpi=dpi, bbox_inches=box, metadata=undated)
+        return image.getvalue()
+
+    return render
