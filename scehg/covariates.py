@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 from scipy.linalg import orth
 
 from .core.arrays import Floats, Ints
@@ -38,12 +39,40 @@ def associations(labels: ArrayLike, table: Any) -> pd.DataFrame:
     for name, column in described(table, len(labels)).items():
         known, category = column.notna().to_numpy(), _is_category(column)
         evidence = (np.nan, np.nan)
-        if len(set(labels[known])) > 1 and (covariate := _covariate_basis(column)) is not None:
+        if len(set(labels[known])) > 1 and (covariate := _covariate_basis(column, category)) is not None:
             evidence = _strength(_basis(_indicators(labels[known])), covariate)
         kind, measure = ("category", "Cramér's V") if category else ("number", "eta")
         rows.append((name, kind, known.sum(), (~known).sum(), measure, *evidence))
     columns = ["covariate", "kind", "n_subjects", "n_missing", "measure", "strength", "p_value"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def axis_associations(scores: Floats, table: Any) -> pd.DataFrame:
+    """Measure how strongly each column of `scores` follows each column of `table`, on ranks.
+
+    Returns
+    -------
+    One row for each pair that can be tested: `axis`, `covariate`, `n_subjects`, `measure` (Spearman's "rho",
+    which has a sign, or "eta" for categories), its `strength`, the `p_value` of an F-test, and a
+    Benjamini-Hochberg `q_value` over all rows.
+    """
+    rows = []
+    for name, column in described(table, len(scores)).items():
+        category, known = _is_category(column), column.notna().to_numpy()
+        basis = _covariate_basis(column if category else column.rank(), category)
+        if basis is None or (freedom := known.sum() - 1 - basis.shape[1]) < 1:
+            continue
+        ranks = stats.rankdata(scores[known], axis=0) - (known.sum() + 1) / 2
+        ranks /= np.linalg.norm(ranks, axis=0) + 1e-100
+        strengths = np.minimum(np.linalg.norm(basis.T @ ranks, axis=0), 1)
+        p_values = stats.beta.sf(strengths**2, basis.shape[1] / 2, freedom / 2)
+        if not category:
+            strengths *= np.sign(column[known].rank().to_numpy() @ ranks)
+        for axis, evidence in enumerate(zip(strengths, p_values, strict=True)):
+            rows.append((axis, name, known.sum(), "eta" if category else "rho", *evidence))
+    columns = ["axis", "covariate", "n_subjects", "measure", "strength", "p_value"]
+    found = pd.DataFrame(rows, columns=columns).sort_values("axis", kind="stable", ignore_index=True)
+    return found.assign(q_value=stats.false_discovery_control(found.p_value) if rows else np.nan)
 
 
 def described(table: Any, n_subjects: int) -> pd.DataFrame:
@@ -106,21 +135,51 @@ def as_table(table: Any, n_subjects: int, role: str) -> pd.DataFrame:
 
 
 class ConfoundCoder:
-    """Turns confounds into centred columns of numbers, alike for the cohort and for new subjects."""
+    """Turns confounds into centred columns of numbers, alike for the cohort and for new subjects.
 
-    def __init__(self, table: pd.DataFrame) -> None:
+    Which columns are categories is judged from `table`, or taken from the coder that it should be `like`.
+    """
+
+    def __init__(self, table: pd.DataFrame, like: "ConfoundCoder | None" = None) -> None:
         self.names = list(table)
         self.categories: Mapping[str, list[Any]] = {
             str(name): list(column.dropna().unique())
             for name, column in table.items()
-            if _is_category(column)
+            if (name in like.categories if like else _is_category(column))
         }
         self.means = table.drop(columns=list(self.categories)).mean()
         self.scales = table[self.means.index].std().replace(0, 1)
         self.shares = {name: table[name].value_counts(normalize=True) for name in self.categories}
 
-    def encode(self, table: pd.DataFrame, subjects: Sequence[str]) -> Floats:
-        """Return the (subject, column) array; refuse missing values and categories not seen before."""
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values from which `from_dict` builds the same coder."""
+        return {
+            name: {"levels": [[level, float(self.shares[name][level])] for level in self.categories[name]]}
+            if name in self.categories
+            else {"mean": float(self.means[name]), "scale": float(self.scales[name])}
+            for name in self.names
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "ConfoundCoder":
+        """Undo `to_dict`."""
+        coder = cls(pd.DataFrame())
+        coder.names = list(stored)
+        coder.shares = {
+            name: pd.Series(dict(own["levels"])) for name, own in stored.items() if "levels" in own
+        }
+        coder.categories = {name: list(shares.index) for name, shares in coder.shares.items()}
+        numbers = {name: own for name, own in stored.items() if "levels" not in own}
+        coder.means = pd.Series({name: float(own["mean"]) for name, own in numbers.items()})
+        coder.scales = pd.Series({name: float(own["scale"]) for name, own in numbers.items()})
+        return coder
+
+    def design(self, table: pd.DataFrame, subjects: Sequence[str], unseen: bool = False) -> Floats:
+        """An intercept, and then the encoded confounds."""
+        return np.column_stack([np.ones(len(table)), self.encode(table, subjects, unseen)])
+
+    def encode(self, table: pd.DataFrame, subjects: Sequence[str], unseen: bool = False) -> Floats:
+        """Return the (subject, column) array. An `unseen` category is the average one, or else refused."""
         columns: list[Any] = []
         for name in self.names:
             if name not in table:
@@ -128,17 +187,17 @@ class ConfoundCoder:
             column, levels = table[name], self.categories.get(name)
             if column.isna().any():
                 check_confounds(table[[name]], subjects)
-            usable = column.isin(levels) if levels else column.map(lambda value: isinstance(value, float))
-            if not usable.all():
+            usable = column.isin(levels) if levels else pd.to_numeric(column, errors="coerce").notna()
+            if not (usable.all() or (levels and unseen)):
                 row = int(np.argmin(usable))
                 expected = f"one of {listing(levels)}" if levels else "a number"
                 raise InputError(
                     f"Subject {subjects[row]}: confound {name} is {column[row]}, not {expected}."
                 )
             if levels:
-                columns += [(column == level) - self.shares[name][level] for level in levels[1:]]
+                columns += [usable * ((column == level) - self.shares[name][level]) for level in levels[1:]]
             else:
-                columns.append((column - self.means[name]) / self.scales[name])
+                columns.append((column.astype(float) - self.means[name]) / self.scales[name])
         return np.array(columns, dtype=float).reshape(len(columns), len(subjects)).T
 
 
@@ -170,13 +229,13 @@ def _stray_text(column: pd.Series) -> pd.Series:
     return stray & bool(not are_codes and text.astype(str).str.fullmatch(QUANTITY).mean() > 0.5)
 
 
-def _covariate_basis(column: pd.Series) -> Floats | None:
+def _covariate_basis(column: pd.Series, category: bool) -> Floats | None:
     """Orthonormal columns for the known values; None if they are all alike, or categories mostly unique."""
     known = column.dropna()
-    n_columns = known.nunique() if _is_category(column) else 1
+    n_columns = known.nunique() if category else 1
     if known.nunique() < 2 or n_columns > len(known) / 2:
         return None
-    return _basis(_indicators(known) if _is_category(column) else known.to_numpy(dtype=float)[:, None])
+    return _basis(_indicators(known) if category else known.to_numpy(dtype=float)[:, None])
 
 
 def _indicators(values: Any) -> Floats:

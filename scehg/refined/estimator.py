@@ -11,13 +11,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core.arrays import Floats, Ints, symmetric
 from ..core.errors import InputError, ScehgWarning, listing
-from ..core.parallel import parallel_map, single_threaded
-from ..core.validation import Checked, check_number, check_run_settings, check_series
-from ..covariates import ConfoundCoder, as_table, associations, check_confounds
+from ..core.parallel import single_threaded
+from ..core.validation import check_number, check_run_settings, check_series
+from ..covariates import ConfoundCoder, associations, axis_associations, check_confounds
+from .axes import find_axes
 from .clustering import cluster
-from .edges import EdgeModel
-from .features import cohort_mean, prewhitened_correlation, subject_precision, tangent_coordinates, whitener
+from .edges import EdgeModel, correlation_model, to_precisions
+from .features import cohort_mean, tangent_coordinates, whitener
+from .power import power_curve
+from .replication import Replication
 from .subgroups import smallest_subgroup
+from .subjects import correlations_of, each, lengths_of, subject_table
+from .subtypes import Subtypes
+from .typical import fit_typical
 
 
 class RefinedSCEHG(ClusterMixin, BaseEstimator):
@@ -40,6 +46,16 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
     networks_ : (K, p, p) partial correlations, 0 where there is no edge.
     differences_, difference_q_values_ : (p, p) edges whose partial correlation differs between clusters.
         Clusters that the test cannot tell from one population have none.
+    correlations_ : (K, p, p) each cluster's mean correlations, after prewhitening and at average confounds.
+    correlation_differences_, correlation_difference_q_values_ : (p, p) the same test on those correlations.
+        It has far more power in a large atlas, but a difference may be indirect.
+    correlation_effect_sizes_ : (p, p) Cohen's d between the highest and the lowest cluster, on Fisher's z.
+    axes_ : (n, r) scores on up to five main axes of variation, less the confounds and whatever K is.
+        The strongest is first, and its standard deviation is the unit.
+    axis_loadings_ : (r, p, p) the correlation, across subjects, of each axis with each tangent coordinate.
+    axis_shares_ : (r,) each axis's share of the variance.
+    axis_stability_ : (r,) the correlation between the scores that two halves of the cohort give on an axis.
+    axis_associations_ : how strongly each axis follows each covariate, with q-values; None without any.
     stability_ : (n,) the share of subsamples in which each subject stays in its cluster.
     comembership_ : (n, n) the share of subsamples in which two subjects are together.
     associations_ : how strongly the clusters follow each confound and covariate; None without any.
@@ -67,57 +83,117 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: Any, y: None = None, confounds: Any = None, covariates: Any = None) -> Self:
-        """Fit a list of (time, region) arrays, or a cohort.
+        """Fit a list of (time, region) arrays, or a cohort of series or of matrices.
 
         `confounds` are removed before clustering; `covariates` are only compared with the clusters. Each is a
         DataFrame or an array with one row a subject, where text and whole-number codes are categories.
         Rows are taken in order, unless they are indexed by the names of the cohort's subjects.
         """
         cohort = check_series(X)
-        self._check_settings(len(cohort.series))
-        known = _table(confounds, cohort, "confounds")
+        self._check_settings(len(cohort.subjects))
+        known = subject_table(confounds, cohort, "confounds")
         check_confounds(known, cohort.subjects, confounds)
         self._coder, self.confounds_ = ConfoundCoder(known), list(known)
-        design = self._design(known, cohort)
+        design = self._coder.design(known, cohort.subjects)
         if np.linalg.matrix_rank(design) > len(design) - 3:
             raise InputError(
                 f"The confounds {listing(list(known))} leave almost nothing of {len(design)} subjects to "
                 "cluster. Is one of them an identifier, or a number with stray text in it?"
             )
-        described = _table(covariates, cohort, "covariates")
+        described = subject_table(covariates, cohort, "covariates")
         known = known.join(described.drop(columns=list(known), errors="ignore"))
 
         with single_threaded():
-            lengths = [len(series) for series in cohort.series]
-            correlations = self._each(prewhitened_correlation, cohort.series, "Prewhitening")
+            correlations, lengths = correlations_of(cohort, self.n_jobs, self.progress), lengths_of(cohort)
             reference = cohort_mean(correlations, sum(lengths))
-            self._to_features = partial(tangent_coordinates, whitener=whitener(reference))
-            features = self._each(self._to_features, correlations, "Features")
+            to_tangent = whitener(reference)
+            self._to_features = partial(tangent_coordinates, whitener=to_tangent)
+            features = self._features(correlations)
+            axes = find_axes(features, design)
+            unweighted = features.astype(np.float32)  # clustering overwrites them
             rng = np.random.default_rng(self.random_state)
             self._clustering = found = cluster(features, design, self.n_clusters, self.level, rng)
-            self._test_edges(EdgeModel(correlations, found.labels, design[:, 1:]), found.populations)
-            for index, length in enumerate(lengths):  # in place, as this is the largest array
-                correlations[index] = subject_precision(correlations[index], length, reference)
+            typical = fit_typical(unweighted, design, found.labels)
+            del features, unweighted
+            maps = self._test_correlations(correlations, design)
+            self._test_edges(correlations, design)
+            to_precisions(correlations, lengths, reference)  # in place, as this is the largest array
         self.labels_, self.n_clusters_, self.p_value_ = found.labels, len(found.populations), found.p_value
         self.stability_, self.comembership_, self.tuning_ = found.stability, found.comembership, found.tuning
         self.precisions_, self.features_, self.regions_ = correlations, found.features, cohort.regions
+        self.axes_, self.axis_loadings_ = axes.scores, symmetric(axes.loadings)
+        self.axis_shares_, self.axis_stability_ = axes.shares, axes.stability
         self.associations_ = associations(self.labels_, known) if known.shape[1] else None
+        self.axis_associations_ = axis_associations(self.axes_, known) if known.shape[1] else None
+        self._subtypes = Subtypes(
+            regions=cohort.regions,
+            sizes=np.bincount(found.labels).tolist(),
+            supported=len(set(found.populations)) > 1,
+            level=float(self.level),
+            from_matrices=cohort.matrices is not None,
+            coder=self._coder,
+            whitener=to_tangent,
+            effects=axes.effects,
+            feature_slopes=np.hstack([found.feature_slopes, axes.slopes]),
+            design_slopes=np.hstack([found.design_slopes, -axes.effects @ axes.slopes]),
+            maps=maps,
+            typical=typical,
+        )
         self._warn_of_doubts(found.populations, [cohort.subjects[index] for index in found.outliers])
         return self
 
     def predict(self, X: Any, confounds: Any = None) -> Ints:
         """Assign new subjects to the clusters. Give the same `confounds` columns as to `fit`."""
-        check_is_fitted(self, "labels_")
-        cohort = check_series(X, min_subjects=1)
-        order = _region_order(cohort.regions, self.regions_)
-        table = _table(confounds, cohort, "confounds")
-        design = self._design(table, cohort)
-        if table.shape[1] and not self.confounds_:
-            raise InputError("The fit adjusted for no confounds, so predict takes none.")
-        correlations = self._each(
-            prewhitened_correlation, [s[:, order] for s in cohort.series], "Prewhitening"
+        correlations, design, _ = self._prepare(X, confounds)
+        return self._clustering.assign(self._features(correlations), design)
+
+    def place(self, X: Any, confounds: Any = None) -> pd.DataFrame:
+        """Like `predict`, with the evidence, and also for a site that the fit did not see.
+
+        Ten or more subjects who share an unseen category of a confound are centred on their own mean. Fewer
+        are adjusted as the fit's average category is. Either comes with a warning.
+
+        Returns
+        -------
+        One row a subject: `subject`; its `cluster`; the `probability` of that cluster, if it is in any;
+        `atypical`, true if it fits there worse than 95% of the fitted subjects fit in theirs; and its scores
+        `axis_0`, `axis_1` and so on.
+        """
+        return self._fitted_subtypes().place(X, confounds, self.n_jobs)
+
+    def replicate(self, X: Any, confounds: Any = None) -> Replication:
+        """Cluster a second cohort on its own, and compare that with where `place` puts its subjects.
+
+        Returns
+        -------
+        `replicates` and the `verdict` in words; the cohort's own `n_clusters`, `p_value` and `labels`; their
+        adjusted Rand index `arand` with the predicted clusters; and the `map_agreement` of the differences.
+        """
+        return self._fitted_subtypes().replicate(X, confounds, self.n_jobs, self.random_state)
+
+    def power(self, X: Any, confounds: Any = None, n_draws: int = 20) -> pd.DataFrame:
+        """Find the smallest planted subgroup that would be found in 80% of draws. It costs 5 `n_draws` fits.
+
+        Give the cohort and the `confounds` that were fitted. In a random half of the subjects, ten regions'
+        signals are each added to another region. Subgroups that the fit found are adjusted for.
+
+        Returns
+        -------
+        One row for each `strength` of mixing that was tried: `n_edges`; the mean `correlation_change` of
+        those edges and its `effect_size`, in standard deviations between subjects; `n_draws`, and the share
+        of them `found`. `smallest` marks the answer, and no row if even the strongest was not found.
+        """
+        check_number("n_draws", n_draws, 1, integer=True)
+        correlations, design, n_times = self._prepare(X, confounds)
+        if len(design) != len(self.labels_):
+            raise InputError(f"power takes the {len(self.labels_)} fitted subjects, not {len(design)}.")
+        populations = self._clustering.populations[self.labels_]
+        indicators = populations[:, None] == np.unique(populations)[1:]
+        design = np.hstack([design, indicators - indicators.mean(axis=0)])
+        rng = np.random.default_rng(self.random_state)
+        return power_curve(
+            correlations, n_times, design, self.level, n_draws, rng, self.n_jobs, self.progress
         )
-        return self._clustering.assign(self._each(self._to_features, correlations, "Features"), design)
 
     def _check_settings(self, n_subjects: int) -> None:
         if self.n_clusters is not None:
@@ -126,25 +202,51 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         check_number("level", self.level, 0.001, 0.5)
         check_run_settings(self.random_state, self.n_jobs)
 
-    def _design(self, table: pd.DataFrame, cohort: Checked) -> Floats:
-        return np.column_stack([np.ones(len(table)), self._coder.encode(table, cohort.subjects)])
+    def _fitted_subtypes(self) -> Subtypes:
+        check_is_fitted(self, "labels_")
+        if not hasattr(self, "_subtypes"):
+            raise InputError(
+                "This model is from release 1.0.0, which kept too little for that. Fit it again."
+            )
+        return self._subtypes
 
-    def _each(self, function: Any, items: Any, label: str) -> Floats:
-        results = parallel_map(function, items, self.n_jobs, label if self.progress else None)
-        first = next(results)
-        stacked = np.empty((len(items), *first.shape))  # filled as results come, so never held twice
-        stacked[0] = first
-        for index, result in enumerate(results, 1):
-            stacked[index] = result
-        return stacked
+    def _prepare(self, X: Any, confounds: Any) -> tuple[Floats, Floats, int]:
+        """A cohort's correlations, design and number of time points, on the fit's regions and coding."""
+        check_is_fitted(self, "labels_")
+        cohort = check_series(X, min_subjects=1)
+        table = subject_table(confounds, cohort, "confounds")
+        design = self._coder.design(table, cohort.subjects)
+        if table.shape[1] and not self.confounds_:
+            raise InputError("The fit adjusted for no confounds, so predict takes none.")
+        return (
+            correlations_of(cohort, self.n_jobs, self.progress, self.regions_),
+            design,
+            sum(lengths_of(cohort)),
+        )
 
-    def _test_edges(self, model: EdgeModel, populations: Ints) -> None:
-        diagonal = np.eye(len(symmetric(model.means[0])))
+    def _features(self, correlations: Floats) -> Floats:
+        return each(self._to_features, correlations, self.n_jobs, "Features" if self.progress else None)
+
+    def _test_edges(self, correlations: Floats, design: Floats) -> None:
+        found, diagonal = self._clustering, np.eye(len(correlations[0]))
+        model = EdgeModel(correlations, found.labels, design[:, 1:])
         self.q_values_ = symmetric(model.q_values()) + diagonal
         self.graphs_ = self.q_values_ <= self.fdr
         self.networks_ = np.where(self.graphs_, symmetric(np.tanh(model.means)), 0.0)
-        self.difference_q_values_ = symmetric(model.difference_q_values(populations)) + diagonal
+        self.difference_q_values_ = symmetric(model.difference_q_values(found.populations)) + diagonal
         self.differences_ = self.difference_q_values_ <= self.fdr
+
+    def _test_correlations(self, correlations: Floats, design: Floats) -> Floats:
+        """Return each cluster's mean Fisher z."""
+        found, diagonal = self._clustering, np.eye(len(correlations[0]))
+        model = correlation_model(correlations, found.labels, design[:, 1:])
+        self.correlations_ = symmetric(np.tanh(model.means)) + diagonal
+        self.correlation_difference_q_values_ = (
+            symmetric(model.difference_q_values(found.populations)) + diagonal
+        )
+        self.correlation_differences_ = self.correlation_difference_q_values_ <= self.fdr
+        self.correlation_effect_sizes_ = symmetric(model.effect_sizes())
+        return model.means
 
     def _warn_of_doubts(self, populations: Ints, outliers: list[str]) -> None:
         doubts, supported = [], len(set(populations))
@@ -156,7 +258,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         if self.n_clusters is None and self.n_clusters_ == 1 and self.p_value_ <= self.level:
             doubts.append(
                 f"The cohort is not one normal population (p = {self.p_value_:.3f}), but no split leaves "
-                "a gap between its parts. That suggests a continuum rather than subgroups."
+                "a gap between its parts. That suggests a continuum rather than subgroups: see the axes."
             )
         if outliers:
             doubts.append(
@@ -167,27 +269,3 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             doubts.append(f"A cluster holds only {size} of the subjects, too few to trust it or its graph.")
         for doubt in doubts:
             warnings.warn(doubt, ScehgWarning, stacklevel=3)
-
-
-def _table(table: Any, cohort: Checked, role: str) -> pd.DataFrame:
-    if table is None:
-        return pd.DataFrame(index=range(len(cohort.subjects)))
-    named = isinstance(table, pd.DataFrame | pd.Series) and not _are_positions(cohort.subjects)
-    if named and table.index.is_unique and set(table.index) == set(cohort.subjects):
-        table = table.loc[cohort.subjects]
-    return as_table(table, len(cohort.subjects), role)
-
-
-def _are_positions(names: list[str]) -> bool:
-    return names == [str(index) for index in range(len(names))]
-
-
-def _region_order(regions: list[str], fitted: list[str]) -> list[int]:
-    """Match regions by name where both sides have names, and otherwise by position."""
-    if len(regions) != len(fitted):
-        raise InputError(f"The new subjects have {len(regions)} regions, but the fit had {len(fitted)}.")
-    if _are_positions(regions) or _are_positions(fitted):
-        return list(range(len(fitted)))
-    if missing := [region for region in fitted if region not in regions]:
-        raise InputError(f"The new subjects lack region {listing(missing)}, which the fit had.")
-    return [regions.index(region) for region in fitted]

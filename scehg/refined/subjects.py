@@ -1,0 +1,81 @@
+"""From what a user passes to one correlation matrix, and one row of confounds, for each subject."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, listing
+from ..core.parallel import parallel_map
+from ..core.validation import Checked
+from ..covariates import as_table
+from .features import prewhitened_correlation
+
+USUAL_TIMES = 200  # taken for matrices of unknown length; it only sets how far estimates are shrunk
+
+
+def correlations_of(
+    cohort: Checked, n_jobs: int | None, progress: bool, regions: list[str] | None = None
+) -> Floats:
+    """Prewhiten series, or scale matrices. With `regions`, those of an earlier fit, in their order."""
+    order: Any = slice(None) if regions is None else _region_order(cohort.regions, regions)
+    if cohort.matrices is not None:
+        return each(_scaled, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs)
+    scans = [(series[:, order], breaks) for series, breaks in zip(cohort.series, cohort.breaks, strict=True)]
+    return each(_prewhitened, scans, n_jobs, "Prewhitening" if progress else None)
+
+
+def lengths_of(cohort: Checked) -> list[int]:
+    """Each subject's number of time points."""
+    return cohort.n_times or [USUAL_TIMES] * len(cohort.subjects)
+
+
+def each(
+    function: Callable[[Any], Floats], items: Any, n_jobs: int | None, label: str | None = None
+) -> Floats:
+    """Stack `function` of each item."""
+    results = parallel_map(function, items, n_jobs, label)
+    first = next(results)
+    stacked = np.empty((len(items), *first.shape))  # filled as results come, so never held twice
+    stacked[0] = first
+    for index, result in enumerate(results, 1):
+        stacked[index] = result
+    return stacked
+
+
+def subject_table(table: Any, cohort: Checked, role: str) -> pd.DataFrame:
+    """Take the rows in order, unless they are indexed by the names of the subjects."""
+    if table is None:
+        return pd.DataFrame(index=range(len(cohort.subjects)))
+    named = isinstance(table, pd.DataFrame | pd.Series) and not are_positions(cohort.subjects)
+    if named and table.index.is_unique and set(table.index) == set(cohort.subjects):
+        table = table.loc[cohort.subjects]
+    return as_table(table, len(cohort.subjects), role)
+
+
+def are_positions(names: Sequence[str]) -> bool:
+    """Whether these are the numbers that stand in for names."""
+    return list(names) == [str(index) for index in range(len(names))]
+
+
+def _prewhitened(scan: tuple[Floats, list[int]]) -> Floats:
+    return prewhitened_correlation(scan[0])
+
+
+def _scaled(matrix: Floats) -> Floats:
+    scale = np.sqrt(np.diag(matrix))
+    return matrix / scale / scale[:, None]
+
+
+def _region_order(regions: list[str], fitted: list[str]) -> list[int]:
+    """Match regions by name where both sides have names, and otherwise by position."""
+    if not are_positions(fitted) and set(fitted) <= set(regions):
+        return [regions.index(region) for region in fitted]
+    if len(regions) != len(fitted):
+        raise InputError(f"The new subjects have {len(regions)} regions, but the fit had {len(fitted)}.")
+    if are_positions(regions) or are_positions(fitted):
+        return list(range(len(fitted)))
+    missing = [region for region in fitted if region not in regions]
+    raise InputError(f"The new subjects lack region {listing(missing)}, which the fit had.")

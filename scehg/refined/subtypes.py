@@ -1,0 +1,111 @@
+"""What a fit knows of its clusters, without any subject's data: enough to meet a second cohort."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, ScehgWarning
+from ..core.parallel import single_threaded
+from ..core.validation import Checked, check_series
+from ..covariates import ConfoundCoder
+from .features import tangent_coordinates
+from .replication import Replication, compare
+from .subjects import correlations_of, each, lengths_of, subject_table
+from .typical import Typical
+
+ENOUGH_TO_CENTRE = 10  # subjects of a new site, whose mean then has a tenth of one subject's variance
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Subtypes:
+    """A fitted `RefinedSCEHG` as far as new subjects need it. `scehg.report.load_model` returns one."""
+
+    regions: list[str]
+    sizes: list[int]
+    supported: bool  # whether the fit's own test told any clusters apart
+    level: float
+    from_matrices: bool
+    coder: ConfoundCoder
+    whitener: Floats
+    effects: Floats  # of the design on the features
+    feature_slopes: Floats  # the clusters' log odds, and then the axes
+    design_slopes: Floats
+    maps: Floats  # each cluster's mean Fisher z
+    typical: Typical
+    reading: dict[str, Any] = field(default_factory=dict)  # how the command line read the cohort
+
+    def place(self, X: Any, confounds: Any = None, n_jobs: int | None = None) -> pd.DataFrame:
+        """See `RefinedSCEHG.place`."""
+        return self.meet(X, confounds, n_jobs, compared=False)[0]
+
+    def replicate(
+        self, X: Any, confounds: Any = None, n_jobs: int | None = None, random_state: Any = 0
+    ) -> Replication:
+        """See `RefinedSCEHG.replicate`."""
+        replication = self.meet(X, confounds, n_jobs, random_state)[1]
+        assert replication is not None
+        return replication
+
+    def meet(
+        self, X: Any, confounds: Any, n_jobs: int | None, random_state: Any = 0, compared: bool = True
+    ) -> tuple[pd.DataFrame, Replication | None]:
+        """Place a cohort and, if it is to be `compared`, cluster it on its own as well."""
+        cohort = check_series(X, min_subjects=1)
+        table = subject_table(confounds, cohort, "confounds")
+        if table.shape[1] and not self.coder.names:
+            raise InputError("The fit adjusted for no confounds, so new subjects take none.")
+        design = self.coder.design(table, cohort.subjects, unseen=True)
+        if self.from_matrices != (cohort.matrices is not None):
+            warnings.warn(
+                "One cohort has time series, which are prewhitened, and the other has matrices, which cannot "
+                "be. That alone can make them differ.",
+                ScehgWarning,
+                stacklevel=3,
+            )
+        with single_threaded():
+            correlations = correlations_of(cohort, n_jobs, True, self.regions)
+            features = each(partial(tangent_coordinates, whitener=self.whitener), correlations, n_jobs)
+            self._centre_unseen(features, design, table)
+            placed = self._table(features, design, cohort)
+            if not compared:
+                return placed, None
+            del features
+            own_design = ConfoundCoder(table[self.coder.names], self.coder).design(table, cohort.subjects)
+            labels: Ints = placed.cluster.to_numpy()
+            arguments = correlations, sum(lengths_of(cohort)), own_design, labels
+            return placed, compare(*arguments, self.maps, self.supported, self.level, random_state, n_jobs)
+
+    def _centre_unseen(self, features: Floats, design: Floats, table: pd.DataFrame) -> None:
+        for name, levels in self.coder.categories.items():
+            for level in table[name][~table[name].isin(levels)].unique():
+                members = np.flatnonzero(table[name] == level)
+                rule = (
+                    f"With fewer than {ENOUGH_TO_CENTRE}, they were adjusted as the fit's average {name} is."
+                )
+                if len(members) >= ENOUGH_TO_CENTRE:
+                    features[members] -= (features[members] - design[members] @ self.effects).mean(axis=0)
+                    rule = "They were centred on their own mean, which assumes the fit's mix of subtypes."
+                shown = f"{level:g}" if isinstance(level, float) else level
+                message = (
+                    f"The fit did not see {name} {shown}, which {len(members)} of the subjects have. {rule}"
+                )
+                warnings.warn(message, ScehgWarning, stacklevel=4)
+
+    def _table(self, features: Floats, design: Floats, cohort: Checked) -> pd.DataFrame:
+        odds, axes = np.hsplit(
+            features @ self.feature_slopes + design @ self.design_slopes, [len(self.sizes)]
+        )
+        labels = odds.argmax(axis=1)
+        columns = {
+            "subject": cohort.subjects,
+            "cluster": labels,
+            "probability": softmax(odds, axis=1).max(axis=1),
+            "atypical": self.typical.flags(features, design, labels),
+        }
+        return pd.DataFrame(columns | {f"axis_{index}": scores for index, scores in enumerate(axes.T)})
