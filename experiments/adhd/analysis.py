@@ -11,7 +11,7 @@ import pandas as pd
 
 from experiments.adhd import scores
 from experiments.adhd.cohort import DRAW, EVERYONE, MALES, QUIET_SITE, SPLIT_BY_SITE, Peking, describe
-from experiments.adhd.fits import connect, grid_splits, two_groups
+from experiments.adhd.fits import among, connect, grid_splits, two_groups
 from experiments.adhd.refined import fit_refined
 from experiments.adhd.results import Results
 from experiments.harness.cache import cached_map
@@ -131,10 +131,7 @@ class Analysis:
         distinct = list(dict.fromkeys(keys))
         tasks = [(self.peking.series[scans, atlas], scaled, n) for scans, atlas, scaled, n in distinct]
         whole = dict(zip(distinct, self._map(connect, tasks, "Networks of subjects"), strict=True))
-        return [
-            Connectivity(whole[key].precisions[own], whole[key].alphas[own], whole[key].converged[own])
-            for key, own in zip(keys, members, strict=True)
-        ]
+        return [among(whole[key], own) for key, own in zip(keys, members, strict=True)]
 
     def _subjects(self, case: Case) -> pd.DataFrame:
         return self.peking.subjects.iloc[self.subsets[case.subset, case.draw]]

@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from experiments.harness.datasets import ADHD200_SCANS, read_adhd200
+from experiments.harness.formats import select
+from experiments.harness.paths import run_folder
 from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import InputError, listing
 from scehg.core.validation import check_number
-from scehg.io.atlas import average_lobes
+from scehg.io.atlas import aal_regions, average_lobes
+from scehg.simulate import simulate_cohort
 
 PHENOTYPES = ["QC_Rest_1", "DX", "Gender", "Age"]
 RANDOM_STATE = 2023
+N_TIMES = 232
 EVERYONE, MALES, DRAW = "All subjects", "All males", "Random draws"
 SPLIT_BY_SITE = "First ADHD, last controls"
 QUIET_SITE = "Peking_3"  # its signal has about half the amplitude of the other two
@@ -34,8 +38,9 @@ class Peking:
     names: dict[str, list[str]]
 
 
-def load_peking(path: Path) -> Peking:
-    """Read the release's folder or archive."""
+def load_peking(path: str | Path) -> Peking:
+    """Read the release's folder or archive. Like a run folder, a relative path starts at the root."""
+    path = run_folder(path)
     cohorts = {scans: read_adhd200(path, "Peking_*", scans, phenotypes=True) for scans in ADHD200_SCANS}
     filtered = cohorts["filtered"]
     table = pd.DataFrame(filtered.phenotypes)
@@ -60,6 +65,23 @@ def load_peking(path: Path) -> Peking:
         {"site": table.site, "male": table.Gender == 1, "age": table.Age, "adhd": table.DX > 0}
     )
     return Peking(subjects.reset_index(drop=True), series, {"lobes": lobes, "regions": filtered.regions})
+
+
+def stand_in(summary: pd.DataFrame) -> Peking:
+    """Simulated lobes, for readers without the data, from the counts and amplitudes that `describe` gave.
+
+    All subjects share one network, and differ in amplitude as their sites do. The diagnosis has no effect.
+    """
+    counts = select(summary, scans="filtered")
+    rows = counts.loc[counts.index.repeat(counts.subjects)]
+    subjects = rows[["site", "adhd"]].assign(male=rows.groupby(level=0).cumcount() < rows.males)
+    lobes, rng = list(aal_regions().lobe.unique()), np.random.default_rng(RANDOM_STATE)
+    series = {}
+    for scans, sites in summary.groupby("scans"):
+        amplitudes = subjects.site.map(sites.groupby("site").amplitude_q2.mean())
+        drawn = simulate_cohort([len(subjects)], len(lobes), N_TIMES, random_state=rng).series
+        series[str(scans), "lobes"] = [size * values for size, values in zip(amplitudes, drawn, strict=True)]
+    return Peking(subjects.reset_index(drop=True), series, {"lobes": lobes})
 
 
 def subsets(subjects: pd.DataFrame, size: Sequence[int], n_draws: int) -> dict[tuple[str, int], Ints]:

@@ -1,13 +1,16 @@
 """The ADHD figures, drawn from the stored summaries."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import DRAW, MALES, SPLIT_BY_SITE
+from experiments.adhd.cohort import MALES, QUIET_SITE, SPLIT_BY_SITE
 from experiments.adhd.results import Results, differential, load_results
 from experiments.harness.datasets import ADHD200_SCANS
 from experiments.harness.formats import select
@@ -79,38 +82,37 @@ def regions_plot(results: Results) -> Figure:
 
 
 def agreement_plot(results: Results) -> Figure:
-    """Agreement with the diagnoses and with the site, and the amplitude that sets one site apart."""
-    fits = select(results.fits, atlas="lobes", standardized=False, random_state=0)
-    names = list(fits.subset.unique())
-    rng = np.random.default_rng(0)
+    """Agreement with the diagnoses and with the site, and the amplitude that sets one site apart.
+
+    A dot is a median. Its line spans the draws or the tuning's random states, or the quartiles.
+    """
+    fits = select(results.fits, atlas="lobes", standardized=False)
+    quartiles = results.cohort.melt(["site", "adhd", "scans"], [f"amplitude_q{q}" for q in (1, 2, 3)])
+    dots: dict[str, Any] = {"hue": "scans", "palette": dict(zip(ADHD200_SCANS, (BLUE, ORANGE), strict=True))}
+    dots |= {"hue_order": list(ADHD200_SCANS), "dodge": 0.34, "linestyle": "none", "legend": False}
+    dots |= {"estimator": "median", "errorbar": ("pi", 100), "linewidth": 1, "markersize": 3.5}
+    rows = dots | {"y": "subset", "order": fits.subset.unique()}
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 2.9))
         diagnosis, site, amplitude = figure.subplots(1, 3, width_ratios=(1.15, 1, 0.9))
-        for scans, colour, shift in zip(ADHD200_SCANS, (BLUE, ORANGE), (-0.17, 0.17), strict=True):
-            own = select(fits, scans=scans)
-            drawn = (own.subset == DRAW).to_numpy()
-            heights = own.subset.map(names.index) + shift + drawn * rng.uniform(-0.12, 0.12, len(own))
-            marks = {"s": np.where(drawn, 4, 20), "alpha": np.where(drawn, 0.6, 1), "lw": 0, "color": colour}
-            diagnosis.scatter(own.arand, heights, **marks)
-            site.scatter(own.site_arand, heights, **marks)
-            best = select(results.search, scans=scans).groupby("subset").arand.max()
-            diagnosis.scatter(best, best.index.map(names.index) + shift, marker="|", s=36, color=colour)
-            _amplitudes(amplitude, select(results.cohort, scans=scans), colour, shift)
-        diagnosis.axvline(paper.ARAND, color="black", linestyle="--", linewidth=0.8)
-        diagnosis.text(paper.ARAND - 0.03, -0.3, f"Paper: {paper.ARAND}", ha="right", va="center", size=6.5)
-        titles = ("A   With the diagnosis", "B   With Peking_3")
-        for axes, title, labels in zip((diagnosis, site), titles, (names, []), strict=True):
-            axes.set(xlim=(-0.15, 1.03), ylim=(len(names) - 0.4, -0.6), xlabel="Adjusted Rand of the groups")
-            axes.set_yticks(range(len(names)), labels)
-            axes.set_xticks([0, 0.5, 1])
-            axes.set_title(title, loc="left", weight="bold")
+        sns.pointplot(fits, x="arand", ax=diagnosis, **rows)
+        best = rows | {"estimator": "max", "errorbar": None, "marker": "|", "markersize": 6}
+        sns.pointplot(results.search, x="arand", ax=diagnosis, **best)
+        diagnosis.axvline(paper.ARAND, color="black", linestyle="--", linewidth=0.8, zorder=0)
+        diagnosis.text(paper.ARAND - 0.03, 0, f"Paper: {paper.ARAND}", ha="right", va="center", size=6.5)
+        sns.pointplot(fits, x="site_arand", ax=site, **rows).tick_params(labelleft=False)
+        for axes in (diagnosis, site):
+            axes.set(xlim=(-0.15, 1.05), xticks=[0, 0.5, 1], xlabel="Adjusted Rand of the groups", ylabel="")
             axes.axvline(0, color=GREY, linewidth=0.5, zorder=0)
-            axes.grid(axis="y")
-            axes.set_axisbelow(True)
-        amplitude.set_title("C   Amplitude", loc="left", weight="bold")
-        amplitude.set_ylim(bottom=0)
+        groups = quartiles.site.str.removeprefix("Peking_") + quartiles.adhd.map(
+            {True: ", ADHD", False: ", controls"}
+        )
+        sns.pointplot(quartiles, x="value", y=groups, ax=amplitude, **dots)
+        amplitude.set(xlim=(0, None), xlabel="Lobes' standard deviation", ylabel="Peking site")
+        titles = ("A   With the diagnosis", f"B   With {QUIET_SITE}", "C   Amplitude")
+        for axes, title in zip(figure.axes, titles, strict=True):
+            axes.set_title(title, loc="left", weight="bold")
         keys = [("Filtered", "o", BLUE), ("Unfiltered", "o", ORANGE), ("Best of a wide grid", "|", GREY)]
-        keys += [("Controls", "v", GREY), ("ADHD", "^", GREY)]
         handles = [Line2D([], [], ls="", marker=m, ms=5, color=c, label=name) for name, m, c in keys]
         figure.legend(handles=handles, loc="outside lower center", ncols=len(keys), handletextpad=0.1)
     return figure
@@ -136,13 +138,3 @@ def _name_views(row: list[Axes]) -> None:
 def _legend(figure: Figure, colours: dict[str, str]) -> None:
     lines = [Line2D([], [], color=colour, alpha=0.7, label=name) for name, colour in colours.items()]
     figure.legend(handles=lines, loc="outside lower center", ncols=len(lines))
-
-
-def _amplitudes(axes: Axes, cohort: pd.DataFrame, colour: str, shift: float) -> None:
-    sites = list(cohort.site.unique())
-    for adhd, group in cohort.groupby("adhd"):
-        across = group.site.map(sites.index) + 1.1 * shift + (0.08 if adhd else -0.08)
-        axes.vlines(across, group.amplitude_q1, group.amplitude_q3, color=colour, linewidth=0.8)
-        axes.plot(across, group.amplitude_q2, "^" if adhd else "v", color=colour)
-    axes.set_xticks(range(len(sites)), [site.removeprefix("Peking_") for site in sites])
-    axes.set(xlabel="Peking site", ylabel="Lobes' SD: median and quartiles")

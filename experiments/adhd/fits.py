@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from scehg import SCEHG
 from scehg.connectivity import Connectivity, estimate_connectivity
-from scehg.core.arrays import Bools, Floats
+from scehg.core.arrays import Bools, Floats, Ints
 from scehg.core.errors import ScehgWarning
 from scehg.fusion import fuse
 from scehg.stability import presence
@@ -29,8 +29,15 @@ class Groups(NamedTuple):
 def connect(task: tuple[list[Floats], bool, int]) -> Connectivity:
     """Every subject's precision, as it would be in a subset of ``n`` subjects."""
     series, standardize, n = task
+    printed = SCEHG.printed()
     with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # `two_groups` records convergence
-        return estimate_connectivity(series, standardize, penalize_diagonal=True, bandwidth=n ** (1 / 3))
+        return estimate_connectivity(
+            series, standardize, printed.penalize_diagonal, n ** (1 / 3), path_ratio=printed.path_ratio
+        )
+
+
+def among(connectivity: Connectivity, members: Ints) -> Connectivity:
+    return Connectivity(*(values[members] for values in vars(connectivity).values()))
 
 
 def two_groups(task: tuple[Connectivity, int]) -> Groups:
@@ -44,6 +51,7 @@ def two_groups(task: tuple[Connectivity, int]) -> Groups:
     details = model.penalties_._asdict() | {
         "n_clusters": len(sizes),
         "n_unfused": int((sizes == 1).sum()),
+        **{f"{name}_on_edge": int(np.count_nonzero(side)) for name, side in model.on_edge_.items()},
         "stable": model.stable_,
         "converged": bool(model.converged_ and connectivity.converged.all()),
     }

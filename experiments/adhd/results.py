@@ -1,8 +1,10 @@
 """The stored summaries. No row describes a subject."""
 
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from experiments.harness.paths import RunDir, results_folder, write_atomically
@@ -33,17 +35,15 @@ def load_results(run_dir: RunDir = None) -> Results:
 
 def differential(edges: pd.DataFrame) -> pd.DataFrame:
     """The edges that one group has and the other lacks. An edge is absent if half of a group lack it."""
-    edges = edges.dropna(subset="absent_in_2")  # everyone fused, so there is no Group 2
-    return edges[(edges.absent_in_1 >= 0.5) != (edges.absent_in_2 >= 0.5)]
+    one, other = edges.absent_in_1.to_numpy(), edges.absent_in_2.to_numpy()
+    return edges[((one >= 0.5) != (other >= 0.5)) & ~np.isnan(other)]  # if all fused, there is no Group 2
 
 
-def degrees(edges: pd.DataFrame) -> pd.Series:
-    """Each region's number of differential edges, highest first, without the regions that have none."""
-    ends = differential(edges)
-    return pd.concat([ends.region_a, ends.region_b]).value_counts()
+def degrees(edges: pd.DataFrame) -> Counter[str]:
+    """Each region's number of edges."""
+    return Counter([*edges.region_a, *edges.region_b])
 
 
-def hubs(edges: pd.DataFrame) -> list[str]:
-    """The regions of the highest degree in the differential network."""
-    counts = degrees(edges)
-    return sorted(counts.index[counts == counts.max()])
+def hubs(degrees: Counter[str]) -> list[str]:
+    """The regions of the highest degree."""
+    return sorted(region for region, degree in degrees.items() if degree == max(degrees.values()))

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import rand_score, roc_auc_score
-from sklearn.model_selection import StratifiedKFold, cross_val_predict
-from sklearn.pipeline import make_pipeline
+from sklearn.metrics import rand_score
+from sklearn.model_selection import StratifiedKFold
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, LinearSVC
 
@@ -74,11 +75,22 @@ def ceiling(task: tuple[Floats, Bools]) -> dict[str, float]:
     features, adhd = task
     splitter = StratifiedKFold(min(FOLDS, *np.bincount(adhd)), shuffle=True, random_state=0)
     folds = list(splitter.split(features, adhd))
+    scores = {name: np.empty(len(adhd)) for name in CLASSIFIERS}
+    # At this size, scikit-learn's checks and pipelines cost more than its fits.
+    with config_context(assume_finite=True, skip_parameter_validation=True):
+        models = clone(CLASSIFIERS)
+        for train, test in folds:
+            scaled = StandardScaler().fit(features[train]).transform(features)
+            for name, model in models.items():
+                scores[name][test] = model.fit(scaled[train], adhd[train]).decision_function(scaled[test])
     row = {}
-    for name, classifier in CLASSIFIERS.items():
-        model = make_pipeline(StandardScaler(), classifier)
-        scores = cross_val_predict(model, features, adhd, cv=folds, method="decision_function")
+    for name, held_out in scores.items():
         # Pooling the folds' scores would mix their intercepts, and bias the AUC downwards.
-        row[f"{name}_auc"] = float(np.mean([roc_auc_score(adhd[test], scores[test]) for _, test in folds]))
-        row[f"{name}_arand"] = adjusted_rand(scores > 0, adhd).item()
+        row[f"{name}_auc"] = float(np.mean([auc(held_out[test], adhd[test]) for _, test in folds]))
+        row[f"{name}_arand"] = adjusted_rand(held_out > 0, adhd).item()
     return row
+
+
+def auc(scores: Floats, adhd: Bools) -> float:
+    """The chance that a subject with ADHD outscores a control, where a tie counts half."""
+    return float(1 + np.sign(scores[adhd, None] - scores[~adhd]).mean()) / 2

@@ -1,19 +1,17 @@
-"""The ADHD study from files to stored results: what notebook 05 calls."""
+"""The ADHD study from the cohort to stored results: what notebook 05 calls."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from experiments.adhd import figures, paper
 from experiments.adhd.analysis import Analysis
-from experiments.adhd.cohort import RANDOM_STATE, load_peking, subsets
+from experiments.adhd.cohort import RANDOM_STATE, Peking, subsets
 from experiments.adhd.results import Results, load_results, save_results
 from experiments.adhd.scores import PERMUTATIONS
 from experiments.adhd.tables import all_tables
 from experiments.harness.datasets import HOW_TO_GET_ADHD200
 from experiments.harness.formats import save_tables
-from experiments.harness.paths import RunDir, cache_folder, results_folder, run_folder
+from experiments.harness.paths import RunDir, cache_folder, results_folder
 from experiments.harness.records import forget_record, write_record
-from scehg.core.errors import InputError
 from scehg.core.validation import check_number
 
 FULL_DRAWS = 100
@@ -23,20 +21,18 @@ SKIPPED = f"SKIPPED: the ADHD analysis, which needs data that we may not redistr
 
 def adhd_study(
     run_dir: RunDir,
-    adhd200: str | Path | None,
+    peking: Peking | None,
     n_draws: int = FULL_DRAWS,
     size: Sequence[int] = paper.SUBSET,
     thorough: bool | None = None,
     n_jobs: int | None = None,
 ) -> Results:
-    """Compute or resume the study in ``run_dir``. Without data, say so and return the committed results."""
-    if adhd200 is None:
-        print(f"{SKIPPED}\nNothing was computed. What follows are the committed results, from the real data.")
+    """Compute or resume the study in ``run_dir``. Without that or the data, return the committed results."""
+    if peking is None or run_dir is None:
+        reason = SKIPPED if peking is None else "SKIPPED: the whole study, which needs a run_dir."
+        print(f"{reason}\nWhat follows are the committed results, from the real data.")
         return load_results()
-    if run_dir is None:
-        raise InputError("To analyse the data in adhd200, also give a run_dir for the results.")
     check_number("replications", n_draws, 1, integer=True)
-    peking = load_peking(run_folder(adhd200))  # like a run folder, a relative path starts at the root
     chosen = subsets(peking.subjects, size, n_draws)
     thorough = n_draws >= FULL_DRAWS if thorough is None else thorough
 

@@ -8,7 +8,7 @@ import pandas as pd
 from experiments.adhd import paper
 from experiments.adhd.cohort import DRAW, MALES, QUIET_SITE, SPLIT_BY_SITE
 from experiments.adhd.results import Results, degrees, differential, hubs
-from experiments.adhd.scores import PERMUTATIONS
+from experiments.adhd.scores import CLASSIFIERS, PERMUTATIONS
 from experiments.harness.datasets import ADHD200_SCANS
 from experiments.harness.formats import Table, select
 
@@ -36,6 +36,32 @@ def cohort_table(results: Results) -> Table:
     columns |= {scans: (f"Amplitude, {scans}", ".2f") for scans in ADHD200_SCANS}
     caption = "Subjects who passed quality control, and the median of their lobes' standard deviation."
     return _table([rows, totals.assign(site="All three"), claimed.assign(site="Paper")], columns, caption)
+
+
+def summary_table(results: Results) -> Table:
+    """One row a subset, of what the longer tables hold."""
+    fits = select(results.fits, atlas="lobes", random_state=0)
+    printed = select(fits, standardized=False)
+    sources = {
+        "As printed": (printed, "arand"),
+        f"With {QUIET_SITE}": (printed, "site_arand"),
+        "Scaled series": (select(fits, standardized=True), "arand"),
+        "Wide grid": (results.search, "arand"),
+        "Classifiers": (printed, [f"{name}_arand" for name in CLASSIFIERS]),
+    }
+    numbers = pd.DataFrame(
+        {
+            heading: pd.DataFrame(rows.groupby(["subset", "scans"])[columns].mean()).max(axis=1)
+            for heading, (rows, columns) in sources.items()
+        }
+    ).loc[printed.subset.unique()]
+    cells = numbers.map(_cell, form=".2f").groupby("subset", sort=False)
+    text = cells.agg(lambda two: ", ".join(filter(None, two))).rename_axis("Subjects").reset_index()
+    caption = (
+        f"Adjusted Rand with the diagnoses (the paper: {paper.ARAND}), or with {QUIET_SITE} where stated, "
+        "for filtered and then unfiltered scans. Random draws are averaged."
+    )
+    return Table(text, numbers.reset_index(), caption)
 
 
 def table5(results: Results) -> Table:
@@ -119,8 +145,9 @@ def table6(results: Results) -> Table:
 def hub_table(results: Results) -> Table:
     networks = {("Paper", 0, ""): paper.table6()}
     networks |= dict(list(results.edges.groupby(["subset", "draw", "scans"], sort=False)))
+    claimed = set(_pairs(paper.table6()))
     rows = pd.DataFrame(
-        {"subset": subset, "scans": scans} | _describe(edges)
+        {"subset": subset, "scans": scans} | _describe(edges, claimed)
         for (subset, _, scans), edges in networks.items()
     )
     summary = _summarise_draws(rows)
@@ -186,16 +213,16 @@ def _summarise_draws(rows: pd.DataFrame, with_best: bool = False) -> pd.DataFram
     return pd.concat([rows[rows.subset != DRAW], *parts], ignore_index=True)
 
 
-def _describe(edges: pd.DataFrame) -> dict[str, Any]:
+def _describe(edges: pd.DataFrame, claimed: set[str]) -> dict[str, Any]:
     differing = differential(edges)
-    lacked = differing[differing.absent_in_1 >= 0.5]
+    lacked, counts = differing[differing.absent_in_1 >= 0.5], degrees(differing)
     return {
-        "hubs": ", ".join(hubs(edges)) or "none",
-        "is_hub": "Insula" in hubs(edges),
+        "hubs": ", ".join(hubs(counts)) or "none",
+        "is_hub": "Insula" in hubs(counts),
         "n_edges": len(differing),
         "n_lacked": len(lacked),
-        "n_shared": len(set(_pairs(lacked)) & set(_pairs(paper.table6()))),
-        "insula": degrees(edges).get("Insula", 0),
+        "n_shared": len(claimed.intersection(_pairs(lacked))),
+        "insula": counts["Insula"],
     }
 
 

@@ -83,7 +83,7 @@ def _save(render: Renderer, name: str, folder: Path) -> None:
 
 def _renderer(figure: Figure) -> Renderer:
     """Lay the figure out once for all its files: that takes longer than drawing it."""
-    fixed = SETTINGS | {"figure.constrained_layout.use": False}
+    fixed: dict[Any, Any] = SETTINGS | {"figure.constrained_layout.use": False}
     with mpl.rc_context(fixed):
         if engine := figure.get_layout_engine():
             engine.execute(figure)

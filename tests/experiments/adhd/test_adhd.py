@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import StratifiedKFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from experiments.adhd import cohort, fits, paper, scores, study, tables
 from experiments.adhd.results import degrees, differential, hubs, load_results
@@ -15,7 +18,6 @@ from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
 from experiments.simulation import diagrams
 from scehg import SCEHG
-from scehg.connectivity import Connectivity
 from scehg.core.errors import InputError
 from scehg.io.atlas import aal_regions
 
@@ -82,13 +84,11 @@ def test_archive_gives_the_same_cohort(tree, peking, tmp_path):
         np.testing.assert_array_equal(packed.series[key], series)
 
 
-def test_missing_data_are_named(tree, tmp_path):
+def test_missing_data_are_named(tree, peking, tmp_path):
     with pytest.raises(InputError, match=f"{tmp_path / 'absent'}(.|\n)*nitrc"):
-        study.adhd_study(tmp_path / "run", tmp_path / "absent")
-    with pytest.raises(InputError, match="run_dir"):
-        study.adhd_study(None, tree)
+        cohort.load_peking(tmp_path / "absent")
     with pytest.raises(InputError, match="males with ADHD"):
-        study.adhd_study(tmp_path / "run", tree)
+        study.adhd_study(tmp_path / "run", peking)
     assert not (tmp_path / "run").exists()
     partial = shutil.copytree(tree, tmp_path / "copy", ignore=shutil.ignore_patterns("snwmrda0918273*"))
     with pytest.raises(InputError, match=r"no unfiltered scan.*0918273"):
@@ -107,8 +107,9 @@ def test_subsets(peking):
 def test_shared_precisions_give_the_fit_of_the_subset_alone(peking):
     series, members = peking.series["filtered", "lobes"], np.arange(10)
     shared = fits.connect((series, False, len(members)))
-    groups = fits.two_groups((Connectivity(*(values[members] for values in vars(shared).values())), 0))
+    groups = fits.two_groups((fits.among(shared, members), 0))
     alone = SCEHG.printed(progress=False).fit(series[:10])
+    np.testing.assert_array_equal(shared.precisions[members], alone.precisions_)
     np.testing.assert_array_equal(groups.second, alone.fused_labels_ > 0)
     np.testing.assert_allclose(groups.absence[1], (alone.centroids_[groups.second] == 0).mean(axis=0))
     assert set(groups.absence[0]) <= {0, 1}
@@ -129,9 +130,9 @@ def test_the_papers_tables_give_its_indices_and_a_tie_of_hubs():
     assert scores.cross_table(second, adhd) == pytest.approx(paper.TABLE5 | {"rand": paper.RAND}, abs=5e-4)
     assert scores.adjusted_rand(second, adhd).item() == pytest.approx(paper.ARAND, abs=5e-4)
     assert len(differential(paper.table6())) == 14
-    assert hubs(paper.table6()) == ["Insula", "Limbic"]
+    assert hubs(degrees(paper.table6())) == ["Insula", "Limbic"]
     assert degrees(paper.table6())["Insula"] == 5
-    assert hubs(paper.table6().assign(absent_in_2=np.nan)) == []
+    assert hubs(degrees(differential(paper.table6().assign(absent_in_2=np.nan)))) == []
 
 
 def test_shuffling_within_sites_tells_a_site_effect_from_a_real_one():
@@ -158,6 +159,41 @@ def test_classifiers_are_scored_on_held_out_subjects():
     assert min(scores.ceiling((noise + adhd[:, None], adhd)).values()) > 0.9
 
 
+@pytest.mark.parametrize("signal", [0, 0.6])  # without one, the sparse classifier's scores are all tied
+def test_classifiers_get_the_auc_of_a_scikit_learn_pipeline(signal):
+    adhd = np.arange(50) < 30
+    features = (np.random.default_rng(1).standard_normal((50, 4)) + signal * adhd[:, None]) * [1, 10, 0.1, 0]
+    found, folds = scores.ceiling((features, adhd)), StratifiedKFold(10, shuffle=True, random_state=0)
+    for name, classifier in scores.CLASSIFIERS.items():
+        model = make_pipeline(StandardScaler(), classifier)
+        expected = cross_val_score(model, features, adhd, cv=folds, scoring="roc_auc").mean()
+        assert found[f"{name}_auc"] == pytest.approx(expected)
+
+
+def test_the_stand_in_has_the_real_counts_and_the_sites_amplitudes():
+    real = load_results().cohort
+    simulated = cohort.describe(cohort.stand_in(real))
+    pd.testing.assert_frame_equal(
+        simulated[["site", "adhd", "subjects", "males"]], real[["site", "adhd", "subjects", "males"]]
+    )
+    np.testing.assert_allclose(simulated.amplitude_q2, real.amplitude_q2, rtol=0.15)
+
+
+def test_the_summary_repeats_the_longer_tables():
+    results, split = load_results(), {"subset": cohort.SPLIT_BY_SITE, "scans": "unfiltered"}
+    row = select(tables.summary_table(results).numbers, **split).squeeze()
+    longer = {
+        "As printed": tables.table5,
+        "Scaled series": tables.standardized_table,
+        "Wide grid": tables.search_table,
+    }
+    for heading, table in longer.items():
+        assert row[heading] == select(table(results).numbers, **split).arand.item()
+    assert row["Classifiers"] == select(tables.ceiling_table(results).numbers, **split).filter(
+        like="arand"
+    ).max(axis=None)
+
+
 def test_notebook_finds_the_planted_difference(run):
     results = load_results(run)
     everyone = {"subset": cohort.EVERYONE, "scans": "filtered"}
@@ -177,7 +213,9 @@ def test_run_is_complete_names_no_subject_and_is_not_for_publishing(run):
     assert not re.search(r"(?<![.\d])0?918[0-2]7\d(?!\d)", "\n".join(texts))
 
 
-def test_without_data_nothing_is_computed(tmp_path, capsys):
+def test_without_data_nothing_is_computed(peking, tmp_path, capsys):
+    study.adhd_study(None, peking)
+    assert "needs a run_dir" in capsys.readouterr().out
     results = study.adhd_study(tmp_path / "run", None)
     assert "SKIPPED" in capsys.readouterr().out
     assert not (tmp_path / "run").exists()
