@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Sequence
+from math import ceil
 from pathlib import Path
 from typing import Any
 
+from joblib import cpu_count, effective_n_jobs
 from papermill import PapermillExecutionError
 
 from experiments.adhd.study import SKIPPED
@@ -14,12 +16,13 @@ from experiments.harness.paths import DEFAULT_RUN, notebooks_folder, run_folder
 from experiments.harness.records import forget_record, write_record
 from experiments.simulation import diagrams
 from experiments.simulation.draws import RANDOM_STATE, SIZES
-from experiments.simulation.study import FULL_REPLICATIONS
-from experiments.simulation.summary import compare_with_committed
+from experiments.simulation.study import FULL_REPLICATIONS, committed_seconds
+from experiments.simulation.summary import check_against_committed
 from scehg.core.errors import InputError
 from scehg.core.parallel import use_scheduler
 
 SMOKE_RUN = "runs/smoke"
+OTHER_SECONDS = 180  # compilation, the other notebooks and the figures
 FIGURES = ("workflow", "algorithm", "precisions", "temporal", "comparison")
 FILES = (
     "results/replications.csv",
@@ -46,11 +49,13 @@ def replicate(
     replications, n_jobs = (1, 1) if smoke else (replications, n_jobs)
     work: dict[str, Any] = {"run_dir": out, "n_jobs": n_jobs, "scheduler": scheduler}
 
+    if not smoke:
+        print(forecast(replications, n_jobs, scheduler, adhd200 is not None), flush=True)
     forget_record(out, "simulation")
     diagrams.redraw(out)
     run_notebook("01_tour", out)
     run_notebook("02_designs", out, run_dir=out)
-    run_notebook("03_scenario", out, replications=min(replications, 10), **work)
+    run_notebook("03_scenario", out, replications=min(replications, 3), **work)
     run_notebook("04_tables", out, replications=replications, sizes=[list(size) for size in sizes], **work)
     settings = {"replications": replications, "random_state": RANDOM_STATE}
     write_record(out, "simulation", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
@@ -66,7 +71,19 @@ def replicate(
     print("Notebook 06 showed the committed results; `make refined` recomputes them.")
     if adhd200 is None:
         print(SKIPPED)
-    print(compare_with_committed(out, "replications"))
+    check_against_committed(out, "replications")
+
+
+def forecast(replications: int, n_jobs: int, scheduler: str | None, adhd: bool) -> str:
+    """About how long a run takes, from the CPU time of the committed one."""
+    fits = committed_seconds() * replications / FULL_REPLICATIONS
+    workers = min(effective_n_jobs(n_jobs), cpu_count())
+    minutes = ceil((OTHER_SECONDS + fits / workers) / 60)
+    return (
+        f"This takes about {minutes} minutes on {workers} core{'s' * (workers > 1)}"
+        f"{', and more for the ADHD study' * adhd}. "
+        f"Fits that are already stored{' or sent to the cluster' * bool(scheduler)} make it shorter."
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

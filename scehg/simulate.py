@@ -11,6 +11,15 @@ from .core.arrays import Bools, Floats, Ints
 from .core.errors import InputError
 from .core.validation import check_choice, check_number
 
+DESIGNS = ("calibrated", "package", "weak", "uneven", "moderate", "faint")
+# The designs with random weights: their range, the smallest eigenvalue, and whether variances are set to 1.
+_RANDOM_WEIGHTS = {
+    "calibrated": ((0.5, 1.0), 0.2, True),
+    "uneven": ((0.0, 1.0), 0.2, True),
+    "moderate": ((0.3, 0.5), 0.2, False),
+    "faint": ((0.3, 0.5), 0.5, False),
+}
+
 
 @dataclass(frozen=True)
 class SimulatedCohort:
@@ -41,8 +50,10 @@ def simulate_cohort(
     sizes : the number of subjects in each cluster.
     graph : "hub" (each block is a star) or "small-world" (a ring, two neighbours a side, 5% rewired).
     temporal : "ar" or "band"; see `temporal_covariance`.
-    design : the edge weights. "calibrated" draws them from ±U(0.5, 1); "package" takes the defaults of
-        the R generators that the paper names; "weak" is I + 0.25 A.
+    design : the edge weights. "calibrated" draws them from ±U(0.5, 1) and "uneven" from ±U(0, 1); both
+        raise the smallest eigenvalue to 0.2 and scale to unit variances. "moderate" and "faint" draw from
+        ±U(0.3, 0.5), raise it to 0.2 and 0.5, and do not scale. "package" takes the defaults of the R
+        generators that the paper names. "weak" is I + 0.25 A.
     """
     if np.ndim(sizes) != 1 or len(sizes) == 0:
         raise InputError(f"sizes must list the number of subjects in each cluster, not {sizes!r}.")
@@ -51,7 +62,7 @@ def simulate_cohort(
     check_number("n_regions (two for each cluster's block)", n_regions, 2 * len(sizes), integer=True)
     graph = "small-world" if graph in ("small_world", "smallworld") else graph
     check_choice("graph", graph, ("hub", "small-world"))
-    check_choice("design", design, ("calibrated", "package", "weak"))
+    check_choice("design", design, DESIGNS)
     time_factor = np.linalg.cholesky(temporal_covariance(n_times, temporal))
     rng = np.random.default_rng(random_state)
 
@@ -94,14 +105,15 @@ def _adjacency(graph: str, size: int, rng: np.random.Generator) -> Floats:
 
 def _block_precision(adjacency: Floats, graph: str, design: str, rng: np.random.Generator) -> Floats:
     identity = np.eye(len(adjacency))
-    if design == "calibrated":
-        draws = np.triu(rng.uniform(0.5, 1, adjacency.shape) * rng.choice([-1, 1], adjacency.shape))
+    if design in _RANDOM_WEIGHTS:
+        limits, smallest, scaled = _RANDOM_WEIGHTS[design]
+        draws = np.triu(rng.uniform(*limits, adjacency.shape) * rng.choice([-1, 1], adjacency.shape))
         weights = adjacency * (draws + draws.T)
     elif design == "package" and graph == "hub":
-        weights = 0.3 * adjacency
+        weights, smallest, scaled = 0.3 * adjacency, 0.2, True
     else:
         # A star of 17 regions or more would not be positive definite on a unit diagonal.
         return 0.25 * adjacency + max(1.0, 0.1 - np.linalg.eigvalsh(0.25 * adjacency)[0]) * identity
-    precision = weights + (0.2 - np.linalg.eigvalsh(weights)[0]) * identity
+    precision = weights + (smallest - np.linalg.eigvalsh(weights)[0]) * identity
     deviations = np.sqrt(np.diag(np.linalg.inv(precision)))
-    return precision * np.outer(deviations, deviations)
+    return precision * np.outer(deviations, deviations) if scaled else precision

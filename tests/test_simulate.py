@@ -3,6 +3,7 @@ import pytest
 
 from scehg import InputError, clustering_scores, graph_scores, simulate_cohort
 from scehg.core.arrays import symmetric
+from scehg.simulate import DESIGNS
 
 
 @pytest.mark.parametrize(
@@ -21,7 +22,15 @@ def test_package_hubs_match_huge(reference):
         np.testing.assert_array_equal(precisions[0, :p, :p], np.eye(p))
 
 
-@pytest.mark.parametrize("design", ["calibrated", "package", "weak"])
+@pytest.mark.parametrize(("design", "smallest"), [("moderate", 0.2), ("faint", 0.5)])
+def test_unscaled_designs_have_their_weights_and_eigenvalue(design, smallest):
+    cohort = simulate_cohort(n_regions=15, graph="small-world", design=design, random_state=0)
+    weights = cohort.precisions[cohort.graphs]
+    assert 0.3 <= abs(weights).min() < abs(weights).max() <= 0.5 and weights.min() < 0 < weights.max()
+    np.testing.assert_allclose(np.linalg.eigvalsh(cohort.precisions)[:, 0], smallest)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("graph", ["hub", "small-world"])
 @pytest.mark.parametrize(("sizes", "p"), [((3,), 6), ((4, 2), 4), ((1, 2, 3, 4, 5), 23), ((2, 2, 2), 116)])
 def test_any_shape_gives_distinct_definite_precisions(design, graph, sizes, p):

@@ -3,8 +3,9 @@
 ECM maximises  log-likelihood / N - l1 sum |mean| - l2 sum |off-diagonal| - l3 sum_{a != b} |P_.,ab|_2.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,14 @@ import numpy as np
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from scehg.core.arrays import Floats, Ints, upper_triangle
 from scehg.core.jit import compiled
+from scehg.tuning import Axis, Point, search
 
 MAX_ROUNDS = 20
 TOLERANCE = 0.01
+PENALTIES = ("lambda1", "lambda2", "lambda3")
 GRID_SIZE = 8
+WEAKER = (0.5, 0.2, 0.05, 0.0)  # how a grid goes on, in multiples of its last value
+STRONGER = (2.0, 4.0, 8.0, 16.0)  # and of its first
 
 
 @dataclass(frozen=True)
@@ -37,10 +42,9 @@ class Units:
 
     def log_densities(self, centres: Floats, precisions: Floats) -> Floats:
         """(K, n), without the constant."""
-        residuals = self.means - centres[:, None]
         flat = precisions.reshape(len(centres), -1)
         spread = flat @ self.scatter.reshape(-1, flat.shape[1]).T
-        distances = np.sum((residuals @ precisions) * residuals, axis=2) + spread
+        distances = _distances(self.means, centres, precisions) + spread
         return self.counts * (_log_determinants(precisions)[:, None] - distances) / 2
 
 
@@ -86,17 +90,26 @@ def fit_mixture(
     return Mixture(labels, means, precisions, path, np.inf if units.means.any() and not means.any() else bic)
 
 
-def line_search(units: Units, start: Ints, grids: Sequence[Floats]) -> Mixture:
-    """Choose l1, then l2, then l3 by BIC, with those not yet chosen at the middle of their grids."""
-    fits: dict[tuple[float, ...], Mixture] = {}
-    chosen = tuple(grid[(len(grid) - 1) // 2] for grid in grids)
-    for axis, grid in enumerate(grids):
-        line = [(*chosen[:axis], value, *chosen[axis + 1 :]) for value in grid]
-        fits |= {point: fit_mixture(units, start, *point) for point in set(line) - set(fits)}
+def line_search(
+    fit: Callable[..., Mixture], grids: Sequence[Floats], extend: bool = True
+) -> tuple[Mixture, dict[str, int]]:
+    """Choose l1, then l2, then l3 by BIC, with those not yet chosen at the middle of their falling grids.
+
+    Returns the best fit and each penalty's edge. ``fit(l1, l2, l3)`` should remember its answers.
+    """
+    chosen = [grid[(len(grid) - 1) // 2] for grid in grids]
+    on_edge: dict[str, int] = {}
+
+    def loss(index: int, point: Point) -> tuple[float, float]:
         # Strong penalties empty the smaller clusters. If that spoils a whole line, go on from its weakest.
-        usable = [point for point in line if np.isfinite(fits[point].bic)]
-        chosen = min(usable, key=lambda point: fits[point].bic, default=line[-1])
-    return fits[chosen]
+        bic = fit(*chosen[:index], *point, *chosen[index + 1 :]).bic
+        return bic, 0.0 if np.isfinite(bic) else point[0]
+
+    for index, (name, grid) in enumerate(zip(PENALTIES, grids, strict=True)):
+        reserve = [*grid[-1] * np.array(WEAKER), *grid[0] * np.array(STRONGER)] if extend else []
+        best, edges = search({name: Axis(list(grid), reserve)}, partial(min, key=partial(loss, index)))
+        chosen[index], on_edge[name] = best[0], edges[name]
+    return fit(*chosen), on_edge
 
 
 def penalty_grids(units: Units, start: Ints, depth: float) -> list[Floats]:
@@ -150,6 +163,22 @@ def _edge_penalty(precisions: Floats, l2: float, l3: float) -> float:
             if squares:
                 penalty += l3 * np.sqrt(squares)
     return 2 * penalty
+
+
+@compiled
+def _distances(points: Floats, centres: Floats, precisions: Floats) -> Floats:
+    """Squared Mahalanobis distances (K, n), skipping the precisions' many zeros."""
+    columns = np.ascontiguousarray(points.T)
+    distances = np.zeros((len(centres), len(points)))
+    for k, a in np.ndindex(centres.shape):
+        for b in range(a + 1):
+            if precisions[k, a, b] != 0:
+                weight = precisions[k, a, b] * (1 + (b < a))
+                for i in range(len(points)):
+                    distances[k, i] += (
+                        weight * (columns[a, i] - centres[k, a]) * (columns[b, i] - centres[k, b])
+                    )
+    return distances
 
 
 @compiled

@@ -4,53 +4,78 @@ It gets SCEHG's solver, grid and guard, and is tuned by its own rule of stabilit
 """
 
 from collections.abc import Sequence
+from functools import cache, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Floats, Ints, symmetric
-from scehg.fusion import Solution, fuse
+from scehg.fusion import fuse
 from scehg.solvers.pairs import distances
-from scehg.stability import selected_features
-from scehg.tuning import Penalties, default_grid, guard_score
+from scehg.tuning import (
+    TAU_QUANTILES,
+    Candidate,
+    Penalties,
+    Point,
+    competitors,
+    default_axes,
+    fit_candidate,
+    search,
+)
 
 N_SPLITS = 10
 
 
-def prclust(sample: Sample, **connectivity: Any) -> Estimate:
+def prclust(
+    sample: Sample, extend: bool = True, tau_quantiles: Sequence[float] = TAU_QUANTILES, **connectivity: Any
+) -> Estimate:
     """A cluster's graph is the support of its centroid, as in SCEHG."""
-    fit = tune(sample.connectivity(**connectivity).features, np.random.default_rng(sample.random_state))
-    return Estimate(fit.labels, symmetric(selected_features(fit.centroids, fit.labels)))
+    X = sample.connectivity(**connectivity).features
+    tuner = sample.shared(("PRclust", *connectivity.items()), partial(Tuner, X, sample.random_state))
+    best, on_edge = search(default_axes(X, 0.0, tau_quantiles=tau_quantiles, extend=extend), tuner.choose)
+    del on_edge["lambda1"]
+    return Estimate(tuner.fit(best).labels, symmetric(tuner.fit(best).selected), on_edge)
 
 
-def tune(X: Floats, rng: np.random.Generator) -> Solution:
-    """The most stable of the fits that pass the guard; among equals, the first in the grid."""
-    fits = {penalties: fuse(X, *penalties) for penalties in default_grid(X, lambda1=0.0)}
-    best_guard = max(guard_score(fit.labels) for fit in fits.values())
-    field = [penalties for penalties, fit in fits.items() if guard_score(fit.labels) == best_guard]
-    splits = [np.array_split(rng.permutation(len(X)), 2) for _ in range(N_SPLITS)]
-    chosen, best = field[0], -np.inf
-    for penalties in field:
-        if (score := stability(X, penalties, splits, to_beat=best)) > best:
-            chosen, best = penalties, score
-    return fits[chosen]
+class Tuner:
+    """Fits to X and to its random halves, each made once."""
 
+    def __init__(self, X: Floats, random_state: int) -> None:
+        rng = np.random.default_rng(random_state)
+        self.X, self.lengths = X, distances(X)
+        self.splits = [np.array_split(rng.permutation(len(X)), 2) for _ in range(N_SPLITS)]
+        self.fit, self.agreement = cache(self._fit), cache(self._agreement)
 
-def stability(
-    X: Floats, penalties: Penalties, splits: Sequence[Sequence[Ints]], to_beat: float = -np.inf
-) -> float:
-    """The mean adjusted Rand index between a half's own clusters and those of its nearest other subjects.
+    def choose(self, grid: list[Point]) -> Point:
+        """The most stable of the fits that pass the guard; among equals, the first."""
+        field = list(compress(grid, competitors([self.fit(point).labels for point in grid])))
+        chosen, best = field[0], -np.inf
+        for point in field:
+            if (score := self.stability(point, to_beat=best)) > best:
+                chosen, best = point, score
+        return chosen
 
-    It is -inf where an index is 0/0, and as soon as perfect splits could no longer lift it above ``to_beat``.
-    """
-    lengths, lost = distances(X), 0.0
-    for train, test in splits:
-        if not 1 - lost / len(splits) > to_beat:
-            return -np.inf
-        predicted = fuse(X[train], *penalties).labels[lengths[np.ix_(test, train)].argmin(axis=1)]
-        lost += 1 - _adjusted_rand(predicted, fuse(X[test], *penalties).labels)
-    return 1 - lost / len(splits)
+    def stability(self, point: Point, to_beat: float = -np.inf) -> float:
+        """The mean agreement of the splits, or -inf once perfect ones could not lift it above ``to_beat``."""
+        lost = 0.0
+        for split in range(N_SPLITS):
+            if not 1 - lost / N_SPLITS > to_beat:
+                return -np.inf
+            lost += 1 - self.agreement(point, split)
+        return 1 - lost / N_SPLITS
+
+    def _fit(self, point: Point) -> Candidate:
+        return fit_candidate(fuse, self.X, Penalties(*point))
+
+    def _agreement(self, point: Point, split: int) -> float:
+        """Adjusted Rand of a half's own clusters with those of its nearest other subjects; 0/0 is -inf."""
+        train, test = self.splits[split]
+        nearest = self.lengths[np.ix_(test, train)].argmin(axis=1)
+        penalties = Penalties(*point)
+        predicted = fuse(self.X[train], *penalties).labels[nearest]
+        return _adjusted_rand(predicted, fuse(self.X[test], *penalties).labels)
 
 
 def _adjusted_rand(first: Ints, second: Ints) -> float:

@@ -1,5 +1,6 @@
 """SKM: sparse K-means whose K and bound are chosen by S4 (Li, Zeng, Lin and Tseng), a subsampling score."""
 
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from experiments.baselines.sparse_kmeans import SparseKMeans
 from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Bools, Floats, Ints, order_by_size, symmetric
 from scehg.core.jit import compiled
+from scehg.tuning import Axis, Point, search
 
 CLUSTER_COUNTS = range(2, 7)
 N_SUBSAMPLES = 25
@@ -15,49 +17,96 @@ SUBSAMPLE_SHARE = 0.7
 TRIMMED_SHARE = 0.05
 SMALLEST_BOUND = 1.5
 N_INSERTIONS = 20
+SMALLER_BOUNDS = (1.25, 1.1, 1.0)  # how the grid goes on; a bound of 1 leaves one feature
 
 
-class Path(NamedTuple):
-    """The full fits at one K, a row for each bound, with their scores."""
+class Fit(NamedTuple):
+    """The fit to all subjects at one K and bound, with its scores."""
 
     labels: Ints
     selected: Bools
-    concordance: Floats
-    feature_concordance: Floats
+    concordance: float
+    feature_concordance: float
 
 
-def skm(
-    sample: Sample, keep_dense: bool = False, ties_to_largest: bool = False, **connectivity: Any
-) -> Estimate:
+def skm(sample: Sample, keep_dense: bool = False, extend: bool = True, **connectivity: Any) -> Estimate:
     """Every cluster gets the same graph: the features that have a weight."""
     X = sample.connectivity(**connectivity).features
-    labels, selected = s4(X, np.random.default_rng(sample.random_state), keep_dense, ties_to_largest)
-    return Estimate(order_by_size(labels), symmetric(np.tile(selected, (labels.max() + 1, 1))))
+    scores = sample.shared(("S4", *connectivity.items()), partial(S4, X, sample.random_state))
+    (labels, selected, *_), on_edge = scores.choose(keep_dense, extend)
+    return Estimate(order_by_size(labels), symmetric(np.tile(selected, (labels.max() + 1, 1))), on_edge)
 
 
-def s4(
-    X: Floats, rng: np.random.Generator, keep_dense: bool = False, ties_to_largest: bool = False
-) -> tuple[Ints, Bools]:
-    """Labels and selected features, at the most concordant K and then its best bound.
+class S4:
+    """The scores of X's fits. Each K has its own random stream, so they can be computed in any order."""
 
-    As in the authors' R code, ties go to the largest K and, by default, to the smallest bound.
-    """
-    size = round(SUBSAMPLE_SHARE * len(X))
-    subsamples = np.array([rng.choice(len(X), size, replace=False) for _ in range(N_SUBSAMPLES)])
-    paths = [_score_path(X, k, subsamples, rng, keep_dense) for k in CLUSTER_COUNTS if k < size]
-    path = max(reversed(paths), key=lambda path: path.concordance.max().round(12))
-    scores = (path.concordance + path.feature_concordance).round(12)
-    best = np.flatnonzero(scores == scores.max())[-1 if ties_to_largest else 0]
-    return path.labels[best], path.selected[best]
+    def __init__(self, X: Floats, random_state: int) -> None:
+        self.X, self.random_state = X, random_state
+        rng, size = np.random.default_rng(random_state), round(SUBSAMPLE_SHARE * len(X))
+        self.subsamples = np.array([rng.choice(len(X), size, replace=False) for _ in range(N_SUBSAMPLES)])
+        self.path = cache(self._path)
+
+    def choose(self, keep_dense: bool = False, extend: bool = True) -> tuple[Fit, dict[str, int]]:
+        """The fit at the most concordant K and then its best bound, and the edges of the two.
+
+        As in the authors' R code, ties go to the largest K and to the smallest bound. Selecting everything
+        is perfectly stable, so their example drops such bounds and the two below them. Unless
+        ``keep_dense``, so do we, and the grid can grow back as far as those two.
+        """
+
+        def bounds(k: int) -> Axis:
+            every = list(self.path(k))
+            sizes = [fit.selected.sum() for fit in self.path(k).values()]
+            dense = next(i for i, size in enumerate(sizes) if size >= sizes[-1])
+            stop = len(every) if keep_dense else max(dense - 2, 1)
+            reserve = [*SMALLER_BOUNDS, *every[stop:dense]] if extend else []
+            return Axis(every[:stop], reserve, ends=(1, every[-1]))
+
+        def merit_of_k(point: Point) -> tuple[float, int]:
+            k = int(point[0])
+            return round(max(self.path(k)[bound].concordance for bound in bounds(k).values), 12), k
+
+        def fit_at(k: int, bound: float) -> Fit:
+            return self.path(k).get(bound) or self.path(k, bound)[bound]
+
+        def merit_of_bound(k: int, point: Point) -> float:
+            fit = fit_at(k, point[0])
+            return round(fit.concordance + fit.feature_concordance, 12)
+
+        possible = range(CLUSTER_COUNTS.start, self.subsamples.shape[1])
+        counts = Axis(
+            possible[: len(CLUSTER_COUNTS)], possible if extend else (), (possible[0], possible[-1])
+        )
+        best, k_edge = search({"K": counts}, partial(max, key=merit_of_k))
+        k = int(best[0])
+        best, bound_edge = search({"bound": bounds(k)}, partial(max, key=partial(merit_of_bound, k)))
+        return fit_at(k, best[0]), k_edge | bound_edge
+
+    def _path(self, k: int, only: float | None = None) -> dict[float, Fit]:
+        """The fits at k's own rising bounds, or at ``only`` one from the same starts."""
+        rng = np.random.default_rng([self.random_state, k])
+        model = SparseKMeans(self.X, k, 100, rng)
+        parts = [SparseKMeans(self.X[rows], k, 20, rng) for rows in self.subsamples]
+        bounds = spread_bounds(model) if only is None else np.array([only])
+        labels, weights = model.fit(bounds)
+        refits = [part.fit(bounds) for part in parts]
+        relabelled = np.stack([refit[0] for refit in refits], axis=1)
+        frequencies = np.mean([refit[1] > 0 for refit in refits], axis=0)
+        return {
+            bound: Fit(
+                labels[i],
+                weights[i] > 0,
+                concordance(labels[i], relabelled[i], self.subsamples),
+                _agreement(weights[i] > 0, frequencies[i]),
+            )
+            for i, bound in enumerate(bounds.tolist())
+        }
 
 
-def choose_bounds(model: SparseKMeans, keep_dense: bool = False) -> Floats:
-    """Keep halving the gap over which the number of selected features grows by the largest factor.
-
-    Selecting everything is perfectly stable, so S4's authors drop such bounds and the two below them.
-    """
+def spread_bounds(model: SparseKMeans) -> Floats:
+    """Keep halving the gap over which the number of selected features grows by the largest factor."""
     bounds = [SMALLEST_BOUND, np.sqrt(len(model.columns))]
-    counts = list(np.count_nonzero(model.fit(np.array(bounds))[1], axis=1))
+    counts = np.count_nonzero(model.fit(np.array(bounds))[1], axis=1).tolist()
     for _ in range(N_INSERTIONS):
         # A gap that is already tiny, or holds no other count, would take every insertion and give nothing.
         growth = [
@@ -66,26 +115,10 @@ def choose_bounds(model: SparseKMeans, keep_dense: bool = False) -> Floats:
             else 0
             for i in range(len(bounds) - 1)
         ]
-        gap = int(np.argmax(growth)) + 1
+        gap = growth.index(max(growth)) + 1
         bounds.insert(gap, (bounds[gap - 1] + bounds[gap]) / 2)
         counts.insert(gap, np.count_nonzero(model.fit(np.array([bounds[gap]]))[1]))
-    first_dense = next(i for i, count in enumerate(counts) if count >= counts[-1])
-    return np.array(bounds if keep_dense else bounds[: max(first_dense - 2, 1)])
-
-
-def _score_path(X: Floats, k: int, subsamples: Ints, rng: np.random.Generator, keep_dense: bool) -> Path:
-    model = SparseKMeans(X, k, 100, rng)
-    bounds = choose_bounds(model, keep_dense)
-    labels, weights = model.fit(bounds)
-    refits = [SparseKMeans(X[rows], k, 20, rng).fit(bounds) for rows in subsamples]
-    relabelled = np.stack([refit[0] for refit in refits], axis=1)
-    frequencies = np.mean([refit[1] > 0 for refit in refits], axis=0)
-    return Path(
-        labels,
-        weights > 0,
-        np.array([concordance(*fits, subsamples) for fits in zip(labels, relabelled, strict=True)]),
-        np.array([_agreement(*fits) for fits in zip(weights > 0, frequencies, strict=True)]),
-    )
+    return np.array(bounds)
 
 
 @compiled

@@ -6,7 +6,7 @@ of feature j, w >= 0, |w|_2 <= 1 and |w|_1 <= bound.
 
 import numpy as np
 
-from experiments.baselines.kmeans import gram_matrix, kmeans, kmeans_from
+from experiments.baselines.kmeans import kmeans, kmeans_from
 from scehg.core.arrays import Floats, Ints
 from scehg.core.jit import compiled
 
@@ -21,7 +21,7 @@ class SparseKMeans:
         self.columns = np.ascontiguousarray((X - X.mean(axis=0)).T)
         self.n_clusters = n_clusters
         self.rng = rng
-        self.start = kmeans(gram_matrix(X), n_clusters, n_starts, rng)
+        self.start = kmeans(self.columns.T @ self.columns, n_clusters, n_starts, rng)
 
     def fit(self, bounds: Floats) -> tuple[Ints, Floats]:
         """Labels (bounds, n) and weights (bounds, d). Each bound is fitted afresh."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 from nilearn.connectome import ConnectivityMeasure
+from sklearn import config_context
 from sklearn.cluster import KMeans
 from sklearn.metrics import silhouette_score
 
@@ -15,6 +16,7 @@ def nilearn_pipeline(sample: Sample) -> Estimate:
     return Estimate(tangent_kmeans(sample.series, random_state=sample.random_state), None)
 
 
+@config_context(assume_finite=True, skip_parameter_validation=True)  # checks are much of the time
 def tangent_kmeans(
     series: Sequence[Floats], cluster_counts: Iterable[int] = range(2, 7), random_state: int = 0
 ) -> Ints:

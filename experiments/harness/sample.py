@@ -1,12 +1,14 @@
 """What every method of the comparison takes, and what it gives back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from inspect import signature
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from scehg.connectivity import estimate_connectivity
 from scehg.core.arrays import Bools, Floats, Ints
+
+Work = TypeVar("Work")
 
 _STEP_ONE = signature(estimate_connectivity).parameters
 CONNECTIVITY_DEFAULTS = {
@@ -22,19 +24,27 @@ class Sample:
     series: Sequence[Floats]
     n_clusters: int
     random_state: int = 0
-    _connectivity: dict[tuple[Any, ...], Any] = field(default_factory=dict, init=False, repr=False)
+    _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     def connectivity(self, **settings: Any) -> Any:
         """Step one of SCEHG, computed once for all the methods that ask for the same settings."""
         settings = CONNECTIVITY_DEFAULTS | settings
-        key = tuple(settings.values())
-        if key not in self._connectivity:
-            self._connectivity[key] = estimate_connectivity(self.series, **settings)
-        return self._connectivity[key]
+        key = ("connectivity", *settings.values())
+        return self.shared(key, lambda: estimate_connectivity(self.series, **settings))
+
+    def shared(self, key: Hashable, compute: Callable[[], Work]) -> Work:
+        """Work that several readings of a method have in common. It must not depend on which asks first."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
 
 
 class Estimate(NamedTuple):
-    """Labels from 0, and a (K, p, p) graph for each cluster if the method gives any."""
+    """Labels from 0, and a (K, p, p) graph for each cluster if the method gives any.
+
+    ``on_edge`` has each tuned parameter's `scehg.tuning.Axis.edge`, or its mean if each subject has one.
+    """
 
     labels: Ints
     graphs: Bools | None
+    on_edge: Mapping[str, float] = {}

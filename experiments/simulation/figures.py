@@ -1,50 +1,26 @@
 """The simulation's figures."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+import seaborn as sns
 from matplotlib.figure import Figure
 
-from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style
-from experiments.simulation.draws import N_TIMES, RANDOM_STATE, SCENARIOS, SIZES
+from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, SKY, journal_style
+from experiments.simulation.claims import (
+    CLAIMS,
+    N_NEAREST,
+    in_family,
+    measure_claims,
+    nearest_readings,
+    paper_values,
+)
+from experiments.simulation.draws import SIZES
+from experiments.simulation.family import DESIGNS, GRIDS
 from experiments.simulation.methods import METHODS, PAPER_NAMES, label
-from experiments.simulation.summary import SCORE_NAMES, over_cells, paper_summary, per_fit, summarize
-from experiments.simulation.tables import HEADLINE, choice_effects, scenario_name
-from scehg.simulate import simulate_cohort, temporal_covariance
+from experiments.simulation.summary import HEADLINE, SCORE_NAMES, paper_summary, per_fit, summarize
+from experiments.simulation.tables import scenario_name
 
 AXIS_NAMES = SCORE_NAMES | {"arand": "Adjusted Rand"}
-
-
-def precision_heat_maps(design: str = "calibrated", p: int = 15, random_state: int = RANDOM_STATE) -> Figure:
-    """The paper's Figure 3: the three clusters' precisions, for hubs above and small worlds below."""
-    with journal_style():
-        figure = Figure(figsize=(PAGE_WIDTH, 4.3))
-        for row, graph in zip(figure.subplots(2, 3), ("hub", "small-world"), strict=True):
-            truth = simulate_cohort(n_regions=p, graph=graph, design=design, random_state=random_state)
-            limit = np.abs(truth.precisions).max()
-            for cluster, (axes, precision) in enumerate(zip(row, truth.precisions, strict=True), start=1):
-                _heat_map(axes, precision, "Region", cmap="RdBu_r", vmin=-limit, vmax=limit)
-                axes.set_title(f"{graph.capitalize()}, cluster {cluster}")
-            figure.colorbar(row[0].collections[0], ax=row, label="Precision", shrink=0.9, aspect=15)
-    return figure
-
-
-def temporal_heat_maps(shown: int = 15) -> Figure:
-    """The first time points of the two temporal covariances, and their decay with the lag."""
-    with journal_style():
-        figure = Figure(figsize=(PAGE_WIDTH, 2.1))
-        *maps, decay = figure.subplots(1, 3)
-        for axes, temporal, name, marker in zip(maps, ("ar", "band"), ("AR", "Band"), "os", strict=True):
-            covariance = temporal_covariance(N_TIMES, temporal)[:shown, :shown]
-            _heat_map(axes, covariance, "Time point", cmap="Blues", vmin=0, vmax=1)
-            axes.set_title(name)
-            decay.plot(covariance[0, :9], marker=marker, label=name)
-        figure.colorbar(maps[0].collections[0], ax=maps, label="Covariance", shrink=0.9, aspect=15)
-        decay.set(xlabel="Lag", ylabel="Covariance")
-        decay.legend()
-    return figure
 
 
 def comparison_plot(rows: pd.DataFrame) -> Figure:
@@ -55,7 +31,7 @@ def comparison_plot(rows: pd.DataFrame) -> Figure:
     methods = [method for method in METHODS if method in set(here["method"])]
     scenarios = sorted(set(here["scenario"]))
     with journal_style():
-        figure, grid = _score_grid([label(method) for method in methods], len(scenarios), 0.235)
+        figure, grid = _score_grid([label(method) for method in methods], len(scenarios), 0.2)
         for row, scenario in zip(grid, scenarios, strict=True):
             row[0].set_title(scenario_name(scenario), loc="left", fontweight="bold")
             for table, style in (
@@ -73,58 +49,102 @@ def comparison_plot(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def draws_plot(rows: pd.DataFrame) -> Figure:
-    """Every fit of one cell."""
-    fits = per_fit(rows).reset_index()
-    methods = list(fits["method"].unique())
-    spread = 0.6 * ((fits["replication"] + 0.5) / fits["replication"].nunique() - 0.5)
-    with journal_style():
-        figure, [row] = _score_grid([label(method) for method in methods], 1, 0.27)
-        _dots(row, fits, fits["method"].map(methods.index) + spread, color=BLUE, marker="o", alpha=0.6)
-        _full_range(figure)
-    return figure
-
-
 def designs_plot(rows: pd.DataFrame) -> Figure:
-    """Each method on each design, for hubs and for small worlds."""
-    summary = summarize(rows[rows["method"].isin(list(METHODS))])
-    methods = [method for method in METHODS if method in set(summary["method"])]
-    graphs = summary["scenario"].map(lambda scenario: SCENARIOS[scenario][1])
-    styles = {"calibrated": (BLUE, "o"), "package": (ORANGE, "s"), "weak": (GREEN, "^")}
+    """Each method with open grids on each design, for hubs above and small worlds below."""
+    fits = in_family(per_fit(rows[rows["method"].isin(list(METHODS))]).reset_index())
     with journal_style():
-        figure, grid = _score_grid([label(method) for method in methods], graphs.nunique(), 0.25)
-        for row, (graph, cells) in zip(grid, summary.groupby(graphs), strict=True):
+        figure = Figure(figsize=(PAGE_WIDTH, 5.6))
+        grid = figure.subplots(2, len(HEADLINE), sharex=True, sharey=True)
+        for row, (graph, own) in zip(grid, fits.groupby("graph"), strict=True):
             row[0].set_title(f"{str(graph).capitalize()} graphs", loc="left", fontweight="bold")
-            for offset, (design, (color, marker)) in enumerate(styles.items(), start=-1):
-                means = over_cells(cells).query("design == @design")
-                heights = means["method"].map(methods.index) + 0.25 * offset
-                _dots(row, means, heights, color=color, marker=marker, ms=3, label=design.capitalize())
-        _full_range(figure)
-        _legend(figure, title="Design (means over the cells, with 95% intervals)")
+            for axes, score in zip(row, HEADLINE, strict=True):
+                means = own.pivot_table(score, "method", "design", dropna=False)
+                means = means.reindex(index=list(METHODS), columns=DESIGNS).rename(index=label)
+                text = means.map(lambda mean: f"{mean:z.2f}".removeprefix("0").replace("1.00", "1"))
+                sns.heatmap(
+                    means,
+                    ax=axes,
+                    vmin=0,
+                    vmax=1,
+                    cmap="Blues_r" if score == "fdr" else "Blues",
+                    cbar=False,
+                    annot=text,
+                    fmt="",
+                    annot_kws={"size": 5.5},
+                    xticklabels=True,
+                    yticklabels=True,
+                )
+                axes.set(xlabel=AXIS_NAMES[score], ylabel="")
+                axes.label_outer(remove_inner_ticks=True)
+        figure.supxlabel("Means of the finished fits; darker is better", fontsize="medium")
     return figure
 
 
-def choices_plot(rows: pd.DataFrame) -> Figure:
-    """What undoing each of our choices does to SCEHG's scores."""
-    effects = choice_effects(rows).query("method.str.startswith('SCEHG: ')")
+def claims_plot(rows: pd.DataFrame) -> Figure:
+    """A panel for each claim and a mark for each reading. The claim holds in the shaded part."""
+    measured = measure_claims(rows)
+    forms = {"SKM-dense": "SKM with dense bounds; SCAN repaired"}
+    forms["SCAN"], usual = forms["SKM-dense"], "SKM without; SCAN's public code"
+    measured["Form"] = measured["form"].map(forms).fillna(usual)
+    measured["height"] = (
+        measured["design"].map(DESIGNS.index)
+        + np.where(measured["graph"] == "hub", -0.22, 0.22)
+        + 0.07 * (measured["grids"].map(list(GRIDS).index) - 1.5)
+    )
     with journal_style():
-        figure, [row] = _score_grid(list(effects["method"].str.removeprefix("SCEHG: ")), 1, 0.19)
-        _dots(row, effects, pd.Series(range(len(effects))), color=BLUE, marker="o", ms=3)
-        for axes in row:
-            axes.axvline(0, color=GREY, linewidth=0.6, zorder=1)
-            axes.locator_params(axis="x", nbins=3)
-        figure.supxlabel(
-            "Change in SCEHG's mean score on the same draws, with 95% interval", fontsize="medium"
-        )
+        figure = Figure(figsize=(PAGE_WIDTH, 9))
+        for axes, claim in zip(figure.subplots(4, 3, sharey=True).flat, CLAIMS, strict=True):
+            own = measured[measured["claim"] == claim.text].rename(columns={"grids": "Grids"})
+            sns.scatterplot(
+                own,
+                x="value",
+                y="height",
+                hue="Grids",
+                hue_order=list(GRIDS),
+                palette=[BLUE, SKY, GREEN, ORANGE],
+                style="Form",
+                markers={usual: "o", forms["SCAN"]: "^"},
+                s=11,
+                linewidth=0,
+                legend=claim is CLAIMS[4],
+                ax=axes,
+            )
+            ringed = own[own["nearest"]]
+            axes.scatter(ringed["value"], ringed["height"], 34, "none", edgecolors="black", linewidths=0.5)
+            axes.scatter(paper_values(claim), [-1.22, -0.78], 12, RED, marker="D")
+            axes.axvline(claim.bar, color=GREY, linewidth=0.6)
+            axes.axvspan(claim.bar, 1.06, color=GREEN, alpha=0.08, linewidth=0)
+            axes.hlines(
+                np.arange(len(DESIGNS)) - 0.5, 0, 1, "#E3E3E3", lw=0.5, transform=axes.get_yaxis_transform()
+            )
+            axes.set(title=claim.text, xlabel=claim.measure, ylabel="", ylim=(len(DESIGNS) - 0.5, -1.5))
+            axes.set_xlim(right=1.06)
+            axes.set_yticks(range(-1, len(DESIGNS)), ["the paper", *DESIGNS])
+            axes.tick_params(axis="y", length=0)
+        _claims_legend(figure, nearest_readings(rows).head(N_NEAREST))
     return figure
 
 
-def _heat_map(axes: Axes, matrix: np.ndarray, unit: str, **colours: Any) -> None:
-    edges = np.arange(len(matrix) + 1) + 0.5
-    axes.pcolormesh(edges, edges, matrix, edgecolors="white", linewidth=0.3, **colours)
-    ticks = [1, *range(5, len(matrix) + 1, 5)]
-    axes.set(aspect="equal", xticks=ticks, yticks=ticks, xlabel=unit, ylabel=unit, ylim=(edges[-1], edges[0]))
-    axes.spines[:].set_visible(True)
+def _claims_legend(figure: Figure, nearest: pd.DataFrame) -> None:
+    [axes] = [axes for axes in figure.axes if axes.get_legend()]
+    axes.legend().remove()
+    entries = zip(*axes.get_legend_handles_labels(), strict=True)
+    marks = {
+        f"{name} grids" if name in GRIDS else name: mark
+        for mark, name in entries
+        if name not in ("Grids", "Form")
+    }
+    names = "\n".join(
+        f"{row.design} weights, {row.grids} grids, {label(row.form)}" for row in nearest.itertuples()
+    )
+    title = (
+        "A claim holds in the shaded part. In each band, hubs are above small worlds. J is TPR + TNR − 1.\n"
+        f"Ringed, and picked after the fact, are the readings nearest to the paper's tables:\n{names}"
+    )
+    legend = figure.legend(
+        marks.values(), marks, loc="outside lower center", ncols=3, title=title, markerscale=1.4
+    )
+    legend.get_title().set_multialignment("center")
 
 
 def _score_grid(names: list[str], n_rows: int, inches_a_name: float) -> tuple[Figure, np.ndarray]:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from experiments.harness.cache import Store, code_key
 from experiments.harness.paths import cache_folder
-from experiments.simulation.draws import DESIGNS, RANDOM_STATE, SCENARIOS, SIZES, Draw, Method, score_draw
+from experiments.simulation.draws import EDGE, RANDOM_STATE, SCENARIOS, SIZES, Draw, Method, score_draw
 from scehg.core.parallel import parallel_map
 from scehg.core.validation import check_choice, check_number
+from scehg.simulate import DESIGNS
 
 CELL = ["design", "scenario", "n_k", "p"]
 FIT = [*CELL, "method", "replication"]
@@ -37,7 +38,7 @@ def plan(
 def run(
     draws: Sequence[Draw], methods: Mapping[str, Method], run_dir: str | Path, n_jobs: int | None = None
 ) -> pd.DataFrame:
-    """One row a fit and true cluster: `COLUMNS`, and the fit's CPU ``seconds``.
+    """One row a fit and true cluster: `COLUMNS`, the `edge_columns`, and the fit's CPU ``seconds``.
 
     Each method has its own cache, so a change to one reruns only that one.
     """
@@ -57,8 +58,14 @@ def run(
         for draw, name in product(sorted(draws), methods)
         for row in results[draw, name]
     ]
-    table = pd.DataFrame(rows, columns=[*COLUMNS, "seconds"])
+    table = pd.DataFrame(rows)
+    table = table.reindex(columns=[*COLUMNS, *edge_columns(table), "seconds"])
     return table.astype(dict.fromkeys(SCORES, float)).round(6)
+
+
+def edge_columns(rows: pd.DataFrame) -> list[str]:
+    """One for each tuned parameter: -1 at the lowest of its grid, 1 at the highest, and otherwise 0."""
+    return sorted((column for column in rows if column.startswith(EDGE)), key=str.lower)
 
 
 def _identity(draw: Draw) -> str:

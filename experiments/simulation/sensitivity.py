@@ -1,4 +1,4 @@
-"""How far the results depend on the edge weights, and on the choices that the paper leaves open."""
+"""How far the paper's claims depend on what it leaves open, and our results on our own choices."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,7 +8,7 @@ import pandas as pd
 
 from experiments.baselines.prclust import prclust
 from experiments.baselines.s4 import skm
-from experiments.baselines.scan import scan, scan_subjects
+from experiments.baselines.scan import scan_subjects
 from experiments.harness.commands import checked_folder, plain_errors, run_parser
 from experiments.harness.formats import save_tables
 from experiments.harness.paths import DEFAULT_RUN, RunDir, figures_folder, results_folder
@@ -16,42 +16,50 @@ from experiments.harness.records import forget_record, write_record
 from experiments.harness.style import save
 from experiments.simulation import figures
 from experiments.simulation.draws import RANDOM_STATE, Method
-from experiments.simulation.methods import METHODS
+from experiments.simulation.family import DESIGNS, family_draws, family_methods
+from experiments.simulation.methods import METHODS, select
 from experiments.simulation.methods.paper import fit_scehg
 from experiments.simulation.runner import plan, run
-from experiments.simulation.summary import compare_with_committed, load_rows, save_rows
+from experiments.simulation.summary import check_against_committed, load_rows, save_rows
 from experiments.simulation.tables import sensitivity_tables
 from scehg.core.parallel import use_scheduler
 
 FULL_REPLICATIONS = 20
 FILES = ("results/sensitivity.csv", "results/tables/sensitivity_*", "figures/sensitivity_*")
 
-# A variant is named "METHOD: change", and is compared with METHOD on the same draws.
+# A variant is named "METHOD: change", and is compared with METHOD on the same calibrated draws.
 VARIANTS: dict[str, Method] = {
+    "SCEHG-printed: weighted-sum criterion": partial(fit_scehg, printed=True, criterion="sum"),
+    "SCEHG-printed: geometric criterion": partial(fit_scehg, printed=True, criterion="geometric"),
     "SCEHG: regions not scaled": partial(fit_scehg, standardize=False),
     "SCEHG: diagonal penalised": partial(fit_scehg, penalize_diagonal=True),
+    "SCEHG: alpha at its optimum": partial(fit_scehg, path_ratio=None),
     "SCEHG: no guard": partial(fit_scehg, guard=False),
-    "SCEHG: alpha path down to 1/50": partial(fit_scehg, path_ratio=0.02),
-    "SCEHG: tau up to the 0.3 quantile": partial(fit_scehg, tau_quantiles=(0.1, 0.15, 0.2, 0.25, 0.3)),
-    "SCEHG: fixed lambda1 grid": partial(fit_scehg, lambda1=(0.03, 0.06, 0.12)),
-    "SCEHG: weighted-sum criterion": partial(fit_scehg, criterion="sum"),
-    "SCEHG: geometric criterion": partial(fit_scehg, criterion="geometric"),
-    "SKM: dense bounds kept": partial(skm, keep_dense=True),
-    "SKM: ties to the largest bound": partial(skm, ties_to_largest=True),
-    "SKM: printed features": partial(skm, standardize=False, penalize_diagonal=True),
-    "PRclust: printed features": partial(prclust, standardize=False, penalize_diagonal=True),
-    "SCAN: raw features, fixed grid": partial(scan, scale=False),
-    "SCAN-subjects: log N an edge in BIC": partial(scan_subjects, strict_bic=True),
+    "SCEHG: grids not extended": partial(fit_scehg, extend_grid=False),
+    "SKM: our default features": skm,
+    "PRclust: our default features": prclust,
+    "SCAN-subjects: 2 an edge in BIC": partial(scan_subjects, strict_bic=False),
 }
+# The study of RefinedSCEHG reads these on every cell of the weak design.
+ON_EVERY_WEAK_CELL = ("SCEHG", "SCAN", "SCAN-subjects", "nilearn", "RefinedSCEHG")
+
+
+def sensitivity_rows(
+    out: str | Path, replications: int, n_jobs: int | None = None, random_state: int = RANDOM_STATE
+) -> pd.DataFrame:
+    """The calibrated draws are the first of the main study, whose fits are reused if ``out`` holds them."""
+    parts = []
+    for design in DESIGNS:
+        methods = METHODS | family_methods() | (VARIANTS if design == "calibrated" else {})
+        parts.append(run(family_draws(replications, design, random_state), methods, out, n_jobs))
+    done = set(family_draws(replications, "weak", random_state))
+    others = [draw for draw in plan(replications, "weak", random_state=random_state) if draw not in done]
+    return pd.concat([*parts, run(others, select(ON_EVERY_WEAK_CELL), out, n_jobs)], ignore_index=True)
 
 
 def sensitivity(out: str | Path, replications: int = FULL_REPLICATIONS, n_jobs: int | None = None) -> None:
-    """The calibrated draws are the first of the main study, whose fits are reused if ``out`` holds them."""
     forget_record(out, "sensitivity")
-    weaker = plan(replications, "package") + plan(replications, "weak")
-    rows = pd.concat(
-        [run(plan(replications), METHODS | VARIANTS, out, n_jobs), run(weaker, METHODS, out, n_jobs)]
-    )
+    rows = sensitivity_rows(out, replications, n_jobs)
     save_rows(rows, out, "sensitivity")
     save_tables(sensitivity_tables(rows), "sensitivity_tables", results_folder(out) / "tables")
     redraw(out)
@@ -62,8 +70,8 @@ def sensitivity(out: str | Path, replications: int = FULL_REPLICATIONS, n_jobs: 
 
 def redraw(run_dir: RunDir) -> None:
     rows = load_rows(run_dir, "sensitivity")
+    save(figures.claims_plot(rows), "sensitivity_claims", figures_folder(run_dir))
     save(figures.designs_plot(rows), "sensitivity_designs", figures_folder(run_dir))
-    save(figures.choices_plot(rows), "sensitivity_choices", figures_folder(run_dir))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -72,7 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         out = checked_folder(options.out or DEFAULT_RUN)
         sensitivity(out, options.reps, options.jobs)
     print(f"The tables are in {results_folder(out) / 'tables'}.")
-    print(compare_with_committed(out, "sensitivity"))
+    check_against_committed(out, "sensitivity")
 
 
 if __name__ == "__main__":

@@ -30,3 +30,9 @@ def simulation_study(
     tables = simulation_tables(rows) | {"simulation_cost": cost_table(rows)}
     save_tables(tables, "simulation_tables", results_folder(run_dir) / "tables")
     return rows
+
+
+def committed_seconds() -> float:
+    """The CPU time of all the fits of the committed run."""
+    costs = pd.read_csv(results_folder() / "tables" / "simulation_cost.csv", index_col="method")
+    return float(costs.loc["Together", "All draws"])

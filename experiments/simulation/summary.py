@@ -1,6 +1,7 @@
 """From one row a fit and cluster to means, Monte Carlo errors and comparisons."""
 
 import io
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 
 from experiments.harness.paths import RunDir, results_folder, write_atomically
 from experiments.simulation.draws import N_CLUSTERS
-from experiments.simulation.runner import CELL, COLUMNS, FIT, SCORES
+from experiments.simulation.runner import CELL, COLUMNS, FIT, SCORES, edge_columns
 
 GRAPH_SCORES = ["tpr", "tnr", "fdr"]
+HEADLINE = ["arand", "tpr", "tnr", "fdr"]
 SCORE_NAMES = {
     "k": "Mean K",
     "rand": "Rand",
@@ -24,7 +26,7 @@ SCORE_NAMES = {
 
 def save_rows(rows: pd.DataFrame, run_dir: str | Path, name: str = "replications") -> None:
     text = io.StringIO()
-    rows[COLUMNS].to_csv(text, index=False, float_format="%.8g", lineterminator="\n")
+    rows[[*COLUMNS, *edge_columns(rows)]].to_csv(text, index=False, float_format="%.8g", lineterminator="\n")
     write_atomically(results_folder(run_dir) / f"{name}.csv", text.getvalue())
 
 
@@ -86,30 +88,41 @@ def differences(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
     return pd.concat([cells.mean(), cells.sem().add_suffix("_se")], axis=1).reset_index()
 
 
-def compare_with_committed(run_dir: str | Path, name: str) -> str:
+def check_against_committed(run_dir: str | Path, name: str) -> None:
+    """End a command with the comparison, and with an error if the run disagrees."""
     if not (results_folder() / f"{name}.csv").exists():
-        return f"There is no committed {name}.csv to compare this run with."
-    return agreement(load_rows(run_dir, name), load_rows(None, name))
+        print(f"There is no committed {name}.csv to compare this run with.")
+        return
+    disagrees, verdict = agreement(load_rows(run_dir, name), load_rows(None, name))
+    if disagrees:
+        sys.exit(
+            f"{verdict}\nThe run is complete and kept. If the change is meant, `make publish` adopts it."
+        )
+    print(verdict)
 
 
-def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> str:
-    """Say whether a run agrees with the committed results, on the fits that both hold.
+def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> tuple[bool, str]:
+    """Whether a run disagrees with the committed results on the fits that both hold, and that in words.
 
     Other hardware rounds differently, which can tip a few fits. A method still agrees if no more than
     a twentieth of its fits differ and none of its mean scores moves by more than 0.01.
     """
     ours, theirs = per_fit(rows).align(per_fit(committed), join="inner")
     if ours.empty:
-        return "This run shares no fit with the committed results, so it cannot be compared with them."
+        return False, "This run shares no fit with the committed results, so it cannot be compared with them."
     differs = pd.Series(~np.isclose(ours, theirs, rtol=0, atol=1e-5, equal_nan=True).all(axis=1), ours.index)
     if not differs.any():
-        return f"This run AGREES with the committed results: all {len(ours):,} shared fits are identical."
+        return (
+            False,
+            f"This run AGREES with the committed results: all {len(ours):,} shared fits are identical.",
+        )
     by_method = differs.groupby("method")
     shifts = (ours - theirs).drop(columns="k").groupby("method").mean().abs().max(axis=1).fillna(0)
-    verdict = "AGREES closely" if (by_method.mean() <= 0.05).all() and (shifts <= 0.01).all() else "DISAGREES"
+    disagrees = bool((by_method.mean() > 0.05).any() or (shifts > 0.01).any())
+    verdict = "DISAGREES" if disagrees else "AGREES closely"
     details = [
         f"\n  {method}: {fits.sum()} of {len(fits)} fits differ; means move by up to {shifts[method]:.4f}"
         for method, fits in by_method
         if fits.any()
     ]
-    return f"This run {verdict} with the committed results:{''.join(details)}"
+    return disagrees, f"This run {verdict} with the committed results:{''.join(details)}"

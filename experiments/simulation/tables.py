@@ -1,28 +1,28 @@
 """The simulation's tables, with our numbers beside the paper's."""
 
 from collections.abc import Sequence
+from math import ceil
 
 import pandas as pd
 
 from experiments.harness.formats import Table
-from experiments.simulation.draws import N_CLUSTERS, SCENARIOS
-from experiments.simulation.methods import METHODS, PAPER_NAMES, label
-from experiments.simulation.runner import SCORES
+from experiments.simulation.claims import in_family, measure_claims, nearest_table, verdicts_table
+from experiments.simulation.draws import EDGE, N_CLUSTERS, SCENARIOS
+from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, label
+from experiments.simulation.runner import SCORES, edge_columns
 from experiments.simulation.summary import (
+    HEADLINE,
     SCORE_NAMES,
     differences,
     over_cells,
     paper_summary,
-    per_fit,
     summarize,
 )
 from scehg.simulate import simulate_cohort
 
-HEADLINE = ["arand", "tpr", "tnr", "fdr"]
-PRINTED = "SCEHG-printed"
 CALIBRATION = (
-    "The paper's edge weights are unknown and ours were calibrated to its level of difficulty, "
-    "so compare the ranking of the methods more than their scores."
+    "The paper's edge weights are unknown, and ours were calibrated to its level of difficulty, "
+    "so equal scores prove little."
 )
 
 
@@ -33,14 +33,20 @@ def scenario_name(scenario: int) -> str:
 
 def simulation_tables(rows: pd.DataFrame) -> dict[str, Table]:
     tables = {f"table{scenario}": scenario_table(rows, scenario) for scenario in rows["scenario"].unique()}
-    return tables | {"simulation_overall": overall_table(rows), "simulation_ranking": ranking_table(rows)}
+    return tables | {
+        "simulation_overall": overall_table(rows),
+        "simulation_ranking": ranking_table(rows),
+        "simulation_grids": grids_table(rows),
+    }
 
 
 def sensitivity_tables(rows: pd.DataFrame) -> dict[str, Table]:
-    other_designs = rows[rows["design"] != "calibrated"]
+    open_grids = in_family(rows[rows["method"].isin(list(METHODS))])
     return {
-        "sensitivity_designs": designs_table(other_designs),
-        "sensitivity_ranking": ranking_table(other_designs),
+        "sensitivity_verdicts": verdicts_table(measure_claims(rows)),
+        "sensitivity_nearest": nearest_table(rows),
+        "sensitivity_designs": designs_table(open_grids),
+        "sensitivity_grids": grids_table(open_grids),
         "sensitivity_choices": choices_table(rows),
     }
 
@@ -74,27 +80,24 @@ def overall_table(rows: pd.DataFrame) -> Table:
     cells = rows[["scenario", "n_k", "p"]].drop_duplicates()
     paper = paper_summary().merge(cells).groupby("method")[SCORES].mean().reset_index()
     numbers = _beside(over_cells(summarize(rows)), paper, ["design"])
-    single = (per_fit(rows)["k"] == 1).groupby("method").sum()
-    numbers["one_cluster"] = numbers["method"].map(single).where(numbers["source"] == "here")
     text = pd.DataFrame(
         {
             **_method_columns(numbers),
-            **_score_columns(numbers, ["k"], digits=2),
-            **_score_columns(numbers, HEADLINE),
-            "Fits with K = 1": numbers["one_cluster"].map(_count),
+            **_score_columns(numbers[SCORES], ["k"], digits=2),
+            **_score_columns(numbers[SCORES], HEADLINE),
             "Failed": _failures(numbers),
         }
     )
-    caption = (
-        f"Means over {len(cells)} cells of {_size(rows)}, ± the Monte Carlo standard error. {CALIBRATION}"
-    )
+    largest = numbers[[f"{score}_se" for score in HEADLINE]].max(axis=None)
+    caption = f"Means of the finished fits, over {len(cells)} cells of {_size(rows)}. "
+    if pd.notna(largest):
+        caption += f"No score's Monte Carlo standard error exceeds {ceil(1000 * largest) / 1000:.3f}. "
+    caption += CALIBRATION
     return Table(text, numbers, caption, n_labels=2)
 
 
 def designs_table(rows: pd.DataFrame) -> Table:
-    graphs = rows["scenario"].map(lambda scenario: SCENARIOS[scenario][1])
-    by_graph = rows.assign(design=rows["design"] + ", " + graphs)
-    numbers = over_cells(summarize(by_graph))
+    numbers = over_cells(summarize(rows.assign(design=rows["design"] + ", " + rows["graph"])))
     text = pd.DataFrame(
         {
             "Design": _once(numbers["design"]),
@@ -105,8 +108,8 @@ def designs_table(rows: pd.DataFrame) -> Table:
         }
     )
     caption = (
-        f"Means over the cells of each design and graph, at {_size(rows)}, ± the Monte Carlo standard error. "
-        "The two designs have the same small-world precisions, and are drawn independently."
+        f"Means of the finished fits with open grids, over two cells of {_size(rows)}, ± the Monte Carlo "
+        "standard error. Package and weak have the same small-world precisions, and are drawn independently."
     )
     return Table(text, numbers, caption, n_labels=2)
 
@@ -133,6 +136,24 @@ def ranking_table(rows: pd.DataFrame) -> Table:
     return Table(text, numbers, caption, n_labels=2)
 
 
+def grids_table(rows: pd.DataFrame) -> Table:
+    """How often each method's choice of each parameter is on an edge of its grid."""
+    fits = rows[rows["cluster"] == 0].rename(columns=lambda column: column.removeprefix(EDGE))
+    parameters = [column.removeprefix(EDGE) for column in edge_columns(rows)]
+    sides = fits.melt("method", parameters, "parameter", "side").dropna()
+    shares = sides.assign(lowest=(-sides["side"]).clip(0), highest=sides["side"].clip(0))
+    numbers = shares.groupby(["method", "parameter"])[["lowest", "highest"]].mean()
+    numbers = numbers.loc[[method for method in METHODS if method in numbers.index]].reset_index()
+    cells = [f"{row.parameter} {row.lowest:z.1%}/{row.highest:z.1%}" for row in numbers.itertuples()]
+    lines = pd.Series(cells).groupby(numbers["method"].map(label), sort=False).agg(", ".join)
+    text = pd.DataFrame({"Method": lines.index, "At the lowest/highest value": lines.to_numpy()})
+    caption = (
+        "Shares of the fits (for alpha, of the subjects) whose choice is on an edge of the grid once it has "
+        "grown. A natural end, such as a penalty of 0, is not an edge."
+    )
+    return Table(text, numbers, caption, n_labels=2)
+
+
 def edges_table() -> Table:
     """The true edges a cluster that the paper's scores imply, beside those of our graphs."""
     numbers = paper_summary().query("method == 'SCAN' and scenario <= 2 and n_k == 10 and tpr == 1")
@@ -155,17 +176,18 @@ def cost_table(rows: pd.DataFrame) -> Table:
     text = numbers.map("{:.2f}".format).assign(**{"All draws": numbers["All draws"].map("{:.0f}".format)})
     caption = (
         f"CPU seconds for one tuned fit, and for all {len(fits) // fits['method'].nunique():,} draws. "
-        "The two SCEHG rows include estimating the features, which SKM, PRclust and SCAN reuse."
+        "Work that methods share, such as the features, counts for the first of them."
     )
     return Table(text.rename(index=label).reset_index(names="Method"), numbers.reset_index(), caption)
 
 
 def choice_effects(rows: pd.DataFrame) -> pd.DataFrame:
     """What each variant, named "METHOD: change", does to its method's scores on the same draws."""
-    rows = rows[rows["design"] == "calibrated"]
+    rows = in_family(rows[rows["design"] == "calibrated"])
     families = rows.groupby(rows["method"].str.partition(": ")[0], sort=False)
     return pd.concat(
-        [over_cells(differences(family, str(name))) for name, family in families], ignore_index=True
+        [over_cells(differences(own, str(name))) for name, own in families if own["method"].nunique() > 1],
+        ignore_index=True,
     )
 
 
@@ -176,7 +198,7 @@ def choices_table(rows: pd.DataFrame) -> Table:
     names = numbers["method"].str.partition(": ")
     text = pd.DataFrame(
         {
-            "Method": _once(names[0]),
+            "Method": _once(names[0].map(label)),
             "Change": names[2],
             **_score_columns(numbers, ["k"], digits=2, sign="+"),
             **_score_columns(numbers, HEADLINE, sign="+"),
@@ -184,7 +206,7 @@ def choices_table(rows: pd.DataFrame) -> Table:
         }
     )
     caption = (
-        f"Change in the mean score on the same draws, over the calibrated design's cells at {_size(rows)}, "
+        f"Change in the mean score on the same draws, over four calibrated cells of {_size(rows)}, "
         "± the Monte Carlo standard error."
     )
     return Table(text, numbers, caption, n_labels=2)
@@ -195,13 +217,15 @@ def _beside(here: pd.DataFrame, paper: pd.DataFrame, keys: list[str]) -> pd.Data
     paper = paper.assign(method=paper["method"].map(PAPER_NAMES), source="paper")
     paper = paper.merge(here[[*dict.fromkeys(["design", *keys, "method"])]])
     both = pd.concat([paper, here.assign(source="here")], ignore_index=True)
-    both["order"] = both["method"].map(list(METHODS).index)
+    both["order"] = both["method"].map(list(dict.fromkeys([*METHODS, *here["method"]])).index)
     both = both.sort_values([*keys, "order"], kind="stable", ignore_index=True)
     return both[["source", *here.columns]]
 
 
 def _method_columns(numbers: pd.DataFrame) -> dict[str, pd.Series]:
-    return {"Method": numbers["method"].map(label), "Source": numbers["source"]}
+    in_paper = numbers["method"].map({ours: theirs for theirs, ours in PAPER_NAMES.items()})
+    names = numbers["method"].map(label).where(numbers["source"] == "here", in_paper)
+    return {"Method": names, "Source": numbers["source"]}
 
 
 def _score_columns(

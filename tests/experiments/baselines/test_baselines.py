@@ -1,22 +1,23 @@
 """The competitors, against independent answers. Those of sparse K-means come from R's sparcl 1.0.4."""
 
-from itertools import product
+from functools import cache, partial
+from itertools import compress, product
 
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 from sklearn.metrics import adjusted_rand_score
 
-from experiments.baselines import prclust, s4
+from experiments.baselines import prclust, s4, scan_public
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from experiments.baselines.kmeans import gram_matrix, kmeans
-from experiments.baselines.mixture import Units, fit_mixture, line_search, penalty_grids
+from experiments.baselines.mixture import Mixture, Units, fit_mixture, line_search, penalty_grids
 from experiments.baselines.sparse_kmeans import SparseKMeans
 from experiments.refined.cohorts import lifelike_cohort
 from experiments.simulation.methods import METHODS, Sample, select
 from scehg import InputError, simulate_cohort
 from scehg.fusion import fuse
-from scehg.tuning import Penalties, default_grid, guard_score
+from scehg.tuning import Penalties, competitors, default_grid
 
 
 def within_squares(X, labels):
@@ -53,19 +54,36 @@ def test_sparse_kmeans_matches_sparcl(reference):
 
 def test_s4_finds_k_and_the_informative_features():
     X, truth = three_blobs(np.random.default_rng(0), noise_features=39)
-    labels, selected = s4.s4(X, np.random.default_rng(0))
+    (labels, selected, *_), _ = s4.S4(X, 0).choose()
     assert adjusted_rand_score(truth, labels) == 1
     assert list(np.flatnonzero(selected)) == list(range(6))
 
 
-@pytest.mark.parametrize("k", s4.CLUSTER_COUNTS)
-def test_s4_tries_at_least_ten_bounds_and_none_that_selects_everything(k):
-    sample = Sample(simulate_cohort(random_state=k).series, 3)
-    model = SparseKMeans(sample.connectivity().features, k, 20, np.random.default_rng(0))
-    bounds = s4.choose_bounds(model)
-    counts = np.count_nonzero(model.fit(np.append(bounds, 100.0))[1], axis=1)
-    assert len(bounds) >= 10
-    assert counts[:-1].max() < counts[-1]
+def test_s4_goes_past_its_largest_k_and_says_when_it_may_not():
+    truth = np.repeat(np.arange(7), 6)
+    centres = 30 * np.eye(7, 20)
+    centres[6] = centres[5] + 0.4 * centres[6]  # two lie close, so that six clusters are stable too
+    X = centres[truth] + np.random.default_rng(0).normal(size=(42, 20))
+    scores = s4.S4(X, 0)
+    (fit, on_edge), (bound_fit, bound_edge) = scores.choose(), scores.choose(extend=False)
+    assert (bound_fit.labels.max() + 1, bound_edge["K"]) == (6, 1)
+    assert fit.labels.max() + 1 > 6 and on_edge["K"] == 0
+
+
+def test_s4_selects_everything_only_if_dense_bounds_are_kept():
+    X = np.random.default_rng(0).normal(size=(30, 20))
+    scores = s4.S4(X, 0)
+    assert scores.choose(keep_dense=True)[0].selected.all()
+    assert not scores.choose()[0].selected.all()
+
+
+def test_readings_that_share_work_answer_as_they_would_alone():
+    series = simulate_cohort(design="package", random_state=0).series
+    for name in ("SKM", "PRclust", "SCAN"):
+        shared = Sample(series, 3)
+        METHODS[name](shared)
+        after, alone = METHODS[name](shared, extend=False), METHODS[name](Sample(series, 3), extend=False)
+        np.testing.assert_equal(tuple(after), tuple(alone))
 
 
 def test_s4_concordance_by_hand():
@@ -99,29 +117,23 @@ def test_group_glasso_meets_the_optimality_conditions(l2, l3, splits):
 
 
 def test_prclust_stability_is_the_adjusted_rand_of_nearest_neighbours():
-    rng = np.random.default_rng(0)
-    X, penalties = three_blobs(rng, noise_features=10)[0], Penalties(0, 5, 5)
-    train, test = np.array_split(rng.permutation(30), 2)
-    nearest = np.linalg.norm(X[test, None] - X[train], axis=2).argmin(axis=1)
-    expected = adjusted_rand_score(
-        fuse(X[train], *penalties).labels[nearest], fuse(X[test], *penalties).labels
-    )
-    assert 0 < expected < 1
-    assert prclust.stability(X, penalties, [[train, test]]) == pytest.approx(expected)
-    assert prclust.stability(X, Penalties(0, 100, 100), [[train, test]]) == -np.inf  # one cluster: 0/0
+    X, penalties = three_blobs(np.random.default_rng(0), noise_features=10)[0], Penalties(0, 5, 5)
+    tuner, indices = prclust.Tuner(X, 0), []
+    for train, test in tuner.splits:
+        nearest = np.linalg.norm(X[test, None] - X[train], axis=2).argmin(axis=1)
+        predicted = fuse(X[train], *penalties).labels[nearest]
+        indices.append(adjusted_rand_score(predicted, fuse(X[test], *penalties).labels))
+    assert 0 < np.mean(indices) < 1
+    assert tuner.stability(penalties) == pytest.approx(np.mean(indices))
+    assert tuner.stability((0, 100, 100)) == -np.inf  # one cluster: 0/0
 
 
 def test_prclust_chooses_as_if_it_scored_every_split():
     X = Sample(simulate_cohort(random_state=3).series, 3).connectivity().features
-    rng = np.random.default_rng(0)
-    splits = [np.array_split(rng.permutation(30), 2) for _ in range(prclust.N_SPLITS)]
-    best = max(
-        default_grid(X, lambda1=0.0),
-        key=lambda point: (guard_score(fuse(X, *point).labels), prclust.stability(X, point, splits)),
-    )
-    np.testing.assert_array_equal(
-        prclust.tune(X, np.random.default_rng(0)).centroids, fuse(X, *best).centroids
-    )
+    grid, tuner = default_grid(X, lambda1=0.0), prclust.Tuner(X, 0)
+    field = list(compress(grid, competitors([fuse(X, *point).labels for point in grid])))
+    assert len(field) > 1
+    assert tuner.choose(grid) == max(field, key=tuner.stability)
 
 
 def sparse_mixture(rng, separation):
@@ -158,7 +170,7 @@ def test_scan_recovers_a_mixture_of_its_own_kind():
     rng = np.random.default_rng(0)
     units, labels, means, precisions = sparse_mixture(rng, separation=4)
     start = kmeans(gram_matrix(units.means), 3, 100, rng)
-    fit = line_search(units, start, penalty_grids(units, start, depth=0.01))
+    fit, _ = line_search(cache(partial(fit_mixture, units, start)), penalty_grids(units, start, depth=0.01))
     order = [np.bincount(fit.labels[labels == k]).argmax() for k in range(3)]
     assert adjusted_rand_score(labels, fit.labels) > 0.95
     np.testing.assert_allclose(fit.means[order], means, atol=0.5)
@@ -166,16 +178,39 @@ def test_scan_recovers_a_mixture_of_its_own_kind():
     assert (np.sign(fit.precisions[order]) == np.sign(precisions))[precisions != 0].mean() > 0.95
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(("factor", "side"), [(1, -1), (1e-4, 1)])
+def test_scans_grids_grow_towards_a_best_value_outside_them(factor, side):
+    def fit(*penalties):
+        return Mixture(None, penalties, None, [], abs(np.log(penalties[1] + 1e-9) - np.log(best)))
+
+    grid = factor * np.geomspace(1, 0.1, 8)
+    best = 0.2 * grid[-1] if side < 0 else 4 * grid[0]
+    assert line_search(fit, [grid] * 3, extend=False)[1]["lambda2"] == side
+    mixture, on_edge = line_search(fit, [grid] * 3)
+    assert mixture.means[1] == pytest.approx(best) and not any(on_edge.values())
+
+
+def test_public_scan_works_on_its_own_kind_of_data_and_fails_on_a_constant_feature():
+    rng = np.random.default_rng(0)
+    units, truth, expected, _ = sparse_mixture(rng, separation=5)
+    start = np.where(rng.random(450) < 0.2, rng.integers(3, size=450), truth)
+    labels, means = scan_public.fit(units.means, start)
+    assert adjusted_rand_score(truth, labels) > 0.95
+    np.testing.assert_array_equal(means != 0, expected != 0)
+    with pytest.raises(ZeroDivisionError, match="constant within a cluster"):
+        scan_public.fit(np.column_stack([units.means, np.zeros(450)]), truth)
+
+
+@pytest.mark.parametrize("name", [name for name in METHODS if name != "SCAN-public"])
 def test_every_method_finds_clear_clusters_in_series_of_unequal_lengths(name):
     truth = simulate_cohort(n_times=400, graph="small-world", random_state=1)
     series = [one[: 300 + 3 * index] for index, one in enumerate(truth.series)]
-    labels, graphs = METHODS[name](Sample(series, n_clusters=3))
+    labels, graphs, _ = METHODS[name](Sample(series, n_clusters=3))
     assert adjusted_rand_score(truth.labels, labels) == 1
     if name != "nilearn":
         matched = graphs[labels[::10]]
         assert matched.shape == truth.graphs.shape
-        assert matched[truth.graphs].mean() > (0.2 if name == "SKM" else 0.6)  # S4 favours few features
+        assert matched[truth.graphs].mean() > (0.2 if "SKM" in name else 0.6)  # S4 favours few features
 
 
 def test_an_unknown_method_is_refused_with_the_choices():

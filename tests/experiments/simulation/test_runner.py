@@ -99,7 +99,8 @@ def test_a_stopped_run_resumes_with_nothing_lost(tmp_path):
         run(small_plan(), {"one": one_cluster}, tmp_path)
     rows = run(small_plan(), {"one": one_cluster, **CHEAP}, tmp_path)
     assert len(CALLS) == 5 and len(set(CALLS)) == 4  # only the interrupted draw is fitted twice
-    assert list(rows.columns) == [*COLUMNS, "seconds"] and len(rows) == 4 * 2 * 3
+    assert list(rows.columns) == [*COLUMNS, "edge_lambda2", "edge_lambda3", "seconds"]
+    assert len(rows) == 4 * 2 * 3
     assert rows.query("method == 'one'")["rand"].tolist() == pytest.approx([135 / 435] * 12, abs=1e-6)
 
 

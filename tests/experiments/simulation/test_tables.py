@@ -8,13 +8,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments import replicate
 from experiments.harness.formats import Table, save_tables
 from experiments.harness.paths import ROOT, results_folder
+from experiments.harness.records import read_record
 from experiments.publish import DOC_TABLE
+from experiments.simulation import sensitivity
 from experiments.simulation.methods import METHODS
-from experiments.simulation.runner import CELL, COLUMNS, SCORES
-from experiments.simulation.summary import agreement, differences, load_rows, over_cells, summarize
-from experiments.simulation.tables import ranking_table, scenario_table, sensitivity_tables, simulation_tables
+from experiments.simulation.runner import CELL, COLUMNS, SCORES, edge_columns
+from experiments.simulation.study import committed_seconds
+from experiments.simulation.summary import agreement, differences, load_rows, over_cells, save_rows, summarize
+from experiments.simulation.tables import (
+    grids_table,
+    ranking_table,
+    scenario_table,
+    sensitivity_tables,
+    simulation_tables,
+)
 
 
 def rows_of(method, fits, scenario=1):
@@ -62,11 +72,50 @@ def test_the_papers_row_stands_above_ours():
 def test_agreement_tells_rounding_from_a_real_change():
     committed = rows_of("SKM", [(3, 1.0, (1, 1, 1))] * 100)
     tipped = committed.assign(arand=np.where(committed["replication"] == 0, 0.9, 1.0))
-    assert "AGREES with the committed results: all 2 shared" in agreement(committed[:6], committed)
-    assert "AGREES closely" in agreement(tipped, committed)
-    assert "DISAGREES" in agreement(committed.assign(tpr=0.99), committed)
-    assert "DISAGREES" in agreement(rows_of("SKM", [None]), committed)
-    assert "cannot be compared" in agreement(ROWS, committed)
+    cases = [
+        (committed[:6], False, "AGREES with the committed results: all 2 shared"),
+        (tipped, False, "AGREES closely"),
+        (committed.assign(tpr=0.99), True, "DISAGREES"),
+        (rows_of("SKM", [None]), True, "DISAGREES"),
+        (ROWS, False, "cannot be compared"),
+    ]
+    for rows, disagrees, words in cases:
+        verdict = agreement(rows, committed)
+        assert verdict[0] == disagrees and words in verdict[1]
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [(replicate, "replications"), (sensitivity, "sensitivity")],
+    ids=["replicate", "sensitivity"],
+)
+def test_a_command_that_disagrees_fails_and_its_run_can_still_be_published(
+    command, name, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(replicate, "run_notebook", lambda *_, **__: None)
+    monkeypatch.setattr(replicate.diagrams, "redraw", lambda _: None)
+    monkeypatch.setattr(sensitivity, "sensitivity_tables", lambda _: {})
+    monkeypatch.setattr(sensitivity, "redraw", lambda _: None)
+    rows = load_rows(name=name).head(300).assign(seconds=0)
+    monkeypatch.setattr(sensitivity, "sensitivity_rows", lambda *_: rows)
+    save_rows(rows, tmp_path, name)
+    command.main(["--out", str(tmp_path)])
+
+    rows["arand"] -= 0.1
+    save_rows(rows, tmp_path, name)
+    with pytest.raises(SystemExit, match="DISAGREES"):
+        command.main(["--out", str(tmp_path)])
+    assert read_record(tmp_path, name.replace("replications", "simulation"))["full"]
+
+
+def test_the_forecast_follows_the_size_of_the_run():
+    short, long = (int(re.search(r"\d+", replicate.forecast(n, 1, None, False))[0]) for n in (1, 100))
+    assert long - short == pytest.approx(0.99 * committed_seconds() / 60, abs=1)
+
+
+def test_choices_on_an_edge_are_counted_by_side():
+    rows = rows_of("SKM", [(3, 1, (1, 1, 1))] * 4).assign(edge_K=np.repeat([1, 1, -1, 0], 3), edge_tau=np.nan)
+    assert grids_table(rows).numbers.to_numpy().tolist() == [["SKM", "K", 0.25, 0.5]]
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -81,7 +130,7 @@ def test_latex_compiles_and_keeps_text_as_text(tmp_path):
 
 def test_the_committed_run_is_complete():
     rows = load_rows()
-    assert list(rows.columns) == COLUMNS
+    assert list(rows.columns) == [*COLUMNS, *edge_columns(rows)]
     sizes = rows.groupby([*CELL, "method"]).size()
     assert len(sizes) == 16 * len(METHODS) and (sizes == 300).all()
 

@@ -1,0 +1,95 @@
+"""SCAN as its public R code runs it, at that code's default penalties, with nothing repaired.
+
+Written from a reading of a third party's version (LtransHeteroGGM, with JGL for the precisions). It has not
+been run beside R. Where R would stop with an error this raises one, and the fit is recorded as failed.
+That version's own start inverts each cluster's covariance, and so always stops when features outnumber
+members. We go on past that point, as its main function does when it is handed a start.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
+from experiments.baselines.mixture import MAX_ROUNDS, TOLERANCE
+from experiments.baselines.scan import estimate_from, start_from
+from experiments.harness.sample import Estimate, Sample
+from scehg.core.arrays import Floats, Ints
+
+PENALTY = 0.1  # all three
+ADMM_STEPS = 500
+
+
+def scan_public(sample: Sample, **connectivity: Any) -> Estimate:
+    """A subject is its vector of features, unscaled, and a cluster's graph is the support of its mean."""
+    X = sample.connectivity(**connectivity).features
+    with np.errstate(all="ignore"):
+        labels, means = fit(X, start_from(X, sample))
+    return estimate_from(labels, means != 0)
+
+
+def fit(X: Floats, labels: Ints) -> tuple[Ints, Floats]:
+    """Labels and means from the clusters ``labels``. Ends early once a cluster has under two members."""
+    clusters = [X[labels == k] for k in range(labels.max() + 1)]
+    if min(map(len, clusters)) < 2:
+        raise ZeroDivisionError("a starting cluster has one member, and so no covariance")
+    shares = np.bincount(labels) / len(X)
+    means = np.array([members.mean(axis=0) for members in clusters])
+    precisions = np.array([_conditioned_inverse(np.cov(members.T)) for members in clusters])
+    if not np.isfinite(_densities(X[:1], means[:1], precisions[:1])).all():
+        precisions[:] = np.eye(X.shape[1])
+    for _ in range(MAX_ROUNDS):
+        previous = means, precisions
+        joint = shares[:, None] * _densities(X, means, precisions)
+        posteriors = joint / joint.sum(axis=0)
+        if not np.isfinite(posteriors).all():
+            raise FloatingPointError("the densities overflow or vanish")
+        shares, labels = posteriors.mean(axis=1), posteriors.argmax(axis=0)
+        means = _mean_step(X, posteriors, means, precisions)
+        if np.bincount(labels, minlength=len(means)).min() < 2:
+            break
+        precisions = _precision_step(np.array([np.cov(X[labels == k].T, ddof=0) for k in range(len(means))]))
+        changes = zip(previous, (means, precisions), strict=True)
+        if all(np.linalg.norm(new - old) < TOLERANCE * np.linalg.norm(new) for old, new in changes):
+            break
+    return labels, means
+
+
+def _conditioned_inverse(covariance: Floats) -> Floats:
+    """With the ridge that makes the condition number equal to the dimension."""
+    m, eigenvalues = len(covariance), np.linalg.eigvalsh(covariance)
+    return np.linalg.inv(covariance + (eigenvalues[-1] - m * eigenvalues[0]) / (m - 1) * np.eye(m))
+
+
+def _densities(X: Floats, means: Floats, precisions: Floats) -> Floats:
+    """(K, n), and not their logarithms, so that they can overflow as R's do."""
+    residuals = X - means[:, None]
+    distances = np.sum((residuals @ precisions) * residuals, axis=2)
+    scales = (2 * np.pi) ** (-X.shape[1] / 2) * np.sqrt(np.linalg.det(precisions))
+    return scales[:, None] * np.exp(-distances / 2)
+
+
+def _mean_step(X: Floats, posteriors: Floats, means: Floats, precisions: Floats) -> Floats:
+    """Every coordinate moves from the old means, and is shrunk by its old sign."""
+    sizes, threshold = posteriors.sum(axis=1, keepdims=True), len(X) * PENALTY
+    curvatures = sizes * np.diagonal(precisions, axis1=1, axis2=2)
+    pulls = np.einsum("ka,kab->kb", posteriors @ X - sizes * means, precisions) + curvatures * means
+    return np.where(np.abs(pulls) > threshold, (pulls - threshold * np.sign(means)) / curvatures, 0.0)
+
+
+def _precision_step(S: Floats) -> Floats:
+    """The group graphical lasso, solved for the features that it links.
+
+    For the others JGL's ADMM stops far short of 1 / variance when variances are small, so we take its steps.
+    """
+    variances = np.diagonal(S, axis1=1, axis2=2)
+    if not variances.all():
+        raise ZeroDivisionError("a feature is constant within a cluster")
+    precisions = group_glasso(S, np.ones(len(S)), PENALTY, PENALTY, diagonal_precisions(S), 1e-5)
+    alone = np.flatnonzero(np.count_nonzero(precisions, axis=(0, 1)) == len(S))
+    halves, diagonal = variances[:, alone] / 2, np.zeros((len(S), len(alone)))
+    for _ in range(ADMM_STEPS):
+        gap = diagonal / 2 - halves
+        diagonal = gap + np.sqrt(gap * gap + 1)
+    precisions[:, alone, alone] = diagonal
+    return precisions
