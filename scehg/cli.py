@@ -14,7 +14,14 @@ from typing import Any, TextIO
 
 import scehg
 
-from .core.errors import InputError, ScehgWarning, listing
+from .core.errors import InputError, ScehgWarning
+
+# The options that go to `load_cohort` under their own names, and their values when they are not given.
+READING: dict[str, Any] = {
+    **dict.fromkeys(["lobes", "transpose", "drop_dead_regions", "matrices", "drop_incomplete"], False),
+    **dict.fromkeys(["pattern", "matrix_kind", "n_times", "variable", "scan_regions", "regions", "atlas"]),
+    **{"keep": [], "exclude": []},
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,41 +50,93 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"scehg {scehg.__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    about = "Cluster subjects by their region time series, and write tables and a report."
+    about = "Cluster subjects by their region time series or matrices, and write tables and a report."
     fit = commands.add_parser("fit", help=about, description=about)
     fit.set_defaults(run=_fit)
+    about = "Place new subjects with the model of an earlier fit, and see whether its subtypes replicate."
+    epilog = "Files are read as the fit's were, unless an option says otherwise."
+    predict = commands.add_parser("predict", help=about, description=about, epilog=epilog)
+    predict.set_defaults(run=_predict, method="refined")
+    predict.add_argument(
+        "result", type=_folder, metavar="RESULT", help="the folder of a fit by --method refined"
+    )
     about = "Write a small simulated cohort to DIR/cohort, and fit it."
     demo = commands.add_parser("demo", help=about, description=about)
-    demo.set_defaults(run=_demo, lobes=False, pattern=None, transpose=False, drop_dead_regions=False)
-
-    add = fit.add_argument_group("input").add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="files, folders, globs, or .tar.gz or .zip archives")
-    add("--pattern", metavar="GLOB", help="read only the files that match; put it in quotes")
-    add("--transpose", action="store_true", help="the files' rows are regions, not time points")
-    add("--lobes", action="store_true", help="average AAL regions into eight lobes")
-    add("--drop-dead-regions", action="store_true", help="drop for everyone a region that anyone lacks")
-    add("--phenotypes", action="append", metavar="CSV", help="a table with a row a subject; may be repeated")
+    demo.set_defaults(run=_demo)
+    for command in fit, predict:
+        _add_reading(command, command is fit)
 
     count = _number(int, lambda value: value >= 1, "a whole number of at least 1")
     seed = _number(int, lambda value: 0 <= value < 2**32, "a whole number from 0 to 4294967295")
     jobs = _number(int, lambda value: value >= 1 or value == -1, "at least 1, or -1 for all cores")
     rate = _number(float, lambda value: 0 < value < 1, "a number between 0 and 1, such as 0.05")
-    for command in fit, demo:
+    penalty = _number(float, lambda value: 0 < value < float("inf"), "a number above 0, such as 0.1")
+    for command in fit, predict, demo:
         add = command.add_argument_group("output").add_argument
         add("--out", required=True, type=_folder, metavar="DIR", help="the folder to write to")
         add("--force", action="store_true", help="replace an earlier result in DIR")
         add = command.add_argument_group("method").add_argument
-        about = "scehg (default) is the paper's; refined tests subgroups and edges, and can find none"
-        add("--method", choices=["scehg", "refined"], default="scehg", help=about)
-        add("--n-clusters", type=count, metavar="K", help="the number of clusters (default: from the data)")
-        about = "refined: phenotypes to remove before clustering, such as site or age"
-        add("--adjust", nargs="+", action="extend", default=[], metavar="COLUMN", help=about)
-        add("--fdr", type=rate, metavar="RATE", help="refined: false discovery rate of edges (default: 0.05)")
+        if command is not predict:
+            about = "scehg (default) is the paper's; refined tests subgroups and edges, and can find none"
+            add("--method", choices=["scehg", "refined"], default="scehg", help=about)
+            add(
+                "--n-clusters",
+                type=count,
+                metavar="K",
+                help="the number of clusters (default: from the data)",
+            )
+            add("--alpha", type=penalty, help="scehg: the graphical lasso's penalty (default: from the data)")
+            about = "refined: phenotypes to remove before clustering, such as site or age"
+            add("--adjust", nargs="+", action="extend", default=[], metavar="COLUMN", help=about)
+            add(
+                "--fdr",
+                type=rate,
+                metavar="RATE",
+                help="refined: false discovery rate of edges (default: 0.05)",
+            )
+            about = "refined: find the weakest planted subgroup that would be found; takes 100 more fits"
+            add("--power", action="store_true", help=about)
         add("--seed", type=seed, default=0, metavar="N", help="the random state (default: 0)")
         add = command.add_argument_group("computing").add_argument
         add("--jobs", type=jobs, default=-1, metavar="N", help="cores to use (default: all)")
         add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at tcp://HOST:PORT")
     return parser
+
+
+def _add_reading(command: argparse.ArgumentParser, fitting: bool) -> None:
+    """Options that are not given stay unset, so that `predict` can take them from the fit."""
+    switch: Any = "store_true" if fitting else argparse.BooleanOptionalAction
+    add = command.add_argument_group("input", argument_default=argparse.SUPPRESS).add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="files, folders, globs, or .tar.gz or .zip archives")
+    add("--pattern", metavar="GLOB", help="read only the files that match; put it in quotes")
+    add(
+        "--variable", metavar="NAME", help="the array to read from .mat, .npz or HDF5 files that hold several"
+    )
+    add("--transpose", action=switch, help="the files' rows are regions, not time points")
+    add("--matrices", action=switch, help="the files hold connectivity matrices, not time series")
+    kinds = ["correlation", "covariance", "fisher-z", "precision"]
+    add("--matrix-kind", choices=kinds, help="what the matrices hold, where their values do not tell")
+    about = "the time points behind each matrix: a number, or a phenotype column"
+    add("--n-times", type=lambda text: int(text) if text.isdecimal() else text, metavar="N", help=about)
+    about = "a table with a row a subject; may be repeated"
+    add("--phenotypes", action="append", default=None, metavar="CSV", help=about)
+
+    add = command.add_argument_group("subjects and regions", argument_default=argparse.SUPPRESS).add_argument
+    about = 'only the subjects whose phenotypes meet it, such as "age<6"; may be repeated'
+    add("--keep", action="append", metavar="CONDITION", help=about)
+    add("--exclude", nargs="+", action="extend", metavar="ID", help="subjects to leave out")
+    add("--atlas", metavar="TABLE", help="the regions' names, and optionally their networks and MNI centres")
+    add("--scan-regions", metavar="TABLE", help="each scan's regions, for unlabelled files that lack some")
+    if fitting:
+        about = "the regions to use: names, positions from 1 and ranges, such as 1-8,Insula_L"
+        add("--regions", nargs="+", action="extend", metavar="LIST", help=about)
+        add("--lobes", action="store_true", help="average AAL regions into eight lobes")
+        add("--drop-dead-regions", action="store_true", help="drop for everyone a region that anyone lacks")
+        add(
+            "--drop-incomplete",
+            action="store_true",
+            help="leave out subjects who lack a region or a confound",
+        )
 
 
 def _number(kind: type, valid: Callable[[Any], bool], expected: str) -> Callable[[str], Any]:
@@ -109,8 +168,9 @@ def _load_libraries(method: str) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     """Refuse what can be refused before any work is done."""
-    if options.method != "refined" and (options.adjust or options.fdr):
-        raise InputError(f"{'--adjust' if options.adjust else '--fdr'} needs --method refined.")
+    for name, method in {"adjust": "refined", "fdr": "refined", "power": "refined", "alpha": "scehg"}.items():
+        if getattr(options, name) and options.method != method:
+            raise InputError(f"--{name} needs --method {method}.")
     from .report.folder import check_folder
     from .report.results import OUTPUTS
 
@@ -120,40 +180,59 @@ def _check(options: argparse.Namespace) -> None:
 def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
     _check(options)
     from .report import save_results
+    from .report.inputs import confound_table, read_cohort
 
-    reading = {
-        name: getattr(options, name) for name in ("lobes", "pattern", "transpose", "drop_dead_regions")
-    }
-    with scehg.use_scheduler(options.scheduler):
-        cohort = scehg.load_cohort(options.inputs, phenotypes=options.phenotypes, **reading)
-        _say("\n".join(cohort.notes))
-        model = _fitted_model(options, cohort)
-    settings = {"inputs": options.inputs, "phenotypes": options.phenotypes or [], **reading}
-    settings["scheduler"] = options.scheduler
-    run = save_results(options.out, model, cohort, force=options.force, warnings=doubts, settings=settings)
-    _say("\n" + "\n".join(run["finding"]))
-    _say(f"\nOpen {options.out / 'report.html'}. Beside it: {', '.join(run['outputs'][1:])}.")
-
-
-def _fitted_model(options: argparse.Namespace, cohort: Any) -> Any:
+    reading = READING | _given(options)
     shared = {"n_clusters": options.n_clusters, "random_state": options.seed, "n_jobs": options.jobs}
-    if options.method == "scehg":
-        return scehg.SCEHG(**shared, progress=True).fit(cohort)
-    from .covariates import match_columns
-    from .report.tables import covariate_table
+    model: Any
+    power = None
+    with scehg.use_scheduler(options.scheduler):
+        cohort = read_cohort(options.inputs, options.phenotypes, options.adjust, reading)
+        _say("\n".join(cohort.notes))
+        if options.method == "scehg":
+            model = scehg.SCEHG(**shared, alpha=options.alpha).fit(cohort)
+        else:
+            confounds = confound_table(cohort, options.adjust)
+            rate = {"fdr": options.fdr} if options.fdr else {}
+            model = scehg.RefinedSCEHG(**shared, **rate).fit(cohort, confounds=confounds)
+            if options.power:
+                _say("Planting subgroups, to see what could have been found.")
+                power = model.power(cohort, confounds)
+    settings = _settings(options, reading)
+    _conclude(options.out, save_results(options.out, model, cohort, options.force, doubts, settings, power))
 
-    known = covariate_table(cohort)
-    adjust = match_columns(options.adjust, list(known))
-    if unknown := [name for name in adjust if name not in known]:
-        have = (
-            f"there are {listing(list(known), 40)}"
-            if options.phenotypes
-            else "give a table with --phenotypes"
+
+def _predict(options: argparse.Namespace, doubts: list[str]) -> None:
+    from .report import load_model
+    from .report.inputs import read_as_fitted
+    from .report.prediction import check_destination, save_prediction
+
+    model = load_model(options.result)
+    check_destination(options.out, options.force)
+    with scehg.use_scheduler(options.scheduler):
+        cohort, confounds, reading = read_as_fitted(
+            model, options.inputs, options.phenotypes, _given(options)
         )
-        raise InputError(f"--adjust: there is no column {listing(unknown)}; {have}.")
-    confounds = known[adjust] if adjust else None
-    rate = {"fdr": options.fdr} if options.fdr else {}
-    return scehg.RefinedSCEHG(**shared, **rate, progress=True).fit(cohort, confounds=confounds)
+        _say("\n".join(cohort.notes))
+        settings = {"result": options.result, **_settings(options, reading)}
+        arguments = options.force, doubts, settings, options.seed, options.jobs
+        run = save_prediction(options.out, model, cohort, confounds, *arguments)
+    _conclude(options.out, run)
+
+
+def _given(options: argparse.Namespace) -> dict[str, Any]:
+    given = {name: value for name, value in vars(options).items() if name in READING}
+    return given | ({"regions": ",".join(given["regions"])} if "regions" in given else {})
+
+
+def _settings(options: argparse.Namespace, reading: dict[str, Any]) -> dict[str, Any]:
+    sources = {"inputs": options.inputs, "phenotypes": options.phenotypes or []}
+    return {**sources, **reading, "scheduler": options.scheduler}
+
+
+def _conclude(folder: Path, run: dict[str, Any]) -> None:
+    _say("\n" + "\n".join(run["finding"]))
+    _say(f"\nOpen {folder / 'report.html'}. Beside it: {', '.join(run['outputs'][1:])}.")
 
 
 def _demo(options: argparse.Namespace, doubts: list[str]) -> None:

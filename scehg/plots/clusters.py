@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..core.errors import InputError
-from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, axes, groups, open_axes, short
+from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, add_legend, axes, groups, open_axes, short
 
 MAX_LEVELS = 8
 
 
 def plot_sizes(model: Any, ax: Axes | None = None) -> Axes:
-    """Draw the number of subjects in each cluster. Lone subjects and clusters past the sixth share a bar."""
+    """Draw the number of subjects in each cluster. Lone subjects, and clusters past twelve, share a bar."""
     names, colours, members = zip(*groups(model.labels_), strict=True)
     ax = open_axes(ax)
     bars = ax.barh(names, [len(group) for group in members], color=colours, height=0.65)
@@ -42,7 +42,7 @@ def plot_subjects(model: Any, ax: Axes | None = None) -> Axes:
     first, second = variances[:2] / (variances.sum() or 1)
     ax.set(xlabel=f"Component 1 ({first:.0%} of variance)", ylabel=f"Component 2 ({second:.0%})")
     ax.set(xticks=[], yticks=[], aspect="equal", adjustable="datalim")
-    _legend(ax)
+    add_legend(ax)
     return ax
 
 
@@ -84,7 +84,7 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
     if not (x.notna() & y.notna()).any():
         ax.text(0.5, 0.5, "No candidate could be scored", ha="center", transform=ax.transAxes)
     ax.locator_params(nbins=5)
-    _legend(ax)
+    add_legend(ax)
     return ax
 
 
@@ -129,11 +129,4 @@ def _stack_shares(ax: Axes, parts: list[pd.Series], by_frequency: pd.Index) -> N
         left += shares
     ax.set_xticks([0, 0.5, 1], ["0", "50%", "100%"])
     if levels:
-        _legend(ax, ax.containers, [short(name, 14) for name, _ in levels])
-
-
-def _legend(ax: Axes, *entries: Any) -> None:
-    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderaxespad": 0.3}
-    legend = ax.legend(*entries, frameon=False, fontsize="small", handlelength=1, handletextpad=0.4, **place)
-    for text in legend.get_texts():
-        text.set(**LITERAL)
+        add_legend(ax, ax.containers, [short(name, 14) for name, _ in levels])

@@ -8,8 +8,11 @@ from matplotlib.image import AxesImage
 
 from ..core.arrays import Ints
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart.
-PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+# Okabe and Ito's colours, which readers with colour blindness can tell apart, and then six darker or paler.
+PALETTE = (
+    *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
+    *("#332288", "#999933", "#882255", "#8fd5c3", "#6b4a2b", "#111111"),
+)
 POSITIVE, NEGATIVE, GREY, INK = "#c0392b", "#2166ac", "#a9b0b8", "#26303b"
 
 # Names from users' files are never read as mathtext or LaTeX.
@@ -40,7 +43,8 @@ def short(name: object, most: int = 20) -> str:
 
 def n_shown(labels: Ints) -> int:
     """Count the clusters that get a colour of their own: the largest few, and never a lone subject."""
-    return int(np.clip((np.bincount(labels) > 1).sum(), 1, len(PALETTE)))
+    # By the last sizeable one, since new subjects may leave an earlier cluster empty.
+    return int(min(np.flatnonzero(np.bincount(labels) > 1).max(initial=0) + 1, len(PALETTE)))
 
 
 def groups(labels: Ints) -> list[tuple[str, str, Ints]]:
@@ -61,3 +65,11 @@ def add_colorbar(ax: Axes, image: AxesImage, label: str, ticks: list[float]) -> 
     bar.set_label(label, size="small")
     bar.ax.tick_params(labelsize="small", length=0)
     bar.ax.spines[:].set_visible(False)
+
+
+def add_legend(ax: Axes, *entries: Any) -> None:
+    """Put a legend to the right of `ax`."""
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderaxespad": 0.3}
+    legend = ax.legend(*entries, frameon=False, fontsize="small", handlelength=1, handletextpad=0.4, **place)
+    for text in legend.get_texts():
+        text.set(**LITERAL)

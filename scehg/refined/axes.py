@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.optimize import linear_sum_assignment
 
 from ..core.arrays import Floats
 
@@ -93,7 +94,7 @@ def _stability(gram: Floats, design: Floats, scores: Floats) -> Floats:
         for half in halves:
             found = gram[:, half] @ _mixtures(gram[np.ix_(half, half)], design[half], count)
             likeness = _unit(found[half], design[half]).T @ _unit(scores[half], design[half])
-            closest = np.abs(likeness).argmax(axis=0)
+            closest = linear_sum_assignment(np.abs(likeness.T), maximize=True)[1]
             versions.append(found[:, closest] * np.sign(likeness[closest, range(count)]))
         for half in halves:
             first, second = np.hsplit(_unit(np.hstack(versions)[half], design[half]), 2)

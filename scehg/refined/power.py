@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.parallel import parallel_map
 from .clustering import cluster
 from .features import cohort_mean, tangent_coordinates, whitener
@@ -28,7 +28,8 @@ def power_curve(
 ) -> pd.DataFrame:
     """Bisect for the weakest of `STRENGTHS` that is found in a share `POWER` of draws; list those tried."""
     seeds = rng.integers(2**32, size=n_draws).tolist()  # the same halves and edges at every strength
-    rows, low, high = [], 0, len(STRENGTHS)
+    rows: list[tuple[float, ...]] = []
+    low, high = 0, len(STRENGTHS)
     while low < high:
         middle = (low + high) // 2
         draw = partial(_draw, correlations, n_times, design, level, STRENGTHS[middle])
@@ -43,7 +44,7 @@ def power_curve(
     return table.assign(smallest=table.strength.isin(STRENGTHS[low : low + 1]))
 
 
-def plant(correlation: Floats, sources: np.ndarray, targets: np.ndarray, strength: float) -> Floats:
+def plant(correlation: Floats, sources: Ints, targets: Ints, strength: float) -> Floats:
     """The correlations once `strength` times each source's standardised signal is added to its target."""
     mixed = np.array(correlation)
     mixed[targets] += strength * mixed[sources]
@@ -68,7 +69,7 @@ def _draw(
     before = correlations[:, sources, targets]
     changes = (planted[:, sources, targets] - before)[half].mean(axis=0)
     effects, _, rank, _ = np.linalg.lstsq(design, before)
-    spreads = np.linalg.norm(before - design @ effects, axis=0) / np.sqrt(max(1, len(design) - rank))
+    spreads = np.linalg.norm(before - design @ effects, axis=0) / np.sqrt(max(1, len(design) - int(rank)))
 
     to_tangent = whitener(cohort_mean(planted, n_times))
     features = np.array([tangent_coordinates(matrix, to_tangent) for matrix in planted])

@@ -1,6 +1,8 @@
 """A fitted model, written out: tables, run.json and report.html."""
 
+from .prediction import save_prediction
 from .results import save_results
+from .stored import load_model
 from .tables import to_networkx
 
-__all__ = ["save_results", "to_networkx"]
+__all__ = ["load_model", "save_prediction", "save_results", "to_networkx"]

@@ -19,6 +19,7 @@ from ..io import Cohort
 from ..plots import plot_brain, plot_circle, plot_matrix
 from ..plots.networks import MAX_NAMES
 from ..plots.style import GREY, INK
+from .tables import shown_names
 
 MAX_BRAIN_NAMES = 12
 STYLE = {
@@ -59,7 +60,7 @@ def overview(network: Floats, cohort: Cohort, limit: float, label: str) -> str:
     """Draw a network around a circle while its names fit, and otherwise as a matrix."""
     if len(network) <= MAX_NAMES:
         side = 3.1 if len(network) <= 20 else 4.6
-        return picture(plot_circle, network, cohort.regions, limit, size=(side, side))
+        return picture(plot_circle, network, shown_names(cohort), limit, size=(side, side))
     return picture(plot_matrix, network, None, limit, label, size=(3.4, 3), margins=(0.05, 0.3, 0.8, 0.1))
 
 
@@ -69,7 +70,7 @@ def brain_views(network: Floats, cohort: Cohort, limit: float) -> str | None:
         return None
     names, widths = None, {"axial": 162, "coronal": 162, "sagittal": 197}  # in millimetres, so one scale
     if len(network) <= MAX_BRAIN_NAMES:
-        names = cohort.regions
+        names = shown_names(cohort)
         del widths["coronal"]  # names need room, and from behind the lobes hide each other
     figure = Figure((7, 7 * 192 / sum(widths.values())))
     panels = figure.subplots(1, len(widths), width_ratios=list(widths.values()))

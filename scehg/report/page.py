@@ -1,6 +1,7 @@
 """Assemble report.html: one file, with no scripts and nothing to fetch."""
 
 from collections import Counter
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,97 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..core.arrays import Floats
+from ..covariates import described
 from ..io import Cohort
-from ..plots import plot_comembership, plot_phenotype, plot_sizes, plot_subjects, plot_tuning
+from ..plots import (
+    plot_axes,
+    plot_comembership,
+    plot_phenotype,
+    plot_power,
+    plot_sizes,
+    plot_subjects,
+    plot_tuning,
+)
+from ..plots.follow_up import plot_shares
 from ..plots.networks import MAX_EDGES, MAX_NAMES
 from ..plots.style import NEGATIVE, PALETTE, POSITIVE, groups, n_shown
 from .figures import brain_views, overview, picture, report_style
-from .tables import covariate_table, is_refined
-from .words import counted, methods
+from .methods import methods
+from .tables import covariate_table, has_follow_up, is_refined, shown_names
+from .words import RECURS, counted, power_finding
 
 MAX_ROWS = 12
+MAX_NETWORKS = 6
 MAX_PHENOTYPE_PLOTS = 4
+MAX_LISTED = 3  # edges and phenotypes of an axis
+Tables = dict[str, pd.DataFrame]
 
 
-def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: dict[str, pd.DataFrame]) -> str:
+def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables) -> str:
     """Return the report's HTML. `run` is the content of run.json."""
+    shown, several = min(n_shown(model.labels_), MAX_NETWORKS), model.n_clusters_ > 1
+    limit = float(np.abs(model.networks_[:shown]).max())
+    power = tables.get("power.csv")
+    with report_style():
+        return _render(
+            "report.html.j2",
+            cohort,
+            run,
+            refined=is_refined(model),
+            max_edges=MAX_EDGES,
+            large=len(cohort.regions) > MAX_NAMES,
+            sizes=several
+            and picture(plot_sizes, model, size=(4.6, _height(model, 0.7)), margins=(0.9, 0.3, 0.4, 0.05)),
+            clusters=_clusters(model),
+            subjects=picture(plot_subjects, model, margins=(0.35, 0.35, 1.1, 0.1)),
+            comembership=several and picture(plot_comembership, model, margins=(0.3, 0.35, 1, 0.1)),
+            networks=[
+                _network(model.networks_[k], cohort, limit, "Partial correlation") for k in range(shown)
+            ],
+            differences=_differences(model, cohort, shown),
+            correlations=_correlations(model, cohort, tables) if has_follow_up(model) and several else None,
+            axes=_axes(model, cohort, tables) if has_follow_up(model) else None,
+            power=power is not None
+            and {
+                "plot": picture(plot_power, power, size=(4.6, 2.6), margins=(0.75, 0.5, 0.2, 0.15)),
+                "rows": power.to_dict("records"),
+                "finding": power_finding(power),
+            },
+            tuning=picture(plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
+            phenotypes=_phenotypes(model, cohort, tables.get("associations.csv")) if several else None,
+            methods=methods(model, cohort, run["settings"].get("lobes", False)),
+        )
+
+
+def render_prediction(fitted_sizes: list[int], cohort: Cohort, run: dict[str, Any], tables: Tables) -> str:
+    """Return the HTML of a second cohort's report."""
+    placed = tables["labels.csv"]
+    view = SimpleNamespace(labels_=placed.cluster.to_numpy(), axes_=tables["axes.csv"].iloc[:, 1:].to_numpy())
+    own = None if run["replication"]["arand"] is None else pd.crosstab(placed.cluster, placed.own_cluster)
+    clusters = [
+        {
+            "fitted": size,
+            "size": len(members := placed[placed.cluster == k]),
+            "probability": members.probability.mean(),
+            "atypical": members.atypical.sum(),
+        }
+        for k, size in enumerate(fitted_sizes)
+    ]
+    with report_style():
+        return _render(
+            "prediction.html.j2",
+            cohort,
+            run,
+            clusters=clusters,
+            own=own,
+            axes=_axis_plots(view, cohort, tables.get("axis_associations.csv")),
+            phenotypes=_phenotypes(view, cohort, tables.get("associations.csv"))
+            if placed.cluster.nunique() > 1
+            else None,
+        )
+
+
+def _render(template: str, cohort: Cohort, run: dict[str, Any], **parts: Any) -> str:
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -30,30 +108,18 @@ def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: dict[st
         lstrip_blocks=True,
     )
     environment.filters.update(counted=counted, cell=_cell)
-    shown = n_shown(model.labels_)
-    limit = float(np.abs(model.networks_[:shown]).max())
-    beside_legend = (0.35, 0.35, 1.1, 0.1)
-    with report_style():
-        return environment.get_template("report.html.j2").render(
-            run=run,
-            refined=is_refined(model),
-            colours={"clusters": PALETTE, "positive": POSITIVE, "negative": NEGATIVE},
-            max_edges=MAX_EDGES,
-            large=len(cohort.regions) > MAX_NAMES,
-            sizes=picture(plot_sizes, model, size=(4.6, 1.9), margins=(0.8, 0.3, 0.3, 0.05)),
-            clusters=_clusters(model),
-            subjects=picture(plot_subjects, model, margins=beside_legend),
-            comembership=picture(plot_comembership, model, margins=(0.3, 0.35, 1, 0.1)),
-            networks=[
-                _network(model.networks_[k], cohort, limit, "Partial correlation") for k in range(shown)
-            ],
-            differences=_differences(model, cohort, shown),
-            tuning=picture(plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
-            phenotypes=_phenotypes(model, cohort, tables.get("associations.csv")),
-            methods=methods(model, cohort, run["settings"].get("lobes", False)),
-            adjusted=getattr(model, "confounds_", []),
-            skipped=Counter(file["reason"] for file in cohort.files if not file["used"]).most_common(),
-        )
+    return environment.get_template(template).render(
+        run=run,
+        colours={"clusters": PALETTE, "positive": POSITIVE, "negative": NEGATIVE},
+        skipped=Counter(file["reason"] for file in cohort.files if not file["used"]).most_common(MAX_ROWS),
+        left_out=Counter(run["n_left_out"]).most_common(),
+        **parts,
+    )
+
+
+def _height(model: Any, margins: float) -> float:
+    """Inches for a plot with a row for each cluster."""
+    return margins + 0.25 * max(5, len(groups(model.labels_)))
 
 
 def _clusters(model: Any) -> list[dict[str, Any]]:
@@ -86,10 +152,10 @@ def _differences(model: Any, cohort: Cohort, shown: int) -> dict[str, Any] | Non
     if not differing.any():
         return {"count": 0}
     gaps = differing * (networks[0] - networks[1] if shown == 2 else np.ptp(networks, axis=0))
-    pairs = np.argwhere(np.triu(differing))
+    pairs, names = np.argwhere(np.triu(differing)), shown_names(cohort)
     rows = [
         {
-            "regions": (cohort.regions[a], cohort.regions[b]),
+            "regions": (names[a], names[b]),
             "weights": [
                 network[a, b] if graph[a, b] else None
                 for network, graph in zip(networks, graphs, strict=True)
@@ -104,13 +170,80 @@ def _differences(model: Any, cohort: Cohort, shown: int) -> dict[str, Any] | Non
     }
 
 
+def _correlations(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
+    pairs, means = tables["correlation_differences.csv"], model.correlations_
+    if pairs.empty:
+        return {"count": 0}
+    signs = np.sign(means[0] - means[1]) if len(means) == 2 else 1
+    effects = model.correlation_differences_ * model.correlation_effect_sizes_ * signs
+    names = dict(zip(cohort.regions, shown_names(cohort), strict=True))
+    largest = pairs.nlargest(MAX_ROWS, "effect_size")
+    by_network = tables.get("differences_by_network.csv")
+    return _network(effects, cohort, float(np.abs(effects).max()), "Cohen's d") | {
+        "count": len(pairs),
+        "rows": largest.assign(a=largest.region_a.map(names), b=largest.region_b.map(names)).to_dict(
+            "records"
+        ),
+        "regions": tables["differences_by_region.csv"]
+        .query("share > 0")
+        .nlargest(MAX_ROWS, "share")
+        .to_dict("records"),
+        "networks": by_network is not None
+        and len(set(by_network.network_a)) <= 2 * MAX_ROWS
+        and picture(plot_shares, by_network, size=(4.6, 3.7), margins=(1.1, 1.05, 0.85, 0.05)),
+    }
+
+
+def _axes(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
+    names, found, rows = shown_names(cohort), tables.get("axis_associations.csv"), []
+    a, b = np.triu_indices(len(names), 1)
+    for axis, loadings in enumerate(model.axis_loadings_[:, a, b]):
+        strongest = np.argsort(-np.abs(loadings), kind="stable")[:MAX_LISTED]
+        clear = [] if found is None else _clear(found[found.axis == axis]).to_dict("records")
+        rows.append(
+            {
+                "share": model.axis_shares_[axis],
+                "stability": model.axis_stability_[axis],
+                "edges": [(names[a[i]], names[b[i]], loadings[i]) for i in strongest],
+                "phenotypes": clear[:MAX_LISTED],
+            }
+        )
+    return _axis_plots(model, cohort, found) | {"rows": rows, "recurs": RECURS}
+
+
+def _axis_plots(model: Any, cohort: Cohort, found: pd.DataFrame | None) -> dict[str, Any]:
+    """The first two axes, and the clearest association of each of a few."""
+    right = 1.1 if model.labels_.any() else 0.15
+    plots = []
+    if found is not None:
+        columns = described(covariate_table(cohort), len(cohort.subjects))
+        best = (
+            _clear(found).drop_duplicates("covariate").drop_duplicates("axis").head(MAX_PHENOTYPE_PLOTS - 1)
+        )
+        for row in best.sort_values("axis").to_dict("records"):
+            values = columns[row["covariate"]]
+            plots.append(
+                row
+                | {"plot": picture(plot_axes, model, values, row["axis"], margins=(0.95, 0.5, right, 0.3))}
+            )
+    return {
+        "plot": picture(plot_axes, model, margins=(0.65, 0.5, right, 0.3)),
+        "plots": plots,
+        "tested": 0 if found is None else len(found),
+    }
+
+
+def _clear(found: pd.DataFrame) -> pd.DataFrame:
+    return found[found.q_value <= 0.05].sort_values("p_value", kind="stable")
+
+
 def _phenotypes(model: Any, cohort: Cohort, table: pd.DataFrame | None) -> dict[str, Any] | None:
-    if table is None or model.n_clusters_ == 1:
+    if table is None:
         return None
     table = table.sort_values(["p_value", "strength"], ascending=[True, False])
-    columns = covariate_table(cohort)
+    columns, size = described(covariate_table(cohort), len(cohort.subjects)), (4.6, _height(model, 1.05))
     plots = {
-        name: picture(plot_phenotype, model, columns[name], size=(4.6, 2.3), margins=(0.8, 0.45, 1.2, 0.3))
+        name: picture(plot_phenotype, model, columns[name], size=size, margins=(0.9, 0.45, 1.2, 0.3))
         for name in table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS]
     }
     return {"rows": table.head(MAX_ROWS).to_dict("records"), "plots": plots}

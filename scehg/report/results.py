@@ -4,7 +4,9 @@ import math
 import os
 import platform
 import sys
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +18,21 @@ from ..core.errors import InputError
 from ..io import Cohort
 from .earlier import sealed, unchanged_outputs
 from .folder import check_folder, replace_files
+from .methods import steps_not_run
 from .page import render_page
-from .tables import is_refined, result_tables, to_csv
+from .stored import MODEL, model_bytes
+from .tables import has_follow_up, is_refined, result_tables, scan_lengths, shown_names, to_csv
 from .words import finding
 
 # Raise it only when a documented file, column or key changes its meaning or goes; additions keep it.
 FORMAT_VERSION = 1
-TABLES = ("labels", "edges", "tuning", "associations", "q_values", "differences", "stability")
-OUTPUTS = ("run.json", "report.html", *(f"{name}.csv" for name in TABLES))
+TABLES = (
+    *("labels", "edges", "tuning", "associations", "q_values", "differences", "stability", "power"),
+    *("correlation_differences", "differences_by_region", "differences_by_network"),
+    *("axes", "axis_edges", "axis_associations"),
+)
+READING = ("lobes", "pattern", "transpose", "matrices", "matrix_kind", "variable")  # kept with the model
+OUTPUTS = ("run.json", "report.html", MODEL, *(f"{name}.csv" for name in TABLES))
 LIBRARIES = ("numpy", "scipy", "sklearn", "numba", "pandas")
 
 
@@ -34,6 +43,7 @@ def save_results(
     force: bool = False,
     warnings: Iterable[object] = (),
     settings: Mapping[str, Any] | None = None,
+    power: pd.DataFrame | None = None,
 ) -> dict[str, Any]:
     """Write what `scehg fit` writes: the tables, run.json and report.html, all together or not at all.
 
@@ -43,6 +53,7 @@ def save_results(
     force : replace an earlier result in `folder`.
     warnings : the messages of the warnings that loading and fitting gave.
     settings : what to record besides the model's parameters.
+    power : the table that `RefinedSCEHG.power` returned.
 
     Returns
     -------
@@ -50,31 +61,43 @@ def save_results(
     """
     if not hasattr(model, "labels_"):
         raise InputError("The model has not been fitted.")
+    check_cohort(cohort)
+    if (len(cohort.subjects), len(cohort.regions)) != model.precisions_.shape[:2]:
+        raise InputError(f"The model was not fitted to {cohort}: the numbers of subjects or regions differ.")
+    folder = Path(folder)
+    tables = result_tables(model, cohort) | ({} if power is None else {"power.csv": power})
+    run, stored = _record(model, cohort, settings or {}), {}
+    if has_follow_up(model):
+        reading = {name: run["settings"][name] for name in READING if name in run["settings"]}
+        stored[MODEL] = model_bytes(model._subtypes, reading)
+    run |= {
+        "finding": finding(model, tables),
+        "warnings": list(dict.fromkeys(map(str, warnings))),
+        "outputs": ["report.html", *tables, *stored, "run.json"],
+    }
+    texts = {name: to_csv(table) for name, table in tables.items()}
+    texts["report.html"] = render_page(model, cohort, run, tables)
+    write_folder(folder, {**texts, **stored}, run, cohort, force)
+    return run
+
+
+def check_cohort(cohort: Any) -> None:
+    """Refuse plain arrays, which have no names to write."""
     if not isinstance(cohort, Cohort):
         raise InputError(
             "cohort must come from load_cohort, or be built as Cohort(series, subjects, regions)."
         )
-    if (len(cohort.subjects), len(cohort.regions)) != model.precisions_.shape[:2]:
-        raise InputError(f"The model was not fitted to {cohort}: the numbers of subjects or regions differ.")
-    folder = Path(folder)
-    tables = result_tables(model, cohort)
-    run = _record(model, cohort, settings or {}) | {
-        "finding": finding(model, tables.get("associations.csv")),
-        "warnings": list(dict.fromkeys(map(str, warnings))),
-        "outputs": ["report.html", *tables, "run.json"],
-    }
-    texts = {name: to_csv(table) for name, table in tables.items()}
-    texts["report.html"] = render_page(model, cohort, run, tables)
-    files = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
-    write_folder(folder, files, run, cohort, force)
-    return run
 
 
 def write_folder(
-    folder: Path, files: dict[str, bytes], run: dict[str, Any], cohort: Cohort, force: bool
+    folder: Path, contents: Mapping[str, str | bytes], run: dict[str, Any], cohort: Cohort, force: bool
 ) -> None:
-    """Put `files` and then run.json in place of an earlier result. What this run read is never deleted."""
+    """Put `contents` and then run.json in place of an earlier result. What this run read is never deleted."""
     check_folder(folder, OUTPUTS, force)
+    files = {
+        name: content.encode(errors="backslashreplace") if isinstance(content, str) else content
+        for name, content in contents.items()
+    }
     tables = run["settings"].get("phenotypes")
     read = [file["path"] for file in cohort.files if file["used"]]
     read += tables if isinstance(tables, list) else [tables]
@@ -85,39 +108,50 @@ def write_folder(
     replace_files(folder, files | {"run.json": sealed(run, files)}, ours, OUTPUTS)
 
 
+def cohort_record(cohort: Cohort, method: str) -> dict[str, Any]:
+    """What run.json says of the software and of the data, for a fit and a prediction alike."""
+    versions = {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "versions": {"python": platform.python_version(), **versions},
+        "method": method,
+        "n_subjects": len(cohort.subjects),
+        "n_left_out": Counter(subject["reason"] for subject in cohort.left_out),
+        "left_out": cohort.left_out,
+        "notes": cohort.notes,
+        "regions": cohort.regions,
+        "region_names": shown_names(cohort),
+        "n_times": dict(zip_longest(cohort.subjects, scan_lengths(cohort) or [])),
+        "files": cohort.files,
+    }
+
+
 def _record(model: Any, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
     parameters = {name: value for name, value in model.get_params().items() if name != "progress"}
     chosen = [row for row in model.tuning_.to_dict("records") if row.pop("chosen")]
-    versions = {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
-    return _plain(
-        {
-            "format_version": FORMAT_VERSION,
-            "package_version": __version__,
-            "method": "refined" if is_refined(model) else "scehg",
-            "n_subjects": len(cohort.subjects),
-            "n_clusters": model.n_clusters_,
-            "cluster_sizes": np.bincount(model.labels_),
-            "stable": getattr(model, "stable_", None),
-            "p_value": getattr(model, "p_value_", None),
-            "settings": {**settings, "adjust": getattr(model, "confounds_", []), **parameters},
-            "tuning": {"n_candidates": len(model.tuning_), "chosen": chosen},
-            "notes": cohort.notes,
-            "regions": cohort.regions,
-            "n_times": dict(zip(cohort.subjects, map(len, cohort.series), strict=True)),
-            "files": cohort.files,
-            "versions": {"python": platform.python_version(), **versions},
-        }
-    )
+    axes = zip(model.axis_shares_, model.axis_stability_, strict=True) if has_follow_up(model) else []
+    fit = {
+        "n_clusters": model.n_clusters_,
+        "cluster_sizes": np.bincount(model.labels_),
+        "stable": getattr(model, "stable_", None),
+        "p_value": getattr(model, "p_value_", None),
+        "axes": [{"share": share, "stability": stability} for share, stability in axes],
+        "not_run": steps_not_run(model, cohort),
+        "settings": {**settings, "adjust": getattr(model, "confounds_", []), **parameters},
+        "tuning": {"n_candidates": len(model.tuning_), "chosen": chosen},
+    }
+    return dict(plain(cohort_record(cohort, "refined" if is_refined(model) else "scehg") | fit))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Convert to what strict JSON can hold, in which NaN is null."""
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if isinstance(value, str | int | None) else str(value)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
-from ..covariates import associations
+from ..covariates import associations, axis_associations
 from ..io import Cohort
 
 if TYPE_CHECKING:
@@ -25,6 +25,11 @@ FORMULA_START = re.compile(r"(^|;)(?=\s*[-=+@']|[\t\r\n])")
 def is_refined(model: Any) -> bool:
     """Tell `RefinedSCEHG` from `SCEHG` without loading either."""
     return hasattr(model, "q_values_")
+
+
+def has_follow_up(model: Any) -> bool:
+    """Whether it has axes and correlation differences, as a `RefinedSCEHG` after release 1.0.0 does."""
+    return hasattr(model, "axes_")
 
 
 def result_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
@@ -41,9 +46,64 @@ def result_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
             model.differences_, cohort.regions, q_value=model.difference_q_values_
         )
         tables["stability.csv"] = pd.DataFrame({"subject": cohort.subjects, "stability": model.stability_})
+    if has_follow_up(model):
+        tables |= _difference_tables(model, cohort) | _axis_tables(model, cohort)
     if not (known := covariate_table(cohort)).empty:
         tables["associations.csv"] = associations(model.labels_, known)
+        if has_follow_up(model):
+            tables["axis_associations.csv"] = axis_associations(model.axes_, known)
+    names = dict(zip(cohort.regions, shown_names(cohort), strict=True))
+    for table in tables.values():
+        if "region_a" in table and list(names) != list(names.values()):
+            table["name_a"], table["name_b"] = table.region_a.map(names), table.region_b.map(names)
     return tables
+
+
+def shown_names(cohort: Cohort) -> list[str]:
+    """The regions' names for a reader."""
+    return list(cohort.region_names if len(cohort.region_names) == len(cohort.regions) else cohort.regions)
+
+
+def scan_lengths(cohort: Cohort) -> list[int] | None:
+    """Each subject's number of time points, if that is known."""
+    return [len(series) for series in cohort.series] or cohort.n_times
+
+
+def _difference_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
+    differ, means = model.correlation_differences_, model.correlations_
+    pairs = _pairs(
+        differ,
+        cohort.regions,
+        q_value=model.correlation_difference_q_values_,
+        effect_size=model.correlation_effect_sizes_,
+        highest_cluster=means.argmax(axis=0),
+        highest=means.max(axis=0),
+        lowest_cluster=means.argmin(axis=0),
+        lowest=means.min(axis=0),
+    )
+    regions = {"region": cohort.regions, "name": shown_names(cohort), "network": cohort.networks}
+    counts = {"n_differences": differ.sum(axis=0), "share": differ.sum(axis=0) / (len(differ) - 1)}
+    tables = {
+        "correlation_differences.csv": pairs,
+        "differences_by_region.csv": pd.DataFrame(regions | counts),
+    }
+    if cohort.networks is not None:
+        codes, names = pd.factorize(pd.Series(cohort.networks).fillna(""))
+        a, b = np.triu_indices(len(differ), 1)
+        sides = {"network_a": np.minimum(codes[a], codes[b]), "network_b": np.maximum(codes[a], codes[b])}
+        grouped = pd.DataFrame(sides | {"differ": differ[a, b]}).groupby(list(sides), as_index=False)
+        table = grouped.differ.agg(n_pairs="size", n_differences="sum", share="mean")
+        tables["differences_by_network.csv"] = table.assign(**{side: names[table[side]] for side in sides})
+    return tables
+
+
+def _axis_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
+    scores = pd.DataFrame(model.axes_).add_prefix("axis_")
+    scores.insert(0, "subject", cohort.subjects)
+    edges = _pairs(
+        np.ones_like(model.axis_loadings_, dtype=bool), cohort.regions, loading=model.axis_loadings_
+    )
+    return {"axes.csv": scores, "axis_edges.csv": edges.rename(columns={"cluster": "axis"})}
 
 
 def covariate_table(cohort: Cohort) -> pd.DataFrame:
@@ -53,16 +113,19 @@ def covariate_table(cohort: Cohort) -> pd.DataFrame:
     """
     given = pd.DataFrame(index=cohort.subjects) if cohort.phenotypes is None else cohort.phenotypes
     table = given.rename(columns=str)
-    if len(set(lengths := [len(series) for series in cohort.series])) > 1 and "scan_length" not in table:
+    if len(set(lengths := scan_lengths(cohort) or [])) > 1 and "scan_length" not in table:
         table["scan_length"] = lengths
-    paths = {file["subject"]: PurePath(file["path"]) for file in reversed(cohort.files) if file["used"]}
-    levels = zip_longest(
-        *(paths.get(name, PurePath()).parent.parts for name in cohort.subjects), fillvalue="."
-    )
+    levels = zip_longest(*scan_folders(cohort), fillvalue=".")
     folders = next((level for level in levels if len(set(level)) > 1), ())
     if 1 < len(set(folders)) <= len(folders) / 2 and "scan_folder" not in table:  # not one for each subject
         table["scan_folder"] = folders
     return table
+
+
+def scan_folders(cohort: Cohort) -> list[tuple[str, ...]]:
+    """The folders on the way to each subject's first scan."""
+    paths = {file["subject"]: PurePath(file["path"]) for file in reversed(cohort.files) if file["used"]}
+    return [paths.get(name, PurePath()).parent.parts for name in cohort.subjects]
 
 
 def to_csv(table: pd.DataFrame) -> str:

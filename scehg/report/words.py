@@ -1,39 +1,68 @@
-"""A result in words: the finding for its reader, and the methods for a paper."""
+"""A result in words, for its reader."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import __version__
 from ..core.errors import listing
 from ..covariates import PERMUTATIONS
 from ..io import Cohort
-from .tables import is_refined
+from .tables import has_follow_up, is_refined
 
 NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
+RECURS = 0.5  # the stability of an axis that chance can reach in a small cohort
 
 
-def finding(model: Any, associations: pd.DataFrame | None) -> list[str]:
+def finding(model: Any, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """Say what was found. The first sentence is the headline."""
     sentences = _refined_finding(model) if is_refined(model) else _scehg_finding(model)
     if model.n_clusters_ > 1:
-        sentences += [*_phenotype_finding(associations), NOT_DIAGNOSES]
+        sentences += [*_phenotype_finding(tables.get("associations.csv")), NOT_DIAGNOSES]
+    elif has_follow_up(model):
+        sentences.append(_axes_finding(model.axis_stability_, tables.get("axis_associations.csv")))
+    if "power.csv" in tables:
+        sentences.append(power_finding(tables["power.csv"]))
     return sentences
 
 
-def methods(model: Any, cohort: Cohort, lobes: bool) -> str:
-    """Describe the analysis with the settings that it used."""
-    shortest, longest = min(map(len, cohort.series)), max(map(len, cohort.series))
-    length = shortest if shortest == longest else f"{shortest} to {longest}"
-    regions = "lobes, each the mean of its AAL regions" if lobes else "regions"
-    data = (
-        f"We analysed the time series of {len(cohort.subjects)} subjects ({length} time points; "
-        f"{len(cohort.regions)} {regions}) with scehg {__version__}, using random state {model.random_state}."
+def power_finding(table: pd.DataFrame) -> str:
+    """Give the smallest effect that could have been found, or say that none could."""
+    row = table[table.smallest].iloc[0] if table.smallest.any() else table.iloc[-1]
+    effect = (
+        f"half of the subjects differed by {row.correlation_change:.2f} in the correlations of "
+        f"{counted(row.n_edges, 'edge')} (Cohen's d = {row.effect_size:.1f})"
     )
-    steps = _refined_methods(model) if is_refined(model) else _scehg_methods(model)
-    return " ".join([data, *steps])
+    draws = f"{row.found:.0%} of {counted(row.n_draws, 'draw')}"
+    if not table.smallest.any():
+        return f"This cohort has little power: even where {effect}, that was found in only {draws}."
+    return f"The weakest planted subgroup that was reliably found ({draws}) was one in which {effect}."
+
+
+def prediction_finding(placed: pd.DataFrame, replication: Any, sizes: list[int], cohort: Cohort) -> list[str]:
+    """Say where new subjects were placed, and whether the subtypes replicate."""
+    counts = np.bincount(placed.cluster, minlength=len(sizes)).tolist()
+    where = f"{len(sizes)} clusters: {listing(counts, 12)}" if len(sizes) > 1 else "one cluster"
+    sentences = [
+        f"Placed {counted(len(placed), 'new subject')} in the fit's {where}.",
+        replication.verdict,
+        f"Atypical of every cluster: {placed.atypical.sum()} ({placed.atypical.mean():.0%}). "
+        "In a cohort like the first, about 5% are.",
+    ]
+    if replication.arand is not None:
+        own = f"Its own {replication.n_clusters} clusters have"
+        if replication.n_clusters == 1:
+            own = f"Cut into {len(sizes)} all the same, it has"
+        sentences.insert(
+            2,
+            f"{own} an adjusted Rand index of {replication.arand:.2f} with the predicted clusters, and the "
+            f"two cohorts' difference maps correlate at {replication.map_agreement:.2f}.",
+        )
+    if cohort.left_out:
+        named = [f"{subject['subject']} ({subject['reason']})" for subject in cohort.left_out]
+        sentences.append(f"Not placed: {listing(named)}.")
+    return sentences
 
 
 def counted(count: int, noun: str) -> str:
@@ -80,55 +109,6 @@ def _scehg_finding(model: Any) -> list[str]:
     ]
 
 
-def _scehg_methods(model: Any) -> list[str]:
-    from ..connectivity import N_FOLDS
-
-    bandwidth = model.bandwidth or len(model.labels_) ** (1 / 3)
-    alpha = f"a penalty of {model.alpha}"
-    if model.alpha is None:
-        alpha = (
-            f"a penalty chosen by cross-validation over {N_FOLDS} blocks of time "
-            f"(median {np.median(model.alphas_):.2g})"
-        )
-    lambda1, lambda2, tau = model.penalties_
-    sentences = [
-        "Subjects were clustered by SCEHG (Liu et al., 2023).",
-        f"Each region was centred{' and scaled to unit variance' if model.standardize else ''}.",
-        f"Each subject's precision matrix was estimated from a kernel-smoothed covariance (bandwidth "
-        f"{bandwidth:.3g}) by the graphical lasso, with {alpha} and the diagonal "
-        f"{'penalised' if model.penalize_diagonal else 'unpenalised'}.",
-        "The matrices' upper triangles were clustered by sparse penalised regression with a truncated fusion "
-        f"penalty (λ₁ = {lambda1:.3g}, λ₂ = {lambda2:.3g}, τ = {tau:.3g}).",
-    ]
-    if model.tuning_.concordance.isna().all():
-        sentences.append(
-            f"Of {counted(len(model.tuning_), 'candidate')}, none gave clusters that could be scored."
-        )
-    elif len(model.tuning_) > 1:
-        rule = {
-            "top": f"the most stable edges among the {model.top_share:.0%} with the most stable clusters",
-            "sum": f"the best weighted sum of the stability of clusters (weight {model.weight}) and of edges",
-            "geometric": "the best geometric mean of the stability of clusters and of edges",
-        }[model.criterion]
-        sentences.append(
-            f"Of {len(model.tuning_)} candidates, these penalties had {rule}, in {model.n_subsamples} "
-            f"subsamples of {model.subsample_share:.0%} of the subjects."
-        )
-        if model.guard:
-            sentences.append(
-                "Unlike in the original method, only those candidates competed that placed the most subjects "
-                "in clusters of at least a tenth of the cohort."
-            )
-    if model.n_clusters is not None:
-        sentences.append(f"We asked for {counted(model.n_clusters, 'cluster')}, pooling any further ones.")
-    sentences.append(
-        "A cluster's network holds the edges present in more than half of its members' centroids."
-    )
-    if not model.stable_:
-        sentences.append("No stable clustering was found.")
-    return sentences
-
-
 def _refined_finding(model: Any) -> list[str]:
     test = f"The test against one population gave p = {model.p_value_:.3f}."
     if model.n_clusters is not None:
@@ -140,23 +120,45 @@ def _refined_finding(model: Any) -> list[str]:
         ]
     elif model.n_clusters_ > 1:
         sentences = [f"RefinedSCEHG found {_sizes(model)}.", test]
+    elif model.p_value_ <= model.level:
+        return [
+            f"RefinedSCEHG found clear structure among the {len(model.labels_)} subjects, but no gap.",
+            f"They are not one normal population (p = {model.p_value_:.3f}), yet no split sets a group "
+            "apart. That suggests a continuum, or groups that overlap.",
+            "Everyone is in cluster 0 (K = 1): describe them by the axes of variation instead.",
+        ]
     else:
-        gapless = " But no split leaves a gap between its parts." if model.p_value_ <= model.level else ""
         return [
             f"RefinedSCEHG found no subgroups among the {len(model.labels_)} subjects.",
-            f"{test}{gapless} Everyone is in cluster 0 (K = 1).",
+            f"{test} Everyone is in cluster 0 (K = 1).",
             "This does not prove that there are none: weak or small subgroups may need more data.",
         ]
     if model.n_clusters_ > 1:
-        differing, stability = int(model.differences_.sum()) // 2, np.nanmean(model.stability_)
-        edges = (
-            f"The clusters differ in {counted(differing, 'edge')}" if differing else "No single edge differs"
-        )
+        counts = [counted(int(model.differences_.sum()) // 2, "edge")] if model.differences_.any() else []
+        if has_follow_up(model) and model.correlation_differences_.any():
+            counts.append(counted(int(model.correlation_differences_.sum()) // 2, "correlation"))
+        edges = f"The clusters differ in {' and '.join(counts)}" if counts else "No single edge differs"
+        stability = np.nanmean(model.stability_)
         sentences += [
             f"{edges} at a false discovery rate of {model.fdr}.",
             f"Under resampling, subjects stay in their cluster {stability:.0%} of the time.",
         ]
     return sentences
+
+
+def _axes_finding(stability: Any, associations: pd.DataFrame | None) -> str:
+    sentence = "Each subject's scores on the main axes of variation are in axes.csv."
+    if not np.isnan(stability).all():
+        recurring = [str(axis) for axis in np.flatnonzero(stability >= RECURS)]
+        which = (
+            f"Axes {_joined(recurring)} recur" if len(recurring) > 1 else f"Axis {''.join(recurring)} recurs"
+        )
+        sentence += f" {which if recurring else 'None clearly recurs'} in separate halves of the cohort."
+    if associations is not None:
+        clear = associations[associations.q_value <= 0.05].sort_values("p_value")
+        for row in clear.drop_duplicates("axis").head(2).sort_values("axis").itertuples():
+            sentence += f" Axis {row.axis} follows {row.covariate} ({row.measure} = {row.strength:.2f})."
+    return sentence
 
 
 def _phenotype_finding(associations: pd.DataFrame | None) -> list[str]:
@@ -176,35 +178,5 @@ def _phenotype_finding(associations: pd.DataFrame | None) -> list[str]:
         sentences.append(
             "So they may reflect how the scans were made, rather than the subjects. "
             f"To check, use --method refined --adjust {' '.join(suspects)}."
-        )
-    return sentences
-
-
-def _refined_methods(model: Any) -> list[str]:
-    from ..refined.features import AR_ORDER
-    from ..refined.resampling import N_SUBSAMPLES, SHARE
-
-    adjusted = ", ".join(model.confounds_)
-    count = f"The number of clusters was set to {model.n_clusters}."
-    if model.n_clusters is None:
-        count = (
-            "The cohort, and then each part, was split for as long as a Monte Carlo test rejected one normal "
-            f"population (level {model.level} for the cohort, stricter for parts) and the split left a gap."
-        )
-    sentences = [
-        "Subjects were clustered by RefinedSCEHG, that package's extension of SCEHG (Liu et al., 2023).",
-        f"Each subject's regions were standardised and prewhitened with one AR({AR_ORDER}) filter, and its "
-        "correlation matrix was mapped to the tangent space at the cohort's mean.",
-        *([f"The effects of {adjusted} were regressed out."] if adjusted else []),
-        "Clusters were sought by k-means on the leading principal components.",
-        count,
-        f"The test of the whole cohort gave p = {model.p_value_:.3f}.",
-        "Edges were tested across each cluster's members, on jackknife pseudo-values of the pooled partial "
-        f"correlations, at a false discovery rate of {model.fdr} (Benjamini-Hochberg).",
-    ]
-    if model.n_clusters_ > 1:
-        sentences.append(
-            "Differences were tested at the same rate, and only between clusters that the test told apart. "
-            f"Stability was measured in {N_SUBSAMPLES} subsamples of {SHARE:.0%} of the subjects."
         )
     return sentences

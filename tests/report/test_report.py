@@ -22,7 +22,7 @@ from scehg.report import save_results, to_networkx
 from scehg.report.tables import to_csv
 
 NAMES = ["<script>x</script>", "$\\frac{$", "=1+1", "{{ 7*7 }}", "额叶 & é", "_a\x01b", '"><img src=x>', "-L"]
-SECTIONS = ["warnings", "clusters", "networks", "differences", "phenotypes", "tuning", "methods", "cite"]
+SECTIONS = "warnings clusters networks differences correlations axes phenotypes tuning methods cite"
 
 
 @pytest.fixture(scope="module")
@@ -160,4 +160,4 @@ def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, 
     for images, drawn, overflow, scripts, sections in seen:
         assert int(drawn) == int(images) >= 8
         assert (overflow, scripts) == ("0", "0")
-        assert set(sections.split(",")) >= set(SECTIONS)
+        assert set(sections.split(",")) >= set(SECTIONS.split())

@@ -1,0 +1,66 @@
+"""Read the cohort of a command, with the confounds that it names."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..core.errors import InputError, listing
+from ..covariates import match_columns
+from ..io import Cohort, load_cohort
+from .tables import covariate_table, scan_folders, scan_lengths
+
+if TYPE_CHECKING:
+    from ..refined.subtypes import Subtypes
+
+DERIVED = ("scan_length", "scan_folder")  # confounds that need no table
+
+
+def read_cohort(inputs: Any, phenotypes: Any, adjust: Sequence[str], reading: Mapping[str, Any]) -> Cohort:
+    """`load_cohort`, where `drop_incomplete` also leaves out those who lack a column of `adjust`."""
+    columns = [name for name in match_columns(adjust, DERIVED) if name not in DERIVED]
+    if columns and not phenotypes:
+        raise InputError(f"Adjusting for {listing(columns)} needs a table: give it with --phenotypes.")
+    complete = columns if reading["drop_incomplete"] else []
+    return load_cohort(inputs, phenotypes=phenotypes, complete=complete, **reading)
+
+
+def confound_table(cohort: Cohort, adjust: Sequence[str]) -> pd.DataFrame | None:
+    """The columns that `adjust` names, whatever their case."""
+    known = covariate_table(cohort)
+    names = match_columns(adjust, list(known))
+    if unknown := [name for name in names if name not in known]:
+        have = f"there are {listing(list(known), 40)}" if known.shape[1] else "it is alike for all scans"
+        raise InputError(f"--adjust: there is no column {listing(unknown)}; {have}.")
+    return known[names] if names else None
+
+
+def read_as_fitted(
+    model: "Subtypes", inputs: Any, phenotypes: Any, given: Mapping[str, Any]
+) -> tuple[Cohort, pd.DataFrame | None, dict[str, Any]]:
+    """Read new subjects with the fit's options, but for those `given`. Returns confounds and options too."""
+    from ..refined.subjects import are_positions
+
+    reading = {"matrices": model.from_matrices, **model.reading, **given, "drop_incomplete": True}
+    regions = None if are_positions(model.regions) or reading.get("lobes") else model.regions
+    cohort = read_cohort(inputs, phenotypes, model.coder.names, reading | {"regions": regions})
+    return cohort, _fitted_confounds(model, cohort), reading
+
+
+def _fitted_confounds(model: "Subtypes", cohort: Cohort) -> pd.DataFrame | None:
+    """The new subjects may all share a length or a folder, which `covariate_table` would leave out."""
+    known = covariate_table(cohort)
+    if "scan_length" not in known and (lengths := scan_lengths(cohort)):
+        known["scan_length"] = lengths
+    if cohort.phenotypes is None or "scan_folder" not in cohort.phenotypes:
+        levels = model.coder.categories.get("scan_folder", [])
+        seen = {f"{level:g}" if isinstance(level, float) else level for level in levels}
+        own = known.get("scan_folder", ["(new)"] * len(known))
+        known["scan_folder"] = [
+            next((part for part in reversed(parts) if part in seen), other)
+            for parts, other in zip(scan_folders(cohort), own, strict=True)
+        ]
+    columns = {name: match_columns([name], list(known))[0] for name in model.coder.names}
+    if lacking := [name for name, column in columns.items() if column not in known]:
+        raise InputError(f"The fit adjusted for {listing(lacking)}, which the new subjects' phenotypes lack.")
+    return pd.DataFrame({name: known[column] for name, column in columns.items()}) if columns else None
