@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ..core.errors import InputError
 from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, add_legend, axes, groups, open_axes, short
 
-MAX_LEVELS = 8
+MAX_LEVELS = 10
 
 
 def plot_sizes(model: Any, ax: Axes | None = None) -> Axes:
@@ -123,6 +123,8 @@ def _stack_shares(ax: Axes, parts: list[pd.Series], by_frequency: pd.Index) -> N
     left = np.zeros(len(parts))
     # Not the clusters' colours: a code is no cluster.
     colours = colormaps["cividis"](np.linspace(0.08, 0.92, len(levels)))
+    if len(levels) > 4:  # more shades of one ramp cannot be told apart
+        colours = colormaps["Set3"](range(len(levels)))
     for (_, held), colour in zip(levels, colours, strict=True):
         shares = np.array([part.isin(held).sum() / max(1, len(part)) for part in parts])
         ax.barh(range(len(parts)), shares, left=left, color=colour, ec="white", lw=0.6, height=0.7)

@@ -56,15 +56,15 @@ def picture(
     return _embedded(figure)
 
 
-def overview(network: Floats, cohort: Cohort, limit: float, label: str) -> str:
+def overview(network: Floats, cohort: Cohort, limit: float, label: str, max_edges: int) -> str:
     """Draw a network around a circle while its names fit, and otherwise as a matrix."""
     if len(network) <= MAX_NAMES:
         side = 3.1 if len(network) <= 20 else 4.6
-        return picture(plot_circle, network, shown_names(cohort), limit, size=(side, side))
+        return picture(plot_circle, network, shown_names(cohort), limit, max_edges, size=(side, side))
     return picture(plot_matrix, network, None, limit, label, size=(3.4, 3), margins=(0.05, 0.3, 0.8, 0.1))
 
 
-def brain_views(network: Floats, cohort: Cohort, limit: float) -> str | None:
+def brain_views(network: Floats, cohort: Cohort, limit: float, max_edges: int) -> str | None:
     """Draw a network on the brain, if the regions' positions are known."""
     if cohort.coordinates is None:
         return None
@@ -76,7 +76,7 @@ def brain_views(network: Floats, cohort: Cohort, limit: float) -> str | None:
     panels = figure.subplots(1, len(widths), width_ratios=list(widths.values()))
     figure.subplots_adjust(0, 0, 1, 1, wspace=0)
     for view, ax in zip(widths, panels, strict=True):
-        plot_brain(network, cohort.coordinates, view, names, limit, ax=ax)
+        plot_brain(network, cohort.coordinates, view, names, limit, max_edges, ax=ax)
     return _embedded(figure)
 
 

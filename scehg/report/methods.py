@@ -143,7 +143,9 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
         )
     if has_follow_up(model):
         if model.n_clusters_ > 1:
-            sentences.append("The subjects' Fisher-transformed correlations were compared in the same way.")
+            sentences.append(
+                "Plain correlations, as Fisher z, were compared between those clusters likewise."
+            )
         sentences.append(
             "Axes of variation were the principal components of the tangent coordinates, each weighted by "
             "its standard deviation, with outlying subjects down-weighted."

@@ -30,6 +30,7 @@ from .words import RECURS, counted, power_finding
 
 MAX_ROWS = 12
 MAX_NETWORKS = 6
+MAX_DIFFERENCES = 40  # lines; the largest of many are all long and thick, and would hide each other
 MAX_PHENOTYPE_PLOTS = 4
 MAX_LISTED = 3  # edges and phenotypes of an axis
 Tables = dict[str, pd.DataFrame]
@@ -134,10 +135,13 @@ def _clusters(model: Any) -> list[dict[str, Any]]:
     return rows
 
 
-def _network(network: Floats, cohort: Cohort, limit: float, label: str) -> dict[str, Any]:
+def _network(
+    network: Floats, cohort: Cohort, limit: float, label: str, lines: int = MAX_EDGES
+) -> dict[str, Any]:
     return {
-        "overview": overview(network, cohort, limit, label),
-        "brain": brain_views(network, cohort, limit),
+        "overview": overview(network, cohort, limit, label, lines),
+        "brain": brain_views(network, cohort, limit, lines),
+        "lines": lines,
         "edges": int(np.count_nonzero(np.triu(network))),
         "limit": limit,
     }
@@ -179,7 +183,7 @@ def _correlations(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
     names = dict(zip(cohort.regions, shown_names(cohort), strict=True))
     largest = pairs.nlargest(MAX_ROWS, "effect_size")
     by_network = tables.get("differences_by_network.csv")
-    return _network(effects, cohort, float(np.abs(effects).max()), "Cohen's d") | {
+    return _network(effects, cohort, float(np.abs(effects).max()), "Cohen's d", MAX_DIFFERENCES) | {
         "count": len(pairs),
         "rows": largest.assign(a=largest.region_a.map(names), b=largest.region_b.map(names)).to_dict(
             "records"

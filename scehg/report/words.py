@@ -43,7 +43,7 @@ def power_finding(table: pd.DataFrame) -> str:
 def prediction_finding(placed: pd.DataFrame, replication: Any, sizes: list[int], cohort: Cohort) -> list[str]:
     """Say where new subjects were placed, and whether the subtypes replicate."""
     counts = np.bincount(placed.cluster, minlength=len(sizes)).tolist()
-    where = f"{len(sizes)} clusters: {listing(counts, 12)}" if len(sizes) > 1 else "one cluster"
+    where = f"{len(sizes)} clusters ({listing(counts, 12)})" if len(sizes) > 1 else "one cluster"
     sentences = [
         f"Placed {counted(len(placed), 'new subject')} in the fit's {where}.",
         replication.verdict,

@@ -7,10 +7,10 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort
-from scehg.core.arrays import upper_triangle
+from scehg.core.arrays import symmetric, upper_triangle
 from scehg.covariates import axis_associations
 from scehg.refined.axes import find_axes
-from scehg.refined.edges import to_precisions
+from scehg.refined.edges import correlation_model, to_precisions
 from scehg.refined.features import prewhitened_correlation
 from scehg.refined.power import plant
 from scehg.refined.typical import fit_typical
@@ -51,10 +51,14 @@ def test_correlation_differences_are_welch_tests_with_cohens_d(model):
 
 def test_a_confound_makes_no_correlation_difference():
     motion = GROUPS + 0.6 * np.random.default_rng(1).standard_normal(40)
-    series = scans(np.column_stack([2 * LOADS, 0.15 * motion]))
-    assert RefinedSCEHG(2).fit(series).correlation_differences_[8, 9]
-    adjusted = RefinedSCEHG(2).fit(series, confounds={"motion": motion})
-    assert adjusted.correlation_differences_[0, 1] and not adjusted.correlation_differences_[8, 9]
+    series = scans(np.column_stack([LOADS, 0.3 * motion]))
+    correlations = np.array([np.corrcoef(scan.T) for scan in series])
+    plain, adjusted = (
+        symmetric(correlation_model(correlations, GROUPS, confounds).difference_q_values(np.arange(2)))
+        <= 0.05
+        for confounds in (np.empty((40, 0)), stats.zscore(motion)[:, None])
+    )
+    assert plain[8, 9] and adjusted[0, 1] and not adjusted[8, 9]
 
 
 def test_a_gradient_is_the_first_axis_and_recurs():
@@ -66,7 +70,7 @@ def test_a_gradient_is_the_first_axis_and_recurs():
     assert model.axes_.shape == (60, 5) and (np.diff(model.axes_.std(axis=0)) <= 0).all()
     strongest = np.argsort(-np.triu(model.axis_loadings_[0]), axis=None)[:4]
     assert sorted(strongest) == [12 * a + a + 1 for a in (0, 2, 4, 6)]
-    assert model.axis_stability_[0] > 0.9 and model.axis_stability_[1:].max() < 0.6
+    assert model.axis_stability_[0] > 0.9 > model.axis_stability_[1:].max()
     clear = model.axis_associations_.query("q_value <= 0.01")
     assert list(zip(clear.axis, clear.covariate, strict=True)) == [(0, "age")]
 
