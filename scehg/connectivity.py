@@ -135,14 +135,15 @@ def cross_validation(
 
     `weighted` is the series with each row scaled by the square root of its weight.
     """
-    held_out = np.array([rows.T @ rows for rows in np.array_split(weighted, N_FOLDS)])
-    shares = np.array([block.sum() for block in np.array_split(weights, N_FOLDS)])[:, None, None]
+    size, longer = divmod(len(weighted), N_FOLDS)
+    starts = [fold * size + min(fold, longer) for fold in range(N_FOLDS)]
+    held_out = np.array([weighted[a:b].T @ weighted[a:b] for a, b in pairwise([*starts, len(weighted)])])
+    shares = np.add.reduceat(weights, starts)[:, None, None]
     total, regions = held_out.sum(axis=0), np.arange(weighted.shape[1])
     train, test = (total - held_out) / (1 - shares), held_out / shares
     # A region may be flat outside one block.
     train[:, regions, regions] = np.maximum(train[:, regions, regions], 1e-6 * np.diag(total))
-    W, coefficients = np.zeros(train.shape), np.zeros(train.shape)
-    return lambda alpha: glasso.held_out_loss(train, test, alpha, penalize_diagonal, W, coefficients)
+    return glasso.path_loss(train, test, penalize_diagonal)
 
 
 def akaike(covariance: Floats, n_times: int, penalize_diagonal: bool = False) -> Callable[[float], float]:
@@ -150,14 +151,7 @@ def akaike(covariance: Floats, n_times: int, penalize_diagonal: bool = False) ->
 
     It estimates the held-out loss without the series, and so chooses much as cross-validation would.
     """
-    S = covariance[None].copy()
-    W, coefficients = np.zeros(S.shape), np.zeros(S.shape)
-
-    def criterion(alpha: float) -> float:
-        loss = glasso.held_out_loss(S, S, alpha, penalize_diagonal, W, coefficients)
-        return loss + np.count_nonzero(coefficients) / n_times  # each edge is there twice
-
-    return criterion
+    return glasso.path_loss(covariance[None], covariance[None], penalize_diagonal, edge_cost=2 / n_times)
 
 
 def choose_alpha(loss: Callable[[float], float], top: float, path_ratio: float | None) -> tuple[float, int]:

@@ -1,7 +1,7 @@
 """SPRclust: clustering by sparse, fused centroids (the paper's section 2)."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import compress
 from typing import Any, Self
@@ -15,7 +15,7 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils.validation import validate_data
 
 from . import stability, tuning
-from .core.arrays import Bools, Floats, Ints, order_by_size
+from .core.arrays import Floats, Ints, order_by_size
 from .core.errors import InputError, ScehgWarning
 from .core.parallel import parallel_map
 from .core.validation import check_choice, check_number, check_run_settings
@@ -113,7 +113,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         """Cluster the rows of X, of shape (subjects, features). `y` is ignored."""
         data = validate_data(self, X, dtype=np.float64, order="C", force_writeable=True, ensure_min_samples=2)
         self._check_settings(*data.shape)
-        fit = partial(fuse, solver=self.solver, tol=self.tol, max_iter=self.max_iter)
+        solver: dict[str, Any] = {"solver": self.solver, "tol": self.tol, "max_iter": self.max_iter}
         self.tuning_: Any = None
         self.comembership_: Any = None
         self.stable_: bool | None = None
@@ -121,9 +121,9 @@ class SPRclust(ClusterMixin, BaseEstimator):
         given: list[Any] = [self.lambda1, self.lambda2, self.tau]
         if all(map(np.isscalar, given)):
             self.penalties_ = Penalties(*map(float, given))
-            solution = fit(data, *self.penalties_)
+            solution = fuse(data, *self.penalties_, **solver)
         else:
-            solution = self._tune(fit, data)
+            solution = self._tune(data, solver)
 
         self.centroids_, self.fused_labels_ = solution.centroids, solution.labels
         self.labels_ = self._force_cluster_count(data, solution.labels)
@@ -156,46 +156,37 @@ class SPRclust(ClusterMixin, BaseEstimator):
         if self.solver == "admm":
             admm.check_memory(n_subjects, n_features)
 
-    def _tune(self, fit: Callable[..., Solution], X: Floats) -> Solution:
+    def _tune(self, X: Floats, solver: dict[str, Any]) -> Solution:
         rng = np.random.default_rng(self.random_state)
         subsamples = stability.draw_subsamples(len(X), self.subsample_share, self.n_subsamples, rng)
         spread = partial(parallel_map, n_jobs=self.n_jobs, progress="Tuning" if self.progress else None)
-        score = partial(tuning.score_candidate, fit, X, subsamples, self.trim)
-        given = self.lambda1, self.lambda2, self.tau
-        fits: dict[Point, tuning.Candidate] = {}
-        scores: dict[Point, tuple[float, float, bool]] = {}
-
-        def scored(candidates: list[tuning.Candidate], wanted: Bools) -> pd.DataFrame:
-            """A single cluster has no scores in any case: its specificity is 0/0."""
-            new = [c for c in compress(candidates, wanted) if c.labels.any() and c.penalties not in scores]
-            scores.update(zip((c.penalties for c in new), spread(score, new), strict=True))
-            rows = [scores.get(c.penalties, (np.nan, np.nan, c.converged)) for c in candidates]
-            return pd.DataFrame(rows, columns=["concordance", "feature_concordance", "converged"])
+        trials = tuning.Trials(X, subsamples, self.trim, solver, spread)
 
         def choose(grid: list[Point]) -> Point:
-            new = [Penalties(*point) for point in grid if point not in fits]
-            fits.update(zip(new, spread(partial(tuning.fit_candidate, fit, X), new), strict=True))
-            candidates = [fits[point] for point in grid]
+            candidates = trials.fit(grid)
             competes = tuning.screen(candidates, self.guard, self.n_clusters)[1]
-            clustering, features, _ = scored(candidates, competes).to_numpy(float)[competes].T
+            clustering, features = (scores[competes] for scores in trials.score(candidates, competes)[:2])
             best = tuning.choose(clustering, features, self.criterion, self.top_share, self.weight)
             return list(compress(grid, competes))[best]
 
+        given = self.lambda1, self.lambda2, self.tau
         axes = tuning.default_axes(X, *given, self.tau_quantiles, self.extend_grid)
         best, self.on_edge_ = tuning.search(axes, choose)
         self.penalties_ = Penalties(*best)
 
         # Subsamples are most of the work, so our own grid spends none on candidates that are ruled out.
-        candidates = [fits[point] for point in sorted(fits)]
+        candidates = trials.fit(sorted(trials.fits))
         admissible, competes = tuning.screen(candidates, self.guard, self.n_clusters)
         wanted = admissible | any(values is not None for values in given)
-        table = tuning.describe(candidates).join(scored(candidates, wanted))
+        clustering, features, converged = trials.score(candidates, wanted)
         chosen = np.array([candidate.penalties == best for candidate in candidates])
-        self.tuning_ = table.assign(admissible=admissible, competes=competes, chosen=chosen)
-        self.stable_ = bool((chosen & admissible & (table.concordance >= STABLE_CONCORDANCE)).any())
+        scores = {"concordance": clustering, "feature_concordance": features, "converged": converged}
+        verdicts = {"admissible": admissible, "competes": competes, "chosen": chosen}
+        self.tuning_ = pd.DataFrame(tuning.describe(candidates) | scores | verdicts)
+        self.stable_ = bool((chosen & admissible & (clustering >= STABLE_CONCORDANCE)).any())
 
         # Fitting the winner again costs less than keeping every candidate's centroids.
-        refit = partial(fit, **self.penalties_._asdict())
+        refit = partial(fuse, **self.penalties_._asdict(), **solver)
         solution, *parts = parallel_map(refit, [X, *(X[members] for members in subsamples)], self.n_jobs)
         self.comembership_ = stability.comembership(len(X), subsamples, [part.labels for part in parts])
         return solution

@@ -14,11 +14,11 @@ def draw_subsamples(n: int, fraction: float, count: int, rng: np.random.Generato
 
 def comembership(n: int, subsamples: Sequence[Ints], labelings: Sequence[Ints]) -> Floats:
     """Return how often each pair shares a cluster when both are drawn; NaN if they never are."""
-    together, drawn = np.zeros((n, n)), np.zeros((n, n))
-    for members, labels in zip(subsamples, labelings, strict=True):
-        together[members[:, None], members] += labels[:, None] == labels
-        drawn[members[:, None], members] += 1
-    return _divide(together, drawn)
+    found = np.full((len(subsamples), n), np.nan)
+    for row, members, labels in zip(found, subsamples, labelings, strict=True):
+        row[members] = labels
+    drawn = np.isfinite(found).astype(float)
+    return _divide((found[:, :, None] == found[:, None]).sum(axis=0), drawn.T @ drawn)
 
 
 def concordance(labels: Ints, shared: Floats, trim: float) -> float:

@@ -1,18 +1,18 @@
 """Choosing the three penalties: a grid that grows until it holds the choice, and the rule that chooses."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from functools import partial
+from itertools import compress, groupby, product
 from math import ceil
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import stability
 from .core.arrays import Bools, Floats, Ints, upper_triangle
-from .fusion import Solution
+from .fusion import Solution, fuse_each
 from .solvers.pairs import distances
 
 CRITERIA = ("top", "sum", "geometric")
@@ -149,12 +149,6 @@ def large_clusters(labels: Ints) -> Ints:
     return sizes[sizes >= max(2, len(labels) / 10)]
 
 
-def guard_score(labels: Ints) -> int:
-    """Return the number of subjects in large clusters, or 0 unless there are two such clusters."""
-    sizes = large_clusters(labels)
-    return int(sizes.sum()) if len(sizes) >= 2 else 0
-
-
 def competitors(labelings: Sequence[Ints], guard: bool = True, wishes: Iterable[Bools] = ()) -> Bools:
     """Tell which clusterings compete. This is the guard, for any method that fuses.
 
@@ -162,46 +156,84 @@ def competitors(labelings: Sequence[Ints], guard: bool = True, wishes: Iterable[
     two large ones; each of `wishes`; with the guard, the most subjects in large clusters.
     """
     large = [large_clusters(labels) for labels in labelings]
-    split = np.array([labels.any() for labels in labelings])
+    split = np.array([np.count_nonzero(labels) > 0 for labels in labelings])
     sizeable = np.array([len(sizes) >= 2 or not guard for sizes in large])
     field = np.ones(len(labelings), dtype=bool)
     for met in (split, sizeable, *wishes):
         if (field & met).any():
             field &= met
     if guard:
-        held = np.array([sizes.sum() for sizes in large])
+        held = np.array([sum(sizes.tolist()) for sizes in large])
         field &= held == held[field].max()
     return field
 
 
 class Candidate(NamedTuple):
-    """What tuning keeps of a fit to all subjects."""
+    """What tuning keeps of a fit. A cluster's members share a centroid, whose support is `selected`."""
 
     penalties: Penalties
     labels: Ints
     selected: Bools
     converged: bool
 
+    @classmethod
+    def of(cls, penalties: Penalties, solution: Solution) -> Self:
+        """Keep the clusters and their selected features."""
+        return cls(penalties, solution.labels, solution.centers != 0, solution.converged)
+
 
 def fit_candidate(fit: Callable[..., Solution], X: Floats, penalties: Penalties) -> Candidate:
-    """Fit the rows of X, and keep the clusters and their selected features."""
-    solution = fit(X, *penalties)
-    selected = stability.selected_features(solution.centroids, solution.labels)
-    return Candidate(penalties, solution.labels, selected, solution.converged)
+    """Fit the rows of X with one candidate's penalties."""
+    return Candidate.of(penalties, fit(X, *penalties))
 
 
-def score_candidate(
-    fit: Callable[..., Solution], X: Floats, subsamples: Sequence[Ints], trim: float, full: Candidate
-) -> tuple[float, float, bool]:
-    """Fit each subsample with a candidate's penalties; return C̄, F̄ and whether every fit converged."""
-    _, labelings, selections, converged = zip(
-        *(fit_candidate(fit, X[members], full.penalties) for members in subsamples), strict=True
-    )
-    return (
-        stability.concordance(full.labels, stability.comembership(len(X), subsamples, labelings), trim),
-        stability.feature_concordance(full.labels, full.selected, subsamples, labelings, selections),
-        full.converged and all(converged),
-    )
+class Trials:
+    """The candidates' fits to X and their scores on its subsamples, each made once.
+
+    `solver` holds the settings of `fusion.fuse_each`, and `spread` maps a function over tasks.
+    """
+
+    def __init__(
+        self,
+        X: Floats,
+        subsamples: Sequence[Ints],
+        trim: float,
+        solver: Mapping[str, Any],
+        spread: Callable[..., Iterator[list[Candidate]]],
+    ) -> None:
+        self.n, self.subsamples, self.trim = len(X), subsamples, trim
+        self.run = partial(spread, partial(_fit_run, X, solver))
+        self.fits: dict[Point, Candidate] = {}
+        self.scores: dict[Point, tuple[float, float, bool]] = {}
+
+    def fit(self, grid: Sequence[Point]) -> list[Candidate]:
+        """Return each point's fit to all subjects."""
+        for fits in self.run([(slice(None), run) for run in _runs(set(grid) - set(self.fits))]):
+            self.fits.update((fit.penalties, fit) for fit in fits)
+        return [self.fits[point] for point in grid]
+
+    def score(self, candidates: Sequence[Candidate], wanted: Bools) -> tuple[Floats, Floats, Bools]:
+        """Return C̄, F̄ and whether every fit converged, after fitting the subsamples of the `wanted`.
+
+        A single cluster has no scores: its specificity is 0/0.
+        """
+        new = {fit.penalties for fit in compress(candidates, wanted) if fit.labels.any()} - set(self.scores)
+        results = self.run([(members, run) for run in _runs(new) for members in self.subsamples])
+        for batch in zip(*[results] * len(self.subsamples), strict=True):  # a run, on every subsample
+            for parts in zip(*batch, strict=True):
+                self.scores[parts[0].penalties] = self._score(self.fits[parts[0].penalties], parts)
+        rows = [self.scores.get(fit.penalties, (np.nan, np.nan, fit.converged)) for fit in candidates]
+        clustering, features, converged = map(np.array, zip(*rows, strict=True))
+        return clustering, features, converged
+
+    def _score(self, full: Candidate, parts: Sequence[Candidate]) -> tuple[float, float, bool]:
+        _, labelings, selections, converged = zip(*parts, strict=True)
+        shared = stability.comembership(self.n, self.subsamples, labelings)
+        return (
+            stability.concordance(full.labels, shared, self.trim),
+            stability.feature_concordance(full.labels, full.selected, self.subsamples, labelings, selections),
+            full.converged and all(converged),
+        )
 
 
 def screen(candidates: Sequence[Candidate], guard: bool, n_clusters: int | None) -> tuple[Bools, Bools]:
@@ -230,15 +262,29 @@ def choose(clustering: Floats, features: Floats, criterion: str, top_share: floa
     return int(np.lexsort((-stable, -merit))[0])
 
 
-def describe(candidates: Sequence[Candidate]) -> pd.DataFrame:
+def describe(candidates: Sequence[Candidate]) -> dict[str, Any]:
     """Return the columns of the tuning table that need no subsamples."""
     large = [large_clusters(candidate.labels) for candidate in candidates]
-    return pd.DataFrame([candidate.penalties for candidate in candidates]).assign(
-        n_clusters=[len(candidate.selected) for candidate in candidates],
-        n_large_clusters=[len(sizes) for sizes in large],
-        n_in_large_clusters=[int(sizes.sum()) for sizes in large],
-        selected_share=[candidate.selected.mean() for candidate in candidates],
-    )
+    penalties = np.array([candidate.penalties for candidate in candidates])
+    return dict(zip(Penalties._fields, penalties.T, strict=True)) | {
+        "n_clusters": [len(candidate.selected) for candidate in candidates],
+        "n_large_clusters": [len(sizes) for sizes in large],
+        "n_in_large_clusters": [int(sizes.sum()) for sizes in large],
+        "selected_share": [candidate.selected.mean() for candidate in candidates],
+    }
+
+
+def _runs(grid: Iterable[Point]) -> list[list[Penalties]]:
+    """Split a grid into runs that differ only in tau, which are quicker to fit together."""
+    return [[Penalties(*point) for point in run] for _, run in groupby(sorted(grid), lambda point: point[:2])]
+
+
+def _fit_run(
+    X: Floats, solver: Mapping[str, Any], task: tuple[Ints | slice, list[Penalties]]
+) -> list[Candidate]:
+    members, run = task
+    solutions = fuse_each(X[members], run[0].lambda1, run[0].lambda2, [each.tau for each in run], **solver)
+    return list(map(Candidate.of, run, solutions))
 
 
 def _distinct(values: ArrayLike) -> list[float]:

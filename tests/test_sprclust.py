@@ -10,6 +10,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from scehg import InputError, SPRclust, fusion
 from scehg.solvers.certificate import certify
+from scehg.solvers.convex import fast_step
 from scehg.solvers.pairs import distances
 
 SOLVERS = ["auto", "admm"]
@@ -92,6 +93,26 @@ def test_rough_early_steps_change_nothing(monkeypatch):
         assert solution.converged
         assert np.all(np.diff(solution.objective_path) <= 1e-7)
         np.testing.assert_allclose(solution.centroids, fusion.fuse(X, **penalties).centroids, atol=1e-6)
+
+
+def test_a_run_of_taus_ends_where_each_would_alone():
+    for seed in range(300, 340):
+        X, penalties = problem(seed, most=40)
+        lambdas = penalties["lambda1"], penalties["lambda2"]
+        taus = 1.001 * np.quantile(pdist(X), [0.05, 0.1, 0.2, 0.25, 0.3, 0.6, 0.15])
+        for tau, solution in zip(taus, fusion.fuse_each(X, *lambdas, taus), strict=True):
+            alone = fusion.fuse(X, *lambdas, tau)
+            np.testing.assert_array_equal(solution.labels, alone.labels)
+            np.testing.assert_allclose(solution.centroids, alone.centroids, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_rough_step_is_within_its_bound(seed):
+    X, penalties = problem(seed, most=30)
+    apart, lambdas = distances(X), (float(penalties["lambda1"]), penalties["lambda2"])
+    linked, tol = apart < penalties["tau"], 0.03 * np.linalg.norm(X)
+    centers, groups, error = fast_step(X, linked, *lambdas, tol, 1000, apart, X, np.arange(len(X)), 0.05)
+    assert np.linalg.norm(centers[groups] - conic_optimum(X, linked, *lambdas)) - 1e-4 <= error <= tol
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -50,6 +50,8 @@ def parallel_map(
     with single_threaded():
         if (client := _client.get()) is not None:
             results = _map_on_cluster(client, function, items)
+        elif effective_n_jobs(n_jobs) == 1:  # a pool would cost more than the smallest tasks
+            results = (_run_task(function, item, limit=False) for item in items)
         else:
             pool = Parallel(n_jobs, prefer="processes" if processes else "threads", return_as="generator")
             results = pool(delayed(_run_task)(function, item) for item in items)
@@ -86,10 +88,10 @@ def _connect(address: str) -> Any:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _run_task(function: Callable[[Item], Result], item: Item) -> Result:
+def _run_task(function: Callable[[Item], Result], item: Item, limit: bool = True) -> Result:
     token = _inside_task.set(True)
     try:
-        with single_threaded():
+        with single_threaded() if limit else nullcontext():
             return function(item)
     finally:
         _inside_task.reset(token)

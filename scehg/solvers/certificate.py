@@ -7,12 +7,13 @@ kept as weighted differences of one potential per subject, so none is ever store
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.jit import compiled
 from .descent import accelerated_step
-from .pairs import components, distances, laplacian, pool_rows
+from .pairs import block, components, distances, laplacian, members_of, pool_rows, rows
 
 _RUNAWAY = 1e8  # beyond this, potentials lose the digits that flows are made of
+_REROUTINGS = 15
 
 
 def certify(
@@ -23,24 +24,93 @@ def certify(
     The bound is the norm of what the flows leave unbalanced: the centroids are exactly optimal for data
     moved by that much. In the better start, the groups that cannot hold together have come apart.
     """
-    values, start = X + np.dot(_pulls(capacity, distances(centers), labels), centers), centers[labels]
-    for group in np.flatnonzero(np.bincount(labels) > 1):
-        members = np.flatnonzero(labels == group)
-        inner = capacity[members][:, members].copy()
+    (values, unrouted), start = balance(X, capacity, centers, labels, lambda1, 0.0), centers[labels]
+    for group in np.flatnonzero(unrouted).tolist():
+        members = members_of(labels, group)
         share = tol * np.sqrt(len(members) / len(X)) / 2
-        values[members], split = _level(values[members], inner, lambda1, share, max_iter)
+        values[members], split = _level(values[members], block(capacity, members), lambda1, share, max_iter)
         if split is not None:
             start[members] += split
-    return _unbalanced(values, centers, labels, lambda1), start
+    return unbalanced(values, centers, labels, lambda1), start
 
 
 @compiled
-def holds_together(values: Floats, capacity: Floats, lambda1: float) -> bool:
-    """Tell whether the electrical flow can level a connected group within the capacities.
+def fuses_whole(X: Floats, apart: Floats, capacity: Floats, members: Ints, lambda1: float) -> bool:
+    """Tell whether connected members surely fuse at soft(mean), if nothing else pulls at them.
 
-    If so, the whole group fuses at soft(mean, lambda1). If not, another flow still might do it.
+    The capacities are 0 or one value. The distances of X, `apart`, often settle it without the features.
     """
-    return _routable(_surplus(values, lambda1), capacity)
+    inner, lengths = block(capacity, members), block(apart, members)
+    direct = True  # can every pair send a share of its difference along its own edge?
+    for a in range(len(members)):
+        for b in range(a):
+            direct &= lengths[a, b] < len(members) * inner[a, b]
+    return direct or _unrouted(_surplus(rows(X, members), lambda1), inner, 0.0) == 0
+
+
+@compiled
+def next_step_is_certain(
+    X: Floats,
+    apart: Floats,
+    penalised: Bools,
+    lengths: Floats,
+    error: float,
+    lambda1: float,
+    lambda2: float,
+    tau: float,
+) -> bool:
+    """Tell whether centroids with this error lead to the same next step as the exact ones would.
+
+    Only the pairs closer than tau carry over. Those in doubt make no difference if they lie inside
+    components that fuse completely without them.
+    """
+    n = len(X)
+    doubt, sure, capacity = np.zeros(n), np.empty((n, n), np.bool_), np.empty((n, n))
+    for i in range(n):
+        for j in range(n):
+            if penalised[i, j] and i != j:  # a subject without a link is exact
+                doubt[i] = np.sqrt(2) * error
+    for i in range(n):
+        for j in range(n):
+            sure[i, j] = lengths[i, j] + max(doubt[i], doubt[j]) < tau and i != j
+            capacity[i, j] = lambda2 * sure[i, j]
+    parts, count = components(sure)
+    doubtful = np.zeros(count)
+    for i in range(n):
+        for j in range(i):
+            if not sure[i, j] and lengths[i, j] - max(doubt[i], doubt[j]) < tau:
+                if parts[i] != parts[j]:
+                    return False
+                doubtful[parts[i]] += 1
+    for part in range(count):
+        if doubtful[part] and not fuses_whole(X, apart, capacity, members_of(parts, part), lambda1):
+            return False
+    return True
+
+
+@compiled
+def balance(
+    X: Floats, capacity: Floats, centers: Floats, labels: Ints, lambda1: float, tol: float
+) -> tuple[Floats, Floats]:
+    """Return the data after the flows that are quickly found, and how far each group's flows fall short.
+
+    A group is levelled if they fall short by `tol` at most. Otherwise it is left, and its shortfall is inf.
+    """
+    values = np.dot(_pulls(capacity, distances(centers), labels), centers)
+    for i in range(len(X)):
+        for j in range(X.shape[1]):
+            values[i, j] += X[i, j]
+    means, unrouted = pool_rows(values, np.ones(len(X)), labels, len(centers)), np.zeros(len(centers))
+    for group in range(len(centers)):
+        members = members_of(labels, group)
+        if len(members) > 1:
+            surplus = _surplus(rows(values, members), lambda1)
+            unrouted[group] = _unrouted(surplus, block(capacity, members), tol)
+            if unrouted[group] <= tol:
+                for i in members:
+                    for j in range(X.shape[1]):
+                        values[i, j] = means[group, j]
+    return values, unrouted
 
 
 def _level(
@@ -48,8 +118,6 @@ def _level(
 ) -> tuple[Floats, Floats | None]:
     """Return a group's values after the best flows found, and, if none can level them, a way to split."""
     mean = values.sum(axis=0) / len(values)
-    if holds_together(values, capacity, lambda1):
-        return mean, None
     # Minimising over potentials y gives flows capacity Δy / sqrt(1 + |Δy|²), always within capacity.
     selected = np.abs(mean) > lambda1
     targets, thresholds = values - selected * mean, lambda1 * ~selected
@@ -58,7 +126,7 @@ def _level(
         steps = 6 + done // 2
         age, outflow, spare, lengths = _push(current, ahead, targets, thresholds, capacity, age, steps)
         surplus, done = _surplus(values - outflow, lambda1), done + steps
-        if _routable(surplus, spare):
+        if _unrouted(surplus, spare, 0.0) == 0:
             return mean, None
         if np.linalg.norm(surplus) <= tol:
             return values - outflow, None
@@ -84,9 +152,7 @@ def _push(
     steps: int,
 ) -> tuple[float, Floats, Floats, Floats]:
     """Improve the potentials; return the momentum's age, outflows, spare capacities and potential gaps."""
-    sizes = np.empty(len(current))
-    for i in range(len(sizes)):
-        sizes[i] = 1.0
+    sizes = np.ones(len(current))
     while True:
         lengths = distances(ahead)
         springs = laplacian(capacity, lengths, 1.0)
@@ -128,26 +194,55 @@ def _surplus(values: Floats, lambda1: float) -> Floats:
 
 
 @compiled
-def _routable(surplus: Floats, capacity: Floats) -> bool:
+def _unrouted(surplus: Floats, capacity: Floats, tol: float) -> float:
+    """Return the norm of the surplus that a flow within the capacities leaves; inf if that is above `tol`.
+
+    The flow is the electrical one, with each edge's conductance divided by its load until none is overloaded
+    (Lawson's algorithm). Loads depend only on inner products, so the features are visited once.
+    """
     n = len(capacity)
-    springs = laplacian(capacity, np.zeros((n, n)), 1.0)
-    ground = 0.0
+    norms, flat = np.empty(n), np.zeros((n, n))
+    springs = laplacian(capacity, flat, 1.0)
     for i in range(n):  # most failures show in a single subject, whose edges are too few
         square = 0.0
         for j in range(surplus.shape[1]):
             square += surplus[i, j] ** 2
-        if square > springs[i, i] ** 2:
-            return False
-        ground += springs[i, i] / n**2
-    for i in range(n):  # a constant makes the Laplacian invertible, and changes no potential difference
-        for j in range(n):
-            springs[i, j] += ground
-    drops = distances(np.dot(np.ascontiguousarray(np.linalg.inv(springs).T), surplus))
-    for i in range(n):
-        for j in range(i):
-            if capacity[i, j] > 0 and not drops[i, j] <= 1:
-                return False
-    return True
+        norms[i] = np.sqrt(square)
+        if norms[i] > springs[i, i] + tol:
+            return np.inf
+    products, conductance, least = np.dot(surplus, surplus.T), capacity.copy(), np.inf
+    for _ in range(_REROUTINGS):
+        ground = 0.0
+        for i in range(n):
+            ground += springs[i, i] / n**2
+        for i in range(n):  # a constant makes the Laplacian invertible, and changes no potential difference
+            for j in range(n):
+                springs[i, j] += ground
+        inverse = np.ascontiguousarray(np.linalg.inv(springs).T)
+        potentials, rounding = np.dot(np.dot(inverse, products), inverse.T), np.zeros(n)
+        for i in range(n):
+            for j in range(n):
+                rounding[i] += 1e-7 * abs(inverse[i, j]) * norms[j]
+        excess, gain, size = np.zeros(n), 0.0, 0.0
+        for i in range(n):
+            size += potentials[i, i]
+            for j in range(i):
+                if capacity[i, j] > 0:
+                    square = potentials[i, i] + potentials[j, j] - 2 * potentials[i, j]
+                    drop = np.sqrt(abs(square)) + rounding[i] + rounding[j]
+                    flow = conductance[i, j] * drop
+                    excess[i] += max(flow - capacity[i, j], 0.0)
+                    excess[j] += max(flow - capacity[i, j], 0.0)
+                    gain += (flow - capacity[i, j]) * drop
+                    load = max(flow / capacity[i, j], 0.3)
+                    conductance[i, j] /= load * np.sqrt(load)  # quicker than Lawson's own step
+                    conductance[j, i] = conductance[i, j]
+        least = min(least, np.sqrt(np.dot(excess, excess)))
+        # By duality, every flow leaves at least gain / sqrt(size).
+        if least <= tol / 8 or not gain <= tol * np.sqrt(size):
+            break
+        springs = laplacian(conductance, flat, 1.0)
+    return least if least <= tol else np.inf
 
 
 @compiled
@@ -163,7 +258,7 @@ def _pulls(capacity: Floats, lengths: Floats, labels: Ints) -> Floats:
 
 
 @compiled
-def _unbalanced(values: Floats, centers: Floats, labels: Ints, lambda1: float) -> float:
+def unbalanced(values: Floats, centers: Floats, labels: Ints, lambda1: float) -> float:
     """Return how far `values` are from thresholding to their centres."""
     square = 0.0
     for i in range(len(values)):

@@ -4,26 +4,40 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.jit import compiled
-from .pairs import components, distances, laplacian, pool_rows
+from .pairs import components, distances, laplacian, pool_rows, rows
 
 
 @compiled
 def descend(
-    X: Floats, capacity: Floats, start: Floats, lambda1: float, reach: float, tol: float, max_iter: int
+    X: Floats,
+    capacity: Floats,
+    centers: Floats,
+    groups: Ints,
+    lambda1: float,
+    reach: float,
+    tol: float,
+    max_iter: int,
 ) -> tuple[Floats, Ints]:
     """Minimise ½ Σ |x_i - m_i|² + lambda1 Σ |m_i|₁ + Σ capacity_ij |m_i - m_j|; return centres and labels.
 
-    Linked centroids that come within `reach` are merged for good. That makes the rest smooth and small,
-    but it is a guess, which `certificate.certify` must confirm.
+    The start is `centers[groups]`. Linked centroids that come within `reach` are merged for good. That makes
+    the rest smooth and small, but it is a guess, which `certificate.certify` must confirm.
     """
     n, d = X.shape
-    labels, thresholds = np.empty(n, np.int64), np.empty(d)
-    sizes: Floats = np.empty(n)
+    together, thresholds = np.empty((n, n), np.bool_), np.empty(d)
+    sizes: Floats = np.ones(n)
     for i in range(n):
-        labels[i], sizes[i] = i, 1.0
+        for j in range(n):
+            together[i, j] = (capacity[i, j] > 0) & (groups[i] == groups[j])
     for feature in range(d):
         thresholds[feature] = lambda1
-    current, ahead, means, age = start.copy(), start.copy(), X, 0.0
+    labels, count = components(together)
+    origins = np.empty(count, np.int64)
+    for i in range(n):
+        origins[labels[i]] = groups[i]
+    current, ahead, age = rows(centers, origins), rows(centers, origins), 0.0
+    means = pool_rows(X, sizes, labels, count) if count < n else X
+    sizes, capacity = _pool_graph(sizes, capacity, labels, count)
     shortest = 0.0
     for _ in range(max_iter):
         lengths = distances(ahead)

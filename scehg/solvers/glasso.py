@@ -6,6 +6,7 @@ keep W positive definite, however badly S is conditioned.
 """
 
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from ..core.validation import check_number
 
 TOLERANCE = 1e-8
 MAX_SWEEPS = 1000
-_SCORING_TOLERANCE = 1e-4  # a held-out likelihood only has to rank the penalties
+_SCORING_TOLERANCES = (1e-4, 1e-2)
 _MAX_SUPPORT_CHANGES = 200
 
 
@@ -76,21 +77,49 @@ def emptying_alpha(S: Floats) -> float:
     return float(np.abs(S - np.diag(np.diag(S))).max())
 
 
-@compiled
-def held_out_loss(
-    train: Floats, test: Floats, alpha: float, penalize_diagonal: bool, W: Floats, coefficients: Floats
-) -> float:
-    """Return tr(test Ω) - log det Ω, summed over folds, which are the first axis of every array.
+def path_loss(
+    train: Floats, test: Floats, penalize_diagonal: bool, edge_cost: float = 0.0
+) -> Callable[[float], float]:
+    """Return tr(test Ω) - log det Ω + edge_cost · edges, as a function of a falling alpha.
 
-    `W` and `coefficients` start as zeros, and carry each fit to the next smaller alpha.
+    It is summed over folds, the first axis of `train` and `test`. Each fit starts from the last. A loss only
+    has to rank the alphas, so while it changes by much the fits may be rough.
     """
+    W, coefficients = np.zeros(train.shape), np.zeros(train.shape)
+    tight, loose = _SCORING_TOLERANCES
+    tol, previous = tight, np.nan
+
+    def loss(alpha: float) -> float:
+        nonlocal tol, previous
+        value = _held_out_loss(train, test, alpha, penalize_diagonal, tol, W, coefficients)
+        if value == np.inf and tol > tight:
+            value = _held_out_loss(train, test, alpha, penalize_diagonal, tight, W, coefficients)
+        if edge_cost:  # counting edges needs tight fits throughout
+            return value + edge_cost * np.count_nonzero(coefficients) / 2
+        change, previous = abs(value - previous) / (train.shape[0] * train.shape[1]), value
+        tol = min(max(change / 4, tight), loose) if change < np.inf else tight
+        return value
+
+    return loss
+
+
+@compiled
+def _held_out_loss(
+    train: Floats,
+    test: Floats,
+    alpha: float,
+    penalize_diagonal: bool,
+    tol: float,
+    W: Floats,
+    coefficients: Floats,
+) -> float:
     p, loss = train.shape[1], 0.0
     for fold in range(len(train)):
         S = train[fold].copy()
         for a in range(p):
             S[a, a] = W[fold, a, a] = S[a, a] + alpha * penalize_diagonal
         _move_towards(W[fold], S, alpha)
-        _sweep_until(S, alpha, W[fold], coefficients[fold], _SCORING_TOLERANCE, MAX_SWEEPS)
+        _sweep_until(S, alpha, W[fold], coefficients[fold], tol, MAX_SWEEPS)
         precision = _precision(W[fold], coefficients[fold])
         for a in range(p):
             for b in range(p):

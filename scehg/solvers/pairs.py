@@ -10,19 +10,71 @@ from ..core.jit import compiled
 def distances(points: Floats) -> Floats:
     """Return all Euclidean distances: at the speed of a matrix product, yet exact for close points."""
     n = len(points)
-    result, norms = np.dot(points, points.T), np.empty(n)
+    few = n <= 24  # the product is the slower way
+    result, norms = np.zeros((n, n)) if few else np.dot(points, points.T), np.empty(n)
     for i in range(n):
         norms[i] = result[i, i]
     for i in range(n):
         for j in range(i):
             square = norms[i] + norms[j] - 2 * result[i, j]
-            if square < 1e-6 * (norms[i] + norms[j]):  # the product has cancelled
+            if few or square < 1e-6 * (norms[i] + norms[j]):  # or it has cancelled
                 square = 0.0
                 for feature in range(points.shape[1]):
                     square += (points[i, feature] - points[j, feature]) ** 2
             result[i, j] = result[j, i] = np.sqrt(square)
         result[i, i] = 0.0
     return result
+
+
+@compiled
+def measure(X: Floats, centers: Floats, groups: Ints, lambda1: float) -> tuple[Floats, float]:
+    """Return the distances of the centroids `centers[groups]`, and ½ Σ |x_i - mu_i|² + lambda1 Σ |mu_i|₁."""
+    cost = 0.0
+    for i in range(len(X)):
+        center = centers[groups[i]]
+        for j in range(len(center)):
+            cost += (X[i, j] - center[j]) ** 2 / 2 + lambda1 * abs(center[j])
+    return block(distances(centers), groups), cost
+
+
+@compiled
+def truncated_sum(lengths: Floats, tau: float) -> float:
+    """Return Σ_{i<j} min(lengths_ij, tau)."""
+    total = 0.0
+    for i in range(len(lengths)):
+        for j in range(i):
+            total += min(lengths[i, j], tau)
+    return total
+
+
+@compiled
+def block(matrix: Floats, members: Ints) -> Floats:
+    """Return `matrix[members][:, members]`, which numba is slow to compile and to run."""
+    result = np.empty((len(members), len(members)))
+    for a, i in enumerate(members):
+        for b, j in enumerate(members):
+            result[a, b] = matrix[i, j]
+    return result
+
+
+@compiled
+def rows(matrix: Floats, members: Ints) -> Floats:
+    """Return `matrix[members]`, likewise."""
+    result = np.empty((len(members), matrix.shape[1]))
+    for a, i in enumerate(members):
+        for j in range(matrix.shape[1]):
+            result[a, j] = matrix[i, j]
+    return result
+
+
+@compiled
+def members_of(labels: Ints, label: int) -> Ints:
+    """Return `np.flatnonzero(labels == label)`, likewise."""
+    members, count = np.empty(len(labels), np.int64), 0
+    for i in range(len(labels)):
+        members[count] = i
+        count += labels[i] == label
+    return members[:count]
 
 
 @compiled
@@ -48,15 +100,15 @@ def components(linked: Bools) -> tuple[Ints, int]:
 
 
 @compiled
-def pool_rows(rows: Floats, sizes: Floats, labels: Ints, count: int) -> Floats:
+def pool_rows(values: Floats, sizes: Floats, labels: Ints, count: int) -> Floats:
     """Average the rows within each label, weighted by `sizes`."""
-    totals, means = np.zeros(count), np.zeros((count, rows.shape[1]))
-    for i in range(len(rows)):
+    totals, means = np.zeros(count), np.zeros((count, values.shape[1]))
+    for i in range(len(values)):
         totals[labels[i]] += sizes[i]
-    for i in range(len(rows)):
+    for i in range(len(values)):
         mean, share = means[labels[i]], sizes[i] / totals[labels[i]]
-        for feature in range(rows.shape[1]):
-            mean[feature] += share * rows[i, feature]
+        for feature in range(values.shape[1]):
+            mean[feature] += share * values[i, feature]
     return means
 
 

@@ -38,18 +38,18 @@ def test_there_is_one_level_of_workers():
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dask_cluster, tmp_path, monkeypatch):
     series = simulate_cohort((6, 6), random_state=0).series
     local, marker = SCEHG().fit(series), tmp_path / "killed"
-    victim = tuple(local.tuning_.loc[30, ["lambda1", "lambda2", "tau"]])
+    victim = tuple(local.tuning_.query("chosen").iloc[0, :3])
 
     def die_once(*arguments):
-        if arguments[-1] == victim and not marker.exists():
+        if victim in arguments[-1][1] and not marker.exists():
             marker.write_text(str(os.getpid()))
             os._exit(1)
-        return sys.modules["scehg.tuning"].fit_candidate(*arguments)
+        return sys.modules["scehg.tuning"]._fit_run(*arguments)
 
     with use_scheduler(dask_cluster.address):
         assert os.getpid() not in set(parallel_map(lambda _: os.getpid(), range(4)))
         whole = SCEHG().fit(series)
-        monkeypatch.setattr(scehg.tuning, "fit_candidate", die_once)
+        monkeypatch.setattr(scehg.tuning, "_fit_run", die_once)
         wounded = SCEHG().fit(series)
     assert marker.exists()
     for remote in (whole, wounded):
