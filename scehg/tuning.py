@@ -37,12 +37,14 @@ class Axis:
     """One parameter's `values` in a grid, and the `reserve` that the grid may grow into, nearest first.
 
     `ends` are the parameter's natural ends, such as the penalties that select everything and nothing. A grid
-    that stops at or past one of them does not bind there.
+    that stops at or past one of them does not bind there. `scouts` join the grid from the start, where a
+    choice inside `values` may be only a local optimum.
     """
 
     values: Sequence[float]
     reserve: Sequence[float] = ()
     ends: tuple[float, float] = (0.0, np.inf)
+    scouts: Sequence[float] = ()
 
     @classmethod
     def geometric(cls, values: Sequence[float], ends: tuple[float, float], factor: float = 2.0) -> Self:
@@ -74,6 +76,7 @@ def search(axes: Mapping[str, Axis], choose: Callable[[list[Point]], Point]) -> 
     those that would extend the grid come last, so that a plateau is not followed for ever, and otherwise
     the order is that of the axes' sorted values. The edges are each parameter's `Axis.edge` at the end.
     """
+    axes = {name: replace(axis, values=[*axis.values, *axis.scouts]) for name, axis in axes.items()}
     while True:
         growing = [{value for value in axis.values if axis.beyond(value)} for axis in axes.values()]
         grid = product(*(sorted(axis.values) for axis in axes.values()))
@@ -123,6 +126,9 @@ def default_axes(
         ),
         "tau": Axis(taus(TAU_QUANTILES), [*tails, *tau_axis.reserve], tau_axis.ends),
     }
+    # F̄ can have several peaks along lambda1, so the search starts with 2 and 4 times the noise as well.
+    larger = [value for value in axes["lambda1"].reserve if value > noise]
+    axes["lambda1"] = replace(axes["lambda1"], scouts=larger[:2])
     if tau is None and not np.array_equal(tau_quantiles, TAU_QUANTILES):
         tau = taus(tau_quantiles)
     for (name, axis), given in zip(axes.items(), (lambda1, lambda2, tau), strict=True):

@@ -37,7 +37,7 @@ def arand(first, second):
 
 
 def test_health_of_the_defaults():
-    """One development draw in each of the paper's 16 cells; `make benchmark` takes ten."""
+    """One development draw in each of the paper's 16 cells."""
     rows = []
     for seed, cell in enumerate(product((10, 15), (10, 15), ("hub", "small-world"), ("ar", "band"))):
         truth = simulate_cohort([cell[0]] * 3, cell[1], 100, *cell[2:], random_state=seed)

@@ -105,6 +105,12 @@ def test_a_grid_grows_until_it_holds_the_choice(loss, best, tried):
     assert (min(seen), max(seen)) == tried
 
 
+def test_scouts_lead_past_a_local_optimum():
+    losses = {1: 2, 2: 1, 4: 2, 8: 0, 16: -1, 32: 3}
+    axis = tuning.Axis([1, 2, 4], [8, 16, 32], scouts=[8])
+    assert tuning.search({"x": axis}, lambda grid: min(grid, key=lambda point: losses[point[0]]))[0] == (16,)
+
+
 @pytest.mark.parametrize("guard", [True, False])
 def test_the_default_grid_does_not_bind_and_one_that_does_warns(guard):
     X = estimate_connectivity(simulate_cohort(random_state=3).series).features

@@ -107,7 +107,7 @@ def _insist(
     labels: Ints
     used, labels = np.unique(groups, return_inverse=True)
     centers = start[used]
-    best = centers, labels, np.inf
+    best: tuple[Floats, Ints, float] = (centers, labels, np.inf)
     for _ in range(_MAX_ATTEMPTS):
         error, start = certify(X, capacity, centers, labels, lambda1, tol, max_iter)
         if error < best[2]:
