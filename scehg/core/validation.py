@@ -1,7 +1,7 @@
 """Checks at the door, so that the solvers see only clean arrays."""
 
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -14,6 +14,7 @@ from .errors import InputError, ScehgWarning, listing
 
 MIN_SUBJECTS = 4  # two clusters of two
 MIN_TIMES = 10  # five folds of two
+MAX_REGIONS = 2_000  # two million edges a subject, and twice the finest common atlases
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,6 @@ class Checked:
     matrices: Floats | None  # (subject, region, region) covariances or correlations
     n_times: list[int] | None  # None for matrices of unknown length
     breaks: list[list[int]]  # each subject's rows that start a new unbroken stretch of time, without 0
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.series, self.subjects, self.regions))
 
 
 def check_number(
@@ -74,13 +72,7 @@ def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUB
     regions = list(getattr(X, "regions", None) or labels or map(str, range(series[0].shape[1])))
     for values, subject in zip(series, subjects, strict=True):
         _check_values(values, subject, regions)
-    if all(len(values) < len(regions) for values in series):
-        warnings.warn(
-            f"Every subject has fewer rows than columns (the first is {len(series[0])} x {len(regions)}). "
-            "Rows are read as time points and columns as regions; if it is the other way round, transpose.",
-            ScehgWarning,
-            stacklevel=3,
-        )
+    _check_orientation(series)
     n_times = [len(values) for values in series]
     # A cohort whose series were cut or replaced by hand no longer has the breaks that it was read with.
     breaks = getattr(X, "breaks", None) if getattr(X, "n_times", None) == n_times else None
@@ -104,8 +96,56 @@ def is_symmetric(values: Floats) -> bool:
     """Whether a table is square and equals its transpose, but for rounding."""
     if values.ndim != 2 or not len(values) == values.shape[1] > 1:
         return False
-    finite = np.abs(values[np.isfinite(values) & ~np.eye(len(values), dtype=bool)])
-    return np.allclose(values, values.T, rtol=1e-4, atol=1e-5 * finite.max(initial=0), equal_nan=True)
+    with np.errstate(all="ignore"):
+        finite = np.abs(values[np.isfinite(values) & ~np.eye(len(values), dtype=bool)])
+        return np.allclose(values, values.T, rtol=0, atol=1e-4 * finite.max(initial=0), equal_nan=True)
+
+
+def unstack(values: np.ndarray) -> np.ndarray | None:
+    """A (subject, region, region) view of symmetric matrices, on whichever axis the subjects lie."""
+    if values.ndim == 2:
+        return values[None] if is_symmetric(values) else None
+    stacks = (np.moveaxis(values, axis, 0) for axis in (0, 2, 1) if values.ndim == 3)
+    return next((stack for stack in stacks if len(stack) and all(map(is_symmetric, stack))), None)
+
+
+def too_many_regions(count: int) -> str:
+    """Why so many regions are refused, and what to do."""
+    return (
+        f"{count:,} regions are more than the limit of {MAX_REGIONS:,}. If the columns are time points, "
+        "transpose (--transpose); otherwise choose some regions (--regions)."
+    )
+
+
+def _check_orientation(series: list[Floats]) -> None:
+    """Warn if the tables seem to lie the other way round. A signal is smooth along time."""
+    if len({values.shape for values in series}) > 1:
+        return  # what varies between subjects is the length
+    rows, columns = series[0].shape
+    sample = series[:: len(series) // 20 + 1]
+    down, across = np.median([(_smoothness(values), _smoothness(values.T)) for values in sample], axis=0)
+    evidence = f"the lag-1 autocorrelation is {down:.2f} down the rows and {across:.2f} along them"
+    # Neighbouring regions are alike too, so a little smoothness along the rows, or short rows, mean nothing.
+    if columns >= 3 * MIN_TIMES and across > max(down + 0.2, 0.3):
+        doubt = f"The tables ({rows} x {columns}) seem to have regions in rows: {evidence}."
+    elif rows < columns and down < 0.1:
+        doubt = f"Every subject has fewer rows than columns ({rows} x {columns}), and {evidence}."
+    else:
+        return
+    warnings.warn(
+        f"{doubt} Rows are read as time points and columns as regions; if it is the other way round, "
+        "transpose (--transpose, or leave that option out if it was given).",
+        ScehgWarning,
+        stacklevel=4,
+    )
+
+
+def _smoothness(values: Floats) -> float:
+    """The mean correlation of each row with the next, apart from the baselines of rows and columns."""
+    values = values / np.abs(values).max()
+    centred = values - values.mean(axis=0) - values.mean(axis=1, keepdims=True) + values.mean()
+    power = (centred**2).sum(axis=0)
+    return float(np.mean((centred[1:] * centred[:-1]).sum(axis=0) / np.where(power > 0, power, 1)))
 
 
 def _check_matrices(X: Any, min_subjects: int) -> Checked:
@@ -132,6 +172,11 @@ def _subjects(X: Any, min_subjects: int) -> tuple[list[Any], list[str]]:
         raise InputError(
             f"Got a single {X.shape[0]} x {X.shape[1]} table, but several subjects are needed: "
             "pass a list with one (time, region) array for each."
+        )
+    if isinstance(X, np.ndarray) and X.dtype.kind in "iuf" and (stack := unstack(X)) is not None:
+        raise InputError(
+            f"Got {len(stack)} symmetric {stack.shape[1]} x {stack.shape[1]} tables: each looks like a "
+            "connectivity matrix, and time series are needed. Matrices go through Cohort.from_matrices."
         )
     if hasattr(X, "series"):
         tables, subjects = list(X.series), list(getattr(X, "subjects", range(len(X.series))))
@@ -182,6 +227,8 @@ def _check_shapes(series: list[Floats], subjects: list[str], min_times: int) -> 
             raise InputError(
                 f"Subject {subject} has {n_times} time points; at least {min_times} are needed.{hint}"
             )
+    if usual > MAX_REGIONS:
+        raise InputError(too_many_regions(usual))
     if usual < 2:
         raise InputError(f"A network needs at least 2 regions; the subjects have {usual}.")
 

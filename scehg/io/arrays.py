@@ -1,100 +1,93 @@
-"""Decode NumPy and MATLAB files. Nothing is ever unpickled."""
+"""Decode NumPy, MATLAB and HDF5 files into arrays by name. No file is ever unpickled."""
 
 import io
+import re
 import struct
 import zlib
-from collections.abc import Iterator
-from itertools import islice
-from typing import Any
+from collections import defaultdict
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, listing
+from ..core.errors import InputError
+from .decoder import Arrays, decode, is_hdf5
 from .names import suffix
-from .sources import MAX_FILE_BYTES, check_bytes, check_count, check_zipped, reading
+from .scans import NotAScan
+from .sources import check_bytes, check_zipped, reading, require, unpacked_limit
 
-PREFERRED = ("ROISignals", "timeseries")
-
-# Codes of the MAT-file format, level 5.
-_MATRIX, _COMPRESSED, _COMPLEX, _NUMERIC_CLASSES = 14, 15, 0x800, range(6, 16)
-_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_COMPRESSED = 15  # the tag of a compressed variable in a MAT-file
 
 
-def read_matrix(path: str, data: bytes) -> Floats | None:
-    """The file's matrix of real numbers, or None if it holds only scalars, vectors or text."""
+def read_arrays(path: str, data: bytes) -> Arrays:
+    """The arrays of numbers and of text. A cell of names becomes one array of text."""
+    limit = unpacked_limit(len(data))
     with reading(path):
-        variables = _matlab(path, data) if suffix(path) == ".mat" else _numpy(path, data)
-    tables = {name: x for name, x in variables.items() if x.dtype.kind in "iufc" and x.squeeze().ndim > 1}
-    names = [name for name in PREFERRED if name in tables][:1] or list(tables)
-    if not names:
-        return None
-    if len(names) > 1:
-        found = [f"{name} {tables[name].shape}" for name in names]
-        raise InputError(
-            f"{path} holds several matrices: {listing(found)}. Which is the time series? "
-            f"Save it alone, or name it {' or '.join(PREFERRED)}."
-        )
-    matrix = tables[names[0]].squeeze()
-    check_count(path, matrix.size)
-    if matrix.ndim > 2 or matrix.dtype.kind == "c":
-        raise InputError(
-            f"{path} holds a {matrix.dtype} array of shape {matrix.shape}. "
-            "Each file should hold one subject's real (time, region) matrix."
-        )
-    with np.errstate(all="ignore"):
-        return matrix.astype(float)
+        if suffix(path) in (".npy", ".npz"):
+            return _numpy(path, data, limit)
+        if is_hdf5(data):
+            require("h5py", path)
+        elif suffix(path) != ".mat":
+            raise InputError(f"{path} is not an HDF5 file: it is damaged, or its extension is wrong.")
+        else:
+            _check_matlab(path, data, limit)
+        try:
+            return _gather_names(decode(data, limit))
+        except MemoryError:
+            raise InputError(
+                f"{path} is damaged, or holds more than the limit of {limit >> 20:,} MB for one file."
+            ) from None
 
 
-def _numpy(path: str, data: bytes) -> dict[str, Any]:
+def _numpy(path: str, data: bytes, limit: int) -> Arrays:
     if data.startswith(b"PK"):
-        check_zipped(path, data)
+        check_zipped(path, data, limit)
+    arrays, pickled = {}, False
     try:
         loaded = np.load(io.BytesIO(data), allow_pickle=False)
-        return {"": loaded} if isinstance(loaded, np.ndarray) else {k: np.asarray(loaded[k]) for k in loaded}
+        if isinstance(loaded, np.ndarray):
+            return {"": loaded}
+        for name in loaded:
+            try:
+                arrays[name] = np.asarray(loaded[name])
+            except ValueError as error:  # labels from pandas are objects, and the numbers can do without them
+                if not (pickled := "pickle" in str(error)):
+                    raise
     except ValueError as error:
-        if "pickle" not in str(error):
+        if not (pickled := "pickle" in str(error)):
             raise
-    raise InputError(
-        f"{path} is damaged or holds pickled objects, which are never loaded because they can run code. "
-        "Save a plain array of numbers."
-    )
+    if pickled and not any(array.ndim > 1 for array in arrays.values()):
+        raise InputError(
+            f"{path} is damaged or holds pickled objects, which are never loaded because they can run code. "
+            "Save a plain array of numbers."
+        )
+    return arrays
 
 
-def _matlab(path: str, data: bytes) -> dict[str, Any]:
-    """The numeric variables. Not through scipy's loadmat, which one damaged byte can make crash Python."""
+def _check_matlab(path: str, data: bytes, limit: int) -> None:
+    """Refuse what is no MAT-file, is cut short, or unpacks to more than the limit: loadmat has no limit."""
     order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(data[124:128])
     if order is None:
-        found = "a version 7.3 file" if b"\x89HDF" in data[:516] else "not a MATLAB file of version 5 to 7"
-        raise InputError(f"{path} is {found}. In MATLAB, load it and save it again with '-v7'.")
-    variables, unpacked = {}, 0
-    for kind, content in _elements(data[128:], order):
-        if kind == _COMPRESSED:
-            inflater = zlib.decompressobj()
-            content = inflater.decompress(content, MAX_FILE_BYTES + 1)
-            check_bytes(path, unpacked := unpacked + len(content))
-            if not inflater.eof:
-                raise ValueError("a variable is cut short")
-            kind, content = next(_elements(content, order))
-        parts = _elements(content, order)
-        flags = struct.unpack_from(f"{order}I", next(parts)[1])[0] if kind == _MATRIX else 0
-        if flags & 0xFF in _NUMERIC_CLASSES:
-            (_, shape), (_, name), (kind, real) = islice(parts, 3)
-            values = np.frombuffer(real, order + _DTYPES[kind])
-            values = values.reshape(np.frombuffer(shape, f"{order}u4").tolist(), order="F")
-            check_count(path, values.size)
-            variables[name.decode()] = values.astype(complex) if flags & _COMPLEX else values
-    return variables
-
-
-def _elements(data: bytes, order: str) -> Iterator[tuple[int, bytes]]:
-    """The (type, content) records that a MAT-file, and each of its variables, is made of."""
-    start = 0
+        if re.fullmatch(rb"[\t\n\r -~]*", data[:1000]):
+            raise NotAScan("text and not a MATLAB file, as FSL's designs and transforms are")
+        if 0 not in data[:4]:  # version 4 has no header, and starts with a small number
+            raise InputError(f"{path} is not a MATLAB file: it is damaged, or its extension is wrong.")
+        return
+    start, unpacked = 128, 0
     while start < len(data):
         kind, size = struct.unpack_from(f"{order}II", data, start)
-        if kind >> 16:  # up to four bytes are kept in the tag itself
-            kind, size, content = kind & 0xFFFF, 0, data[start + 4 : start + 4 + (kind >> 16)]
-        elif len(content := data[start + 8 : start + 8 + size]) < size or not kind:
+        if (end := start + 8 + size) > len(data):
             raise ValueError("a variable is cut short")
-        yield kind, content
-        start += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+        if kind == _COMPRESSED:
+            unpacked += len(zlib.decompressobj().decompress(data[start + 8 : end], limit + 1 - unpacked))
+            check_bytes(path, unpacked, limit)
+        start = end
+
+
+def _gather_names(arrays: Arrays) -> Arrays:
+    cells = defaultdict(list)
+    for name, array in arrays.items():
+        if array.dtype.kind == "U" and array.size == 1:
+            parts = name.split("/")
+            # A struct array's fields, subjects/3/id, are gathered like a cell's items, ids/3.
+            if outer := [part for part in parts if not part.isdecimal()] if len(parts) > 1 else []:
+                cells["/".join(outer)].append(array.item())
+    return {name: np.array(texts) for name, texts in cells.items()} | arrays

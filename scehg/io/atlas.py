@@ -1,7 +1,9 @@
-"""The AAL atlas: its 116 regions, their eight lobes, and where to draw them."""
+"""What is known of the regions: the AAL atlas with its eight lobes, or the user's own table."""
 
 import re
+from collections import Counter
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,16 @@ from ..core.arrays import Floats
 from ..core.errors import InputError, listing
 
 
+class Atlas(NamedTuple):
+    """Names, networks and MNI centres, each by the regions' labels and empty if unknown."""
+
+    names: dict[str, str]
+    networks: dict[str, str]
+    centres: dict[str, list[float]]
+
+
 def aal_regions() -> pd.DataFrame:
-    """Each region's lobe and centre (x, y, z in MNI millimetres), indexed by AAL id."""
+    """Each region's lobe, centre (x, y, z in MNI millimetres) and name, indexed by AAL id."""
     with files(__package__).joinpath("aal116.csv").open() as table:
         return pd.read_csv(table, comment="#", index_col="aal_id")
 
@@ -23,20 +33,35 @@ def lobe_centres() -> pd.DataFrame:
     left half.
     """
     regions = aal_regions()
-    return regions[regions["x"] < 0].groupby("lobe", sort=False).mean()
+    return regions[regions["x"] < 0].groupby("lobe", sort=False)[["x", "y", "z"]].mean()
 
 
-def region_centres(labels: list[str]) -> Floats | None:
-    """The centres of regions labelled by AAL id, or None for any other labels."""
+def recognise(labels: list[str]) -> Atlas:
+    """The AAL atlas, for regions that are labelled by its ids; an empty one for any others."""
     regions = _look_up(labels)
     # Atlases that count their parcels from 2001 share a few ids with AAL, but not most of them.
-    if regions["lobe"].isna().any() or 2 * len(labels) < len(aal_regions()):
-        return None
-    return regions[["x", "y", "z"]].to_numpy()
+    if 2 * regions["lobe"].notna().sum() < len(aal_regions()):
+        return Atlas({}, {}, {})
+    return describe(regions.set_axis(labels).dropna())
 
 
-def average_lobes(series: list[Floats], labels: list[str]) -> tuple[list[Floats], list[str], list[int]]:
-    """Average each lobe's regions. Returns the new series, the lobes, and the AAL ids that were absent."""
+def describe(rows: pd.DataFrame) -> Atlas:
+    """An atlas from a table that is indexed by label, and may have the columns name, network, x, y and z."""
+    names = rows["name"].dropna().to_dict() if "name" in rows else {}
+    counts = Counter(names.values())
+    names = {label: name if counts[name] == 1 else f"{name} ({label})" for label, name in names.items()}
+    networks = rows["network"].fillna("none").to_dict() if "network" in rows else {}
+    centres = rows[["x", "y", "z"]].dropna().T.to_dict("list") if "x" in rows else {}
+    return Atlas(names, networks, centres)
+
+
+def average_lobes(
+    series: list[Floats], labels: list[str], partial: bool = False
+) -> tuple[list[Floats], list[str], list[int]]:
+    """Average each lobe's regions. Returns the new series, the lobes, and the AAL ids that were absent.
+
+    Every lobe must have a region, unless `partial`.
+    """
     atlas, regions = aal_regions(), _look_up(labels)
     absent = [int(aal_id) for aal_id in atlas.index.difference(regions.index)]
     if unknown := [label for label, lobe in zip(labels, regions["lobe"], strict=True) if pd.isna(lobe)]:
@@ -45,10 +70,16 @@ def average_lobes(series: list[Floats], labels: list[str]) -> tuple[list[Floats]
             f"Unknown regions: {listing(unknown)}. Absent AAL regions: {listing(absent) or 'none'}."
         )
     members = {lobe: np.flatnonzero(regions["lobe"] == lobe) for lobe in atlas["lobe"].unique()}
+    members = {lobe: columns for lobe, columns in members.items() if len(columns) or not partial}
     if empty := [lobe for lobe, columns in members.items() if not len(columns)]:
         raise InputError(f"No region of these lobes is in the scans: {listing(empty, 8)}.")
     means = [np.column_stack([x[:, columns].mean(axis=1) for columns in members.values()]) for x in series]
     return means, list(members), absent
+
+
+def lobe_members(lobes: list[str], labels: list[str]) -> list[str]:
+    """The labels of the regions in these lobes."""
+    return [label for label, lobe in zip(labels, _look_up(labels)["lobe"], strict=True) if lobe in lobes]
 
 
 def _look_up(labels: list[str]) -> pd.DataFrame:

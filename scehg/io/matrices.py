@@ -1,7 +1,6 @@
 """Turn connectivity matrices, however they are arranged and scaled, into covariances or correlations."""
 
 import warnings
-from collections.abc import Iterator
 from math import isqrt
 
 import numpy as np
@@ -14,49 +13,61 @@ KINDS = ("correlation", "covariance", "fisher-z", "precision")
 # The share of the variance that negative eigenvalues may hold. Rounding to two decimals gives less.
 MAX_DEFECT = 0.02
 
-_SAY_WHICH = "If not, give their kind with matrix_kind (--matrix-kind)."
+_SAY_WHICH = "If that is wrong, give their kind with matrix_kind (--matrix-kind)."
 _SAMPLE = 20  # subjects whose eigenvalues decide between two readings
 
 
-def unstack(values: Floats) -> Floats | None:
-    """A (subject, region, region) view of symmetric matrices, on whichever axis the subjects lie."""
-    if values.ndim == 2:
-        return values[None] if is_symmetric(values) else None
-    stacks = (np.moveaxis(values, axis, 0) for axis in (0, 2, 1) if values.ndim == 3)
-    return next((stack for stack in stacks if all(map(is_symmetric, stack))), None)
-
-
 def mirror(values: Floats) -> Floats:
-    """Complete a square matrix of which one triangle was saved, and the other left empty or zero."""
+    """Complete square matrices of which one triangle was saved, and the other left empty or zero."""
+    if values.ndim == 3 and values.shape[1] == values.shape[2] and not is_symmetric(values[0]):
+        return np.array([mirror(matrix) for matrix in values])
     if values.ndim != 2 or not len(values) == values.shape[1] > 2:
         return values
     for full in (values, values.T):
         lower = np.tri(len(full), k=-1, dtype=bool)
-        if not np.nan_to_num(full[lower]).any():
+        if not np.nan_to_num(full[lower]).any() and np.nan_to_num(full.T[lower]).any():
             return np.where(lower, full.T, full)
     return values
 
 
-def unflatten(vectors: Floats, name: str) -> tuple[Floats, str]:
-    """Matrices from (subject, edge) rows, and a note on their order.
+def unflatten(vectors: Floats, edges: list[str] | None) -> tuple[Floats, list[str] | None, str]:
+    """Matrices from (subject, edge) rows, their regions if the `edges` name them, and a remark on the order.
 
     A triangle is flattened by rows or by columns. Read the wrong way, its values are no longer a possible set
     of correlations, and that tells the order.
     """
-    readings = {order: _fill(vectors[:_SAMPLE], *where) for order, where in _orders(vectors[0]).items()}
-    if not readings:
-        raise InputError(
-            f"{name}: {vectors.shape[1]} values are neither a symmetric matrix nor a flattened triangle."
-        )
+    if edges and (pairs := _pairs(edges)):
+        regions = list(dict.fromkeys(region for pair in pairs for region in pair))
+        position = {region: index for index, region in enumerate(regions)}
+        rows, columns = np.array([[position[region] for region in pair] for pair in pairs]).T
+        return _fill(vectors, rows, columns), regions, "Flattened matrices were ordered by their header"
+    orders = _orders(vectors[0])
+    readings = {order: _fill(vectors[:_SAMPLE], *places) for order, places in orders.items()}
     defects = {order: min(_defects(sample).values()) for order, sample in readings.items()}
-    best = min(defects, key=defects.__getitem__)
+    best = min(defects, key=defects.__getitem__, default=None)
+    if best is None or (defects[best] > MAX_DEFECT and len(orders) > 1):
+        raise InputError(
+            f"rows of {vectors.shape[1]} values are neither a symmetric matrix nor flattened correlations. "
+            "If they are time series, leave out matrices (--matrices)."
+        )
     rivals = [order for order in readings if not np.array_equal(readings[order], readings[best], True)]
     if any(defects[order] <= max(5 * defects[best], 1e-9) for order in rivals):
         raise InputError(
-            f"{name}: the values do not tell whether the triangles were flattened by rows or by columns. "
+            "the values do not tell whether the triangles were flattened by rows or by columns. "
             "Save square matrices, or head each column with its two regions, as in A-B."
         )
-    return _fill(vectors, *_orders(vectors[0])[best]), f"Flattened matrices were read as {best}."
+    return _fill(vectors, *orders[best]), None, f"Flattened matrices were read as {best}"
+
+
+def _pairs(edges: list[str]) -> list[list[str]] | None:
+    """The two regions in each name, if some separator splits them into all pairs of regions."""
+    for separator in ("--", "__", " - ", "-", "_", "~", "|", ":", ".", " "):
+        pairs = [edge.split(separator) for edge in edges]
+        size = len({region for pair in pairs for region in pair})
+        distinct = {frozenset(pair) for pair in pairs if len(set(pair)) == 2}
+        if all(len(pair) == 2 for pair in pairs) and len(distinct) == size * (size - 1) // 2:
+            return pairs
+    return None
 
 
 def _orders(vector: Floats) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -69,7 +80,7 @@ def _orders(vector: Floats) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     size = (root - 1) // 2
     by_rows, by_columns = "upper triangles, row by row", "lower triangles, row by row"
     for order, (rows, columns) in {by_rows: np.triu_indices(size), by_columns: np.tril_indices(size)}.items():
-        if _constant(vector[rows == columns]) is not None:
+        if _is_constant(vector[rows == columns]):
             return {f"{order}, with the diagonal": (rows, columns)}
     return {by_rows: np.triu_indices(size + 1, 1), by_columns: np.tril_indices(size + 1, -1)}
 
@@ -92,8 +103,10 @@ def to_covariances(matrices: Floats, subjects: list[str], kind: str | None) -> t
             raise InputError(
                 f"Subject {subject}: the matrix has a missing or infinite value off its diagonal."
             )
-    kind, why = (kind, "as stated") if kind else _infer_kind(matrices, subjects)
-    if kind in ("correlation", "fisher-z"):
+    kind, why = (kind, "so the files or the options say") if kind else _infer_kind(matrices, subjects)
+    if kind in ("correlation", "fisher-z") and not (
+        kind == "correlation" and (_diagonals(matrices) == 1).all()
+    ):
         matrices = _unit_diagonal(np.tanh(matrices) if kind == "fisher-z" else matrices)
     result, repaired = np.empty_like(matrices), 0
     for index, (matrix, subject) in enumerate(zip(matrices, subjects, strict=True)):
@@ -108,20 +121,23 @@ def to_covariances(matrices: Floats, subjects: list[str], kind: str | None) -> t
 
 def _infer_kind(matrices: Floats, subjects: list[str]) -> tuple[str, str]:
     """The kind, and the reason. Only a covariance or a precision has a diagonal that varies."""
-    marks = [_mark(diagonal) for diagonal in _diagonals(matrices)]
+    diagonals = _diagonals(matrices)
+    # Rounding, or a cut-off, leaves some correlations just short of 1, and their z between 2.6 and 19.
+    typical = np.median(np.abs(upper_triangle(matrices[:_SAMPLE])))
+    cut_off = 2.5 < diagonals.min() <= diagonals.max() < 20 and np.ptp(diagonals) < 1e-3 and typical < 1
+    if cut_off or ((diagonals > 2.5).all() and np.isinf(diagonals).any()):
+        return "fisher-z", "their diagonal is the z of 1, or nearly 1"
+    marks = [_mark(diagonal) for diagonal in diagonals]
+    if "a variance" in marks:  # unit variances are variances too
+        marks = [mark.replace("1", "a variance") for mark in marks]
     if odd := [index for index, mark in enumerate(marks) if mark != marks[0]]:
         raise InputError(
             f"The matrices are of several kinds: the diagonal is {marks[0]} for subject {subjects[0]}, "
             f"and {marks[odd[0]]} for subject {subjects[odd[0]]}. Save them all in one way."
         )
     why = f"their diagonal is {marks[0]}"
-    if marks[0] == "varying":
+    if marks[0] == "a variance":
         return _covariance_or_precision(matrices[:_SAMPLE], why)
-    if marks[0] == "infinite":
-        return "fisher-z", why
-    if marks[0] == "constant":  # the z of a correlation that was cut off just below 1, or equal variances
-        clipped = 2.5 < matrices[0, 0, 0] < 20 and np.ptp(_diagonals(matrices)) < 1e-3
-        return "fisher-z" if clipped else "covariance", why
     if any(np.abs(upper_triangle(matrix)).max() > 1 + 1e-6 for matrix in matrices):
         return "fisher-z", f"{why}, and some values exceed 1"
     if marks[0] == "1":
@@ -156,27 +172,13 @@ def _covariance_or_precision(sample: Floats, why: str) -> tuple[str, str]:
 def _mark(diagonal: Floats) -> str:
     if np.isnan(diagonal).all():
         return "empty"
-    # A correlation that falls a rounding error short of 1 has a z of about 18, or 8 in single precision.
-    if np.isinf(diagonal).any() or (
-        diagonal.min() > 7 and _constant(np.tanh(diagonal)) and _coarse(diagonal)
-    ):
-        return "infinite"
-    value = _constant(diagonal)
-    if value is None:
-        return "varying"
-    return "0" if value == 0 else "1" if abs(value - 1) < 1e-3 else "constant"
+    if not diagonal.any():
+        return "0"
+    return "1" if np.allclose(diagonal, 1, rtol=0, atol=1e-3) else "a variance"
 
 
-def _coarse(diagonal: Floats) -> bool:
-    """Whether each value is the z of a number that lies a few rounding steps below 1."""
-    steps = [2 * np.exp(-2 * diagonal) / np.finfo(kind).epsneg for kind in (np.float32, np.float64)]
-    return any(np.allclose(s, s.round(), atol=0.05) and 0.5 < s.min() <= s.max() < 20 for s in steps)
-
-
-def _constant(values: Floats) -> float | None:
-    if not np.isfinite(values).any():
-        return np.inf
-    return float(values[0]) if np.allclose(values, values[0], rtol=1e-4, atol=0) else None
+def _is_constant(values: Floats) -> bool:
+    return not np.isfinite(values).all() or np.allclose(values, values[0], rtol=1e-4, atol=0)
 
 
 def _semidefinite(matrix: Floats, subject: str, kind: str) -> tuple[Floats, bool]:
@@ -200,12 +202,11 @@ def _semidefinite(matrix: Floats, subject: str, kind: str) -> tuple[Floats, bool
 
 def _defects(sample: Floats) -> dict[str, float]:
     """The share of negative eigenvalues, with the values read as correlations and as Fisher z."""
-
-    def shares() -> Iterator[float]:
-        for matrices in (finite := np.nan_to_num(sample, posinf=0, neginf=0)), np.tanh(finite):
-            yield float(-np.linalg.eigvalsh(_unit_diagonal(matrices)).clip(max=0).mean())
-
-    return dict(zip(("correlation", "fisher-z"), shares(), strict=True))
+    finite = np.nan_to_num(sample, posinf=0, neginf=0).clip(-1e6, 1e6)
+    return {
+        kind: float(-np.linalg.eigvalsh(_unit_diagonal(matrices)).clip(max=0).mean())
+        for kind, matrices in (("correlation", finite), ("fisher-z", np.tanh(finite)))
+    }
 
 
 def _diagonals(matrices: Floats) -> Floats:

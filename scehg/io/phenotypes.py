@@ -10,16 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, ScehgWarning, listing
+from .identifiers import Register
 from .names import ARRAYS, PHENOTYPES, TABLES, suffix
 from .sources import Paths, as_paths, check_count, find_sources
-from .tables import MISSING, Table, is_number, is_word, read_table, to_numbers
+from .tables import MISSING, Table, frame_table, is_number, is_word, read_tables, to_numbers
 
 ID_COLUMN = re.compile(
     r"(subject|subj|sub|participant)([-_. ]?(id|key))?|((scandir|file|patient|src_subject)[-_. ]?)?id", re.I
 )
 MISSING_CODES = (-999, -9999)  # of ADHD-200 and ABIDE
-# "sub-", ABIDE's site in "Pitt_0050003", a spreadsheet's quote or ".0", and a file's extension.
-_AFFIXES = re.compile(r"^sub(ject)?[-_ ]?(?=.)|^\w+_(?=005[0-9]{4}$)|^'|[.,]0+$|\.(csv|tsv|txt|1d|npy|mat)$")
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 
 
@@ -35,31 +34,49 @@ def read_phenotypes(paths: Paths) -> dict[str, pd.DataFrame]:
     Returns
     -------
     dict
-        A DataFrame for each file's path. Identifiers are text, and missing values are NaN.
+        A DataFrame for each file's path, or path/sheet. Identifiers are text, and missing values are NaN.
     """
-    return {table.path: _typed(_as_text(table), table) for table in _find_tables(paths)}
+    return {table.path: _typed(text, table) for table, text, _ in _find_tables(paths)}
 
 
 def join_phenotypes(phenotypes: Paths | pd.DataFrame, subjects: list[str]) -> tuple[pd.DataFrame, list[str]]:
-    """One row for each subject, in their order, and notes on how the rows were found."""
-    tables = [_from_frame(phenotypes)] if isinstance(phenotypes, pd.DataFrame) else _find_tables(phenotypes)
-    parts, notes, examples = [], [], []
-    for table in tables:
-        text = _as_text(table)
-        column = _id_column(text, subjects, table.path)
+    """One row for each subject who has any, and notes on how the rows were found."""
+    if isinstance(phenotypes, pd.DataFrame):
+        tables = [(table := frame_table(phenotypes), _as_text(table), True)]
+    else:
+        tables = list(_find_tables(phenotypes))
+    register = Register(subjects)
+    parts, examples, unused, sheets, notes = [], [], [], [], defaultdict(list)
+    for table, text, named in tables:
+        column = _id_column(text, register, table.path)
         examples.append(f"{listing(list(text[column].dropna()[:2]))} (column {column!r} of {table.path})")
-        owners = _owners(list(text[column].fillna("")), subjects, table.path)
+        owners = register.owners(list(text[column].fillna("")), table.path)
         rows = text.drop(columns=column).set_axis(pd.Index(owners, dtype=object)).drop("", errors="ignore")
+        name = "/".join(PurePosixPath(table.path).parts[-1 - bool(table.sheet) :])  # reports are shared
         if len(rows):
             parts.append(_typed(rows, table))
-            name = PurePosixPath(table.path).name  # notes go into reports, which are shared
-            notes.append(f"Phenotypes were read from {name}, matched by {column!r}.")
-            notes += [f"{remark} in {name}." for remark in table.remarks]
+            sheets.append(pd.Series(table.sheet, rows.index.unique()) if table.sheet else None)
+            notes[f"Phenotypes were read from {{}}, matched by {column!r}."].append(name)
+            for remark in table.remarks:
+                notes[f"{remark} in {{}}."].append(name)
+        elif named and not table.sheet:
+            unused.append(examples[-1])
+        else:
+            notes["No row matched a subject in {}."].append(name)
     if not parts:
         raise InputError(
             f"No row of the phenotypes matches a subject: the identifiers are like {listing(examples[:3])}, "
             f"and the subjects' are like {listing(subjects[:3])}."
         )
+    if unused:
+        _warn(
+            f"No row matches a subject, so a table was not used: its identifiers are like {listing(unused)}, "
+            f"and the subjects' are like {listing(subjects[:3])}."
+        )
+    # Sheets of different subjects, such as patients and controls, say something by their titles.
+    titles = [own for own in sheets if own is not None]
+    if titles and (title := pd.concat(titles)).index.is_unique and all("sheet" not in part for part in parts):
+        parts.append(title.to_frame("sheet"))
     # Tables may hold other subjects (one a site) or other columns (one a questionnaire).
     groups = pd.concat(parts).groupby(level=0)
     joined, conflicts = groups.first(), groups.nunique() > 1
@@ -69,16 +86,24 @@ def join_phenotypes(phenotypes: Paths | pd.DataFrame, subjects: list[str]) -> tu
             f"{listing(list(joined.columns[conflicts.any()]))}; those values are left blank."
         )
         joined = joined.mask(conflicts)
+    return joined, [
+        note.replace("{}", listing(list(dict.fromkeys(names)), 3), 1) for note, names in notes.items()
+    ]
+
+
+def subjects_rows(joined: pd.DataFrame, subjects: list[str]) -> pd.DataFrame:
+    """The rows of `subjects`, in their order, and empty for those who have none."""
     if unmatched := [subject for subject in subjects if subject not in joined.index]:
         _warn(f"No phenotype row for {len(unmatched)} of {len(subjects)} subjects: {listing(unmatched, 20)}.")
-    return joined.reindex(pd.Index(subjects, name="subject")).infer_objects(), notes
+    return joined.reindex(pd.Index(subjects, name="subject")).infer_objects()
 
 
 def _warn(message: str) -> None:
     warnings.warn(message, ScehgWarning, stacklevel=4)
 
 
-def _find_tables(paths: Paths) -> Iterator[Table]:
+def _find_tables(paths: Paths) -> Iterator[tuple[Table, pd.DataFrame, bool]]:
+    """Each table, its cells, and whether the user named it."""
     given, found = as_paths(paths), False
     for source in find_sources(given):
         if source.named and suffix(source.path) in (*ARRAYS, ".xls", ".ods", ".sav"):
@@ -88,15 +113,13 @@ def _find_tables(paths: Paths) -> Iterator[Table]:
         wanted = suffix(source.path) in TABLES and (PHENOTYPES.search(file.stem) or globbed)
         if not source.unread and (source.named or wanted):
             found = True
-            yield read_table(source.path, source.read())
+            tables = read_tables(source.path, source.read())
+            # Beside sheets of subjects, a workbook may have a code book.
+            listed = [t for t in tables if any(ID_COLUMN.fullmatch(x) for row in t.rows[:20] for x in row)]
+            for table in listed or tables:
+                yield table, _as_text(table), source.named
     if not found:
         raise InputError(f"{listing(given)}: no table named like *phenotypic.csv or participants.tsv.")
-
-
-def _from_frame(frame: pd.DataFrame) -> Table:
-    if not isinstance(frame.index, pd.RangeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
-    return read_table("the DataFrame", frame.to_csv(index=False).encode(errors="replace"))
 
 
 def _as_text(table: Table) -> pd.DataFrame:
@@ -153,29 +176,10 @@ def _typed(text: pd.DataFrame, table: Table) -> pd.DataFrame:
     return typed.infer_objects()
 
 
-def _key(identifier: str) -> str:
-    """What is left of an identifier without its case, its leading zeros and what programs add to it."""
-    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", _AFFIXES.sub("", identifier.casefold()))
-
-
-def _id_column(text: pd.DataFrame, subjects: list[str], path: str) -> str:
+def _id_column(text: pd.DataFrame, register: Register, path: str) -> str:
     """The best match among the columns named like identifiers; without any, the first column."""
-    keys = set(map(_key, subjects))
     if named := [name for name in text.columns if ID_COLUMN.fullmatch(name)]:
-        return max(named, key=lambda name: len(keys & set(map(_key, text[name].dropna()))))
-    if _key(text.columns[0]) in keys or not text.iloc[:, 0].dropna().is_unique:
+        return max(named, key=lambda name: register.count(list(text[name].dropna())))
+    if register.count([text.columns[0]]) or not text.iloc[:, 0].dropna().is_unique:
         raise InputError(f"{path} needs a header that names the identifiers subject or participant_id.")
     return text.columns[0]
-
-
-def _owners(identifiers: list[str], subjects: list[str], path: str) -> list[str]:
-    """The subject of each row, or "". An exact match comes before one by `_key`."""
-    exact = set(identifiers) & set(subjects)
-    by_key = defaultdict(list)
-    for subject in subjects:
-        if subject not in exact:
-            by_key[_key(subject)].append(subject)
-    matches = [[name] if name in exact else by_key[_key(name)] for name in identifiers]
-    if ambiguous := [" or ".join(match) for match in matches if len(match) > 1]:
-        _warn(f"{path}: ambiguous rows were left out, as they could be of subject {listing(ambiguous)}.")
-    return [match[0] if len(match) == 1 else "" for match in matches]

@@ -10,97 +10,162 @@ from ..core.errors import InputError, ScehgWarning, listing
 from ..core.validation import MIN_TIMES
 from .scans import TRANSPOSE_HINT, Scan
 
-_DROP = "Leave out the file, or drop such regions for everyone with drop_dead_regions (--drop-dead-regions)."
+_LEAVE_OUT = " drop_incomplete (--drop-incomplete) leaves out such subjects."
 
 
-def check_shapes(scans: list[Scan]) -> None:
-    """Refuse scans that are too short, or that seem to lie the other way round."""
-    usual = _usual_width(scans)
-    for scan in scans:
+def check_shapes(runs: dict[str, list[Scan]], drop_incomplete: bool) -> dict[str, str]:
+    """Refuse series that seem to lie the other way round, or are too short, unless those may be left out."""
+    scans = [scan for own in runs.values() for scan in own]
+    usual, left_out = _usual_width(scans), {}
+    for subject, scan in ((subject, scan) for subject, own in runs.items() for scan in own):
         length, width = scan.values.shape
-        if length == usual != width:
+        if length + scan.censored == usual != width and not (
+            scan.labels and set(scan.labels) & _any_labels(scans, usual)
+        ):
             raise InputError(
-                f"{scan.path} has {length} time points and {width} regions, where others have {usual} "
+                f"{scan.path} has {usual} time points and {width} regions, where others have {usual} "
                 "regions: it seems to be transposed. Save all files the same way round."
             )
-        if length < MIN_TIMES:
+        if length < MIN_TIMES and drop_incomplete:
+            left_out[subject] = f"has a scan of fewer than {MIN_TIMES} time points"
+        elif length < MIN_TIMES:
+            censored = f", after {scan.censored} were censored" if scan.censored else ""
+            hint = _transpose_hint(scans) if length > 2 else ""
             raise InputError(
-                f"{scan.path} has {length} time points of {width} regions; at least {MIN_TIMES} time points "
-                f"are needed.{_transpose_hint(scans) if length > 2 else ''}"
+                f"{scan.path} has {length} time points of {width} regions{censored}; "
+                f"at least {MIN_TIMES} time points are needed.{hint or _LEAVE_OUT}"
             )
+    return left_out
 
 
-def align_regions(scans: list[Scan], drop_dead: bool) -> tuple[list[str], list[str]]:
-    """Cut the scans' values down to their common regions. Returns those, and the ones that were dropped."""
-    regions = _usual_labels(scans)
-    everywhere = list(dict.fromkeys([*regions, *(label for scan in scans for label in scan.labels or [])]))
-    dropped: set[str] = set()
-    for scan in scans:
-        labels = scan.labels or regions
-        absent, unknown = _difference(regions, labels), _difference(labels, regions)
-        if (absent or unknown) and not drop_dead:
-            raise InputError(
-                f"{scan.path} has {len(labels)} regions where others have {len(regions)}. It lacks: "
-                f"{listing(absent) or 'none'}. Only it has: {listing(unknown) or 'none'}. {_DROP}"
-                + _transpose_hint(scans)
-            )
-        dead = [labels[column] for column in np.flatnonzero(dead_regions(scan.values))]
-        if dead and not drop_dead:
-            raise InputError(
-                f"{scan.path}: no signal in region {listing(dead, 20)}, which is constant or missing at "
-                f"every time point. {_DROP}{_others_dead(scans, scan, regions)}"
-            )
-        dropped.update(absent, unknown, dead)
-    kept = _difference(regions, list(dropped))
-    if len(kept) < 2:
-        raise InputError(f"Fewer than 2 regions have a signal in all of {listing([s.path for s in scans])}.")
-    for scan in scans:
-        position = {label: column for column, label in enumerate(scan.labels or regions)}
-        scan.values = np.ascontiguousarray(scan.values[:, [position[label] for label in kept]])
-        _check_complete(scan, kept)
-    return kept, [label for label in everywhere if label in dropped]
+def all_regions(runs: dict[str, list[Scan]], drop_incomplete: bool) -> tuple[list[str], dict[str, str]]:
+    """Every region that some scan has, in the usual order; and who is left out for having fewer, unlabelled.
 
-
-def _usual_labels(scans: list[Scan]) -> list[str]:
-    """The commonest set of labels, in the order of the first file that has it; or else positions."""
+    Scans without labels are given them.
+    """
+    scans = [scan for own in runs.values() for scan in own]
     labelled = [scan.labels for scan in scans if scan.labels]
+    unlabelled = [scan for scan in scans if not scan.labels]
     if labelled:
         commonest = Counter(map(frozenset, labelled)).most_common(1)[0][0]
         regions = next(labels for labels in labelled if commonest == set(labels))
     else:
         regions = list(map(str, range(_usual_width(scans))))
-    unlabelled = [scan for scan in scans if not scan.labels]
-    for scan in unlabelled:
-        if (width := scan.values.shape[1]) != len(regions):
+    left_out = {}
+    for subject, scan in (
+        (subject, scan) for subject, own in runs.items() for scan in own if not scan.labels
+    ):
+        if (width := scan.values.shape[1]) < len(regions) and drop_incomplete:
+            left_out[subject] = "has fewer regions than the others"
+        elif width != len(regions):
             raise InputError(
-                f"{scan.path} has {width} regions where others have {len(regions)}.{_transpose_hint(scans)}"
+                f"{scan.path} has {width} regions where others have {len(regions)}."
+                + (_transpose_hint(scans) or _unlabelled_hint(scans, len(regions)))
             )
     if labelled and unlabelled:
         message = f"No region labels in {listing([scan.path for scan in unlabelled])}, unlike the other files"
         if any(labels != regions for labels in labelled):
             raise InputError(f"{message}, whose labels vary. Give every file a header.")
         warnings.warn(f"{message}; their order of regions is assumed.", ScehgWarning, stacklevel=4)
-    return regions
+    for scan in unlabelled:
+        scan.labels = regions
+    everywhere = list(dict.fromkeys([*regions, *(label for labels in labelled for label in labels)]))
+    if all(map(str.isdecimal, everywhere)) and regions == sorted(regions, key=int):
+        everywhere.sort(key=int)
+    return everywhere, left_out
 
 
-def _difference(labels: list[str], others: list[str]) -> list[str]:
-    excluded = set(others)
-    return [label for label in labels if label not in excluded]
+def align_regions(
+    runs: dict[str, list[Scan]], wanted: list[str], drop_dead: bool, drop_incomplete: bool, matrices: bool
+) -> tuple[list[str], dict[str, str]]:
+    """Cut the scans down to the `wanted` regions with a signal. Returns those, and who is left out."""
+    lacks = {
+        subject: set().union(*(set(wanted) - _live(scan, matrices) for scan in own))
+        for subject, own in runs.items()
+    }
+    incomplete = sorted((subject for subject in runs if lacks[subject]), key=lambda s: -len(lacks[s]))
+    if incomplete and not drop_dead and (not drop_incomplete or len(incomplete) == len(runs)):
+        raise InputError(f"{_first_gap(runs, wanted, matrices)} {_costs(lacks, wanted)}")
+    if not drop_incomplete:
+        incomplete = []
+    elif drop_dead:
+        incomplete = _cheapest(incomplete, lacks, len(wanted))
+    left_out = dict.fromkeys(incomplete, "lacks a signal in some regions")
+    if 2 * len(left_out) > len(runs):
+        message = f"Most subjects lack some region, and were left out. {_costs(lacks, wanted)}"
+        warnings.warn(message, ScehgWarning, stacklevel=4)
+    lost = set().union(*(lacks[subject] for subject in runs if subject not in left_out))
+    kept = [label for label in wanted if label not in lost]
+    scans = [scan for subject, own in runs.items() if subject not in left_out for scan in own]
+    if len(kept) < 2:
+        raise InputError(f"Fewer than 2 regions have a signal in all of {listing([s.path for s in scans])}.")
+    for scan in scans:
+        if scan.labels != kept:
+            position = {label: column for column, label in enumerate(scan.labels or [])}
+            columns = [position[label] for label in kept]
+            scan.values = scan.values[np.ix_(columns, columns)] if matrices else scan.values[:, columns]
+        if not matrices:
+            scan.values = np.ascontiguousarray(scan.values)
+            _check_complete(scan, kept)
+    return kept, left_out
 
 
 def dead_regions(values: Floats) -> Bools:
-    """Which regions are constant, or missing throughout."""
+    """Which regions of a series are constant, or missing throughout."""
     # fmax and fmin pass over NaN, and a comparison with the NaN of an empty region is False.
     return ~(np.fmax.reduce(values) > np.fmin.reduce(values))
 
 
-def _others_dead(scans: list[Scan], first: Scan, regions: list[str]) -> str:
-    others = [
-        f"{scan.path} ({listing([(scan.labels or regions)[column] for column in columns])})"
-        for scan in scans
-        if scan is not first and len(columns := np.flatnonzero(dead_regions(scan.values)))
-    ]
-    return f" Also without a signal: {listing(others)}." if others else ""
+def dead_rows(matrix: Floats) -> Bools:
+    """Which regions of a matrix have no connections, and either no variance or no values at all."""
+    off = ~np.eye(len(matrix), dtype=bool)
+    unconnected = ~((np.nan_to_num(matrix) != 0) & off).any(axis=1)
+    return unconnected & (~(np.diag(matrix) > 0) | (np.isnan(matrix) | ~off).all(axis=1))
+
+
+def _live(scan: Scan, matrices: bool) -> set[str]:
+    dead = dead_rows(scan.values) if matrices else dead_regions(scan.values)
+    return {label for label, is_dead in zip(scan.labels or [], dead, strict=True) if not is_dead}
+
+
+def _cheapest(incomplete: list[str], lacks: dict[str, set[str]], n_regions: int) -> list[str]:
+    """Those to leave out, from the least complete, so that subjects times regions is greatest."""
+    lost: set[str] = set()
+    sizes = []
+    for count in range(len(incomplete), -1, -1):
+        sizes.append(((len(lacks) - count) * (n_regions - len(lost)), -count))
+        lost |= lacks[incomplete[count - 1]] if count else set()
+    return incomplete[: -max(sizes)[1]]
+
+
+def _first_gap(runs: dict[str, list[Scan]], wanted: list[str], matrices: bool) -> str:
+    """The first scan that is unlike the others, and how."""
+    scans = [scan for own in runs.values() for scan in own]
+    asked = set(wanted)
+    usual = Counter(frozenset(asked.intersection(scan.labels or [])) for scan in scans).most_common(1)[0][0]
+    for scan in scans:
+        if (own := asked.intersection(scan.labels or [])) != usual:
+            absent, extra = ([x for x in wanted if x in labels] for labels in (usual - own, own - usual))
+            return (
+                f"{scan.path} has {len(own)} regions where others have {len(usual)}. It lacks: "
+                f"{listing(absent) or 'none'}. Only it has: {listing(extra) or 'none'}."
+                + _transpose_hint(scans)
+            )
+    gaps = [(scan.path, asked - _live(scan, matrices)) for scan in scans]
+    (path, first), *others = [(path, [x for x in wanted if x in dead]) for path, dead in gaps if dead]
+    also = listing([f"{path} ({listing(dead)})" for path, dead in others])
+    return f"{path}: no signal in region {listing(first, 20)}, which is constant or missing throughout." + (
+        f" Also without a signal: {also}." if others else ""
+    )
+
+
+def _costs(lacks: dict[str, set[str]], wanted: list[str]) -> str:
+    regions, subjects = len(set().union(*lacks.values())), sum(map(bool, lacks.values()))
+    return (
+        f"drop_dead_regions (--drop-dead-regions) would cost everyone {regions} of {len(wanted)} regions; "
+        f"drop_incomplete (--drop-incomplete) would leave out {subjects} of {len(lacks)} subjects; "
+        "both together keep the most data."
+    )
 
 
 def _check_complete(scan: Scan, regions: list[str]) -> None:
@@ -108,13 +173,29 @@ def _check_complete(scan: Scan, regions: list[str]) -> None:
         time, region = np.argwhere(missing)[0]
         where = "every region" if missing[time].all() else f"region {regions[region]}"
         raise InputError(
-            f"{scan.path}: time point {time + 1} of {len(missing)} is missing or infinite in {where}. "
-            f"Remove or fill in the incomplete time points ({missing.any(axis=1).sum()} in this file)."
+            f"{scan.path}: time point {time + 1} of {len(missing)}{' uncensored' * bool(scan.censored)} "
+            f"is missing or infinite in {where}. Remove or fill in the incomplete time points "
+            f"({missing.any(axis=1).sum()} in this file)."
         )
 
 
 def _usual_width(scans: list[Scan]) -> int:
-    return Counter(scan.values.shape[1] for scan in scans).most_common(1)[0][0]
+    counts = Counter(scan.values.shape[1] for scan in scans)
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def _any_labels(scans: list[Scan], width: int) -> set[str]:
+    labels = next(scan.labels for scan in scans if scan.values.shape[1] == width)
+    return set() if not labels or labels[0] == "0" else set(labels)  # pandas numbers time points alike
+
+
+def _unlabelled_hint(scans: list[Scan], usual: int) -> str:
+    widths = [scan.values.shape[1] for scan in scans]
+    hint = " Without labels it is unknown which they are: list each scan's with scan_regions (--scan-regions)"
+    if max(widths) > usual:
+        return f"{hint}, or choose one set of files with a pattern (--pattern)."
+    count = sum(width < usual for width in widths)
+    return f"{hint}, or leave out {count} of {len(scans)} scans with drop_incomplete (--drop-incomplete)."
 
 
 def _transpose_hint(scans: list[Scan]) -> str:

@@ -1,60 +1,107 @@
-"""Sort scans into subjects and runs, so that none is counted twice."""
+"""Sort scans into subjects and runs, so that none is counted twice, and join each subject's runs."""
 
 import hashlib
 import warnings
 from collections import defaultdict
-from pathlib import PurePosixPath
 
 import numpy as np
 
+from ..core.arrays import Floats, upper_triangle
 from ..core.errors import InputError, ScehgWarning
-from .names import ARRAYS, identify, natural_key, suffix
+from .names import ARRAYS, Identity, natural_key, suffix
 from .regions import dead_regions
 from .scans import Scan
+
+Runs = dict[str, list[Scan]]  # by subject
 
 _CHOOSE = "Choose one set of files with a pattern (--pattern), or name the files by subject and run."
 
 
-def group_runs(scans: list[Scan]) -> tuple[dict[str, list[Scan]], dict[str, str]]:
+def group_runs(identified: list[tuple[Scan, Identity]], matrices: bool) -> tuple[Runs, dict[str, str]]:
     """Each subject's runs, both in natural order, and the reason for each file that repeats another."""
     # Of two copies, the one with labels is kept, or else the one that was not rounded to text.
-    scans = sorted(scans, key=lambda s: (not s.labels, suffix(s.path) not in ARRAYS, len(s.path), s.path))
+    identified = sorted(identified, key=lambda pair: _preference(pair[0]))
     subjects: dict[str, dict[tuple[str, ...], Scan]] = defaultdict(dict)
     versions: dict[str, tuple[str, str]] = {}
     originals: dict[bytes, str] = {}
     repeats = {}
-    for scan, (subject, run, version) in zip(scans, identify([s.path for s in scans]), strict=True):
+    for scan, (subject, run, version) in identified:
         original = originals.setdefault(hashlib.sha256(scan.values.tobytes()).digest(), scan.path)
         first_version, first_path = versions.setdefault(subject, (version, scan.path))
         if other := subjects.get(subject, {}).get(run):
-            if not _same_scan(scan, other):
+            if not _same_scan(scan, other, matrices):
+                _check_version(subject, first_version, first_path, version, scan.path)
                 raise InputError(f"{other.path} and {scan.path} are both subject {subject}. {_CHOOSE}")
             repeats[scan.path] = f"the same scan as {other.path}"
         elif original != scan.path and not dead_regions(scan.values).all():
             repeats[scan.path] = f"the same scan as {original}"
             message = f"{scan.path} was skipped: it holds the same values as {original}."
             warnings.warn(message, ScehgWarning, stacklevel=3)
-        elif version != first_version:
-            raise InputError(f"{first_path} and {scan.path} are two kinds of scan of {subject}. {_CHOOSE}")
         else:
+            _check_version(subject, first_version, first_path, version, scan.path)
             subjects[subject][run] = scan
 
     grouped = {}
     for subject in sorted(subjects, key=natural_key):
         runs = subjects[subject]
         for run in list(runs):  # XCP-D writes a session's runs one by one, and joined as well
-            parts = [runs[other] for other in runs if set(run) < set(other)]
-            if parts and sum(len(part.values) for part in parts) == len(runs[run].values) and len(parts) > 1:
+            parts = [runs[other] for other in runs if run in runs and set(run) < set(other)]
+            if len(parts) > 1 and matrices:  # the matrix of the whole session is the better estimate
+                for part in [part for part in runs if set(run) < set(part)]:
+                    repeats[runs.pop(part).path] = f"a run of {runs[run].path}"
+            elif len(parts) > 1 and sum(len(part.values) for part in parts) == len(runs[run].values):
                 repeats[runs.pop(run).path] = "joins runs that were read one by one"
         grouped[subject] = [runs[run] for run in sorted(runs, key=lambda run: natural_key(" ".join(run)))]
     return grouped, repeats
 
 
-def _same_scan(a: Scan, b: Scan) -> bool:
-    """Whether two files hold one scan, but for the rounding of another format."""
-    if a.values.shape != b.values.shape:
+def censor(scan: Scan) -> None:
+    """Leave out the volumes that were censored, which are zero or missing in every region."""
+    live = scan.values[:, ~dead_regions(scan.values)]
+    missing, zero = np.isnan(live), live == 0
+    blank = (missing | zero).all(axis=1)
+    if zero[~blank].sum() > 0.1 * zero[~blank].size:  # in counts, a row of zeros is a measurement
+        blank = missing.all(axis=1)
+    blank &= live.size > 0
+    wanted = np.ones_like(blank) if scan.used is None else scan.used
+    if (kept := np.flatnonzero(wanted & ~blank)).size < len(blank):
+        stretch = np.searchsorted(scan.breaks, kept, side="right")
+        scan.breaks = (np.flatnonzero((np.diff(kept) > 1) | (np.diff(stretch) > 0)) + 1).tolist()
+        scan.values, scan.censored = scan.values[kept], int((wanted & blank).sum())
+    if scan.used is not None:
+        scan.remarks.append("Only the time points of the file's condition were used")
+
+
+def join(runs: list[Scan]) -> tuple[Floats, list[int]]:
+    """One series from a subject's runs, and the rows at which time is broken."""
+    if len(runs) == 1:
+        return runs[0].values, runs[0].breaks
+    starts = np.cumsum([0, *(len(run.values) for run in runs[:-1])]).tolist()
+    breaks = [start + row for start, run in zip(starts, runs, strict=True) for row in (0, *run.breaks)]
+    # Runs differ in their baselines, and the step between two would pass for connectivity.
+    return np.vstack([run.values - run.values.mean(axis=0) for run in runs]), breaks[1:]
+
+
+def _preference(scan: Scan) -> tuple[bool, bool, bool, int, str]:
+    return not scan.labels, suffix(scan.file) not in ARRAYS, scan.used is not None, len(scan.path), scan.path
+
+
+def _check_version(subject: str, version: str, path: str, other_version: str, other_path: str) -> None:
+    if version != other_version:
+        raise InputError(f"{path} and {other_path} are two kinds of scan of {subject}. {_CHOOSE}")
+
+
+def _same_scan(a: Scan, b: Scan, matrices: bool) -> bool:
+    """Whether two files hold one scan, but for another format's rounding or for Fisher's transform."""
+    two_conditions = a.used is not None and b.used is not None and not np.array_equal(a.used, b.used)
+    if a.values.shape != b.values.shape or two_conditions:
         return False
-    same_name = PurePosixPath(a.path).stem == PurePosixPath(b.path).stem
     with np.errstate(all="ignore"):
-        tolerance = 0.01 * np.nan_to_num(a.values).std() if same_name else 0
+        if matrices:
+            x, y = upper_triangle(a.values), upper_triangle(b.values)
+            pairs = (x, y), (np.tanh(x), y), (x, np.tanh(y))
+            return any(
+                np.allclose(u, v, rtol=1e-3, atol=1e-3 * np.nanstd(y), equal_nan=True) for u, v in pairs
+            )
+        tolerance = 0.01 * np.nan_to_num(a.values).std() if a.title == b.title else 0
         return np.allclose(a.values, b.values, rtol=0, atol=np.nan_to_num(tolerance), equal_nan=True)

@@ -1,20 +1,22 @@
-"""Find the time series in a file: tell regions from titles, headers and bookkeeping columns."""
+"""Find the time series in a table: tell regions from titles, headers and bookkeeping columns."""
 
 import re
 import warnings
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.errors import InputError, ScehgWarning, listing
-from .arrays import read_matrix
-from .names import ARRAYS, suffix
+from ..core.validation import MAX_REGIONS, too_many_regions
+from .names import stem
 from .phenotypes import ID_COLUMN
-from .tables import Table, is_number, is_word, read_table, to_numbers
+from .tables import Table, as_label, extent, is_comment, is_number, is_whole, is_word, to_numbers, uncomment
 
 TRANSPOSE_HINT = "If rows are regions and columns are time points, use transpose (--transpose)."
+IS_MATRIX = "a connectivity matrix, not a time series; matrices (--matrices) reads these"
 
 _MARGIN = "An empty first or last column was left out"
 _BOOKKEEPING = re.compile(
@@ -34,35 +36,50 @@ class NotAScan(InputError):
         self.doubtful = doubtful
 
 
+class TooWide(InputError):
+    """More regions than can be fitted. Every other file will be as wide, so none is read."""
+
+
+class Request(NamedTuple):
+    """What the user said of the files."""
+
+    matrices: bool = False
+    transpose: bool = False
+    variable: str | None = None
+    some_regions: bool = False  # only some will be chosen, so a file may have more than can be fitted
+
+    def check_width(self, path: str, width: int) -> None:
+        """Refuse a scan with more regions than the limit."""
+        if width > MAX_REGIONS and not self.some_regions:
+            raise TooWide(f"{path}: {too_many_regions(width)}")
+
+
 @dataclass
 class Scan:
-    """One file's (time, region) values, NaN where missing."""
+    """One (time, region) table, NaN where missing; or one matrix, as a single row if it is flattened."""
 
-    path: str
+    path: str  # file/variable, where a file holds several
     values: Floats
     labels: list[str] | None = None
     remarks: list[str] = field(default_factory=list)
+    file: str = ""
+    title: str = ""  # the name that tells its subject and run
+    first_line: list[str] | None = None  # as it was written, in case it proves to be a header
+    kind: str | None = None  # of a matrix, where the file says it
+    used: Bools | None = None  # the time points that the file marks as part of the scan
+    breaks: list[int] = field(default_factory=list)
+    censored: int = 0
+
+    def __post_init__(self) -> None:
+        self.file = self.file or self.path
+        self.title = self.title or stem(self.path)
 
 
-def read_scan(path: str, data: bytes, transpose: bool) -> Scan:
-    """Read one file, or raise `NotAScan`."""
-    if not data.strip():
-        raise NotAScan("empty, with 0 time points")
-    if suffix(path) not in ARRAYS:
-        scan = _from_table(read_table(path, data), transpose)
-    elif (matrix := read_matrix(path, data)) is not None:
-        scan = Scan(path, matrix.T if transpose else matrix)
-    else:
-        raise NotAScan("holds no matrix of numbers (cells and structs are not read)")
-    values = scan.values
-    if values.shape[1] < 2:
-        raise NotAScan("has fewer than 2 regions")
-    if len(values) == values.shape[1] and np.allclose(values, values.T, atol=0, equal_nan=True):
-        raise NotAScan("square and symmetric: it looks like a connectivity matrix, not a time series")
-    return scan
-
-
-def _from_table(table: Table, transpose: bool) -> Scan:
+def table_scan(table: Table, request: Request) -> Scan:
+    """Read a table of series, or raise `NotAScan`."""
+    transpose = request.transpose
+    if table.rows and not transpose and (width := extent(table.rows[len(table.rows) // 2])) > MAX_REGIONS + 5:
+        request.check_width(table.path, width)  # before the slow part
     header, body, lines = _split(table)
     if transpose:
         rows = [list(row) for row in zip(*([header] if header else []), *body, strict=True)]
@@ -74,7 +91,7 @@ def _from_table(table: Table, transpose: bool) -> Scan:
     if named_rows and not transpose and not any(map(is_word, (header or [])[1:])) and len(columns) > 2:
         raise InputError(f"{table.path} names its rows, not its columns. {TRANSPOSE_HINT}")
     regions = _region_columns(table, header, columns)
-    labels = [_label(header[column]) for column in regions] if header else None
+    labels = [as_label(header[column]) for column in regions] if header else None
     values = to_numbers([row[column] for row in body for column in regions], table)
     if values is None:
         for column in regions:
@@ -86,35 +103,40 @@ def _from_table(table: Table, transpose: bool) -> Scan:
     if labels and len(set(labels)) < len(labels):
         twice = next(a for a, b in pairwise(sorted(labels)) if a == b)
         raise InputError(f"{table.path} has two regions named {twice!r}.")
-    return Scan(table.path, values.reshape(len(body), len(regions)), labels, table.remarks)
+    values = values.reshape(len(body), len(regions))
+    gaps = [line for line in table.empty_rows if lines[0] < line < lines[-1]]
+    if gaps:
+        # A spreadsheet's blank row, or a time point that pandas found missing: they look the same.
+        message = f"{table.path}: rows of empty cells were left out of the series (line {listing(gaps)})."
+        warnings.warn(message, ScehgWarning, stacklevel=2)
+    if gaps and not transpose and len(set(places := np.searchsorted(lines, gaps))) < len(lines) - 1:
+        values = np.insert(values, places, np.nan, axis=0)
+    first_line = None if labels else [as_label(body[0][column]) for column in regions]
+    return Scan(table.path, values, labels, table.remarks, first_line=first_line)
 
 
 def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
     """The header, and the rows of data with their line numbers, all of one width."""
     start, end = _data_span(table.rows)
-    above = [_uncomment(row, table.delimiter) for row in table.rows[:start]]
-    kept = [index for index in range(start, end) if not _is_comment(table.rows[index])]
+    above = [uncomment(row, table.delimiter) for row in table.rows[:start]]
+    kept = [index for index in range(start, end) if not is_comment(table.rows[index])]
     body, lines = [table.rows[index] for index in kept], [table.lines[index] for index in kept]
     if body and _is_header(body):
         above, body, lines = [*above, body[0]], body[1:], lines[1:]
-    fullest = max(reversed(above), key=_extent, default=[])
+    fullest = max(reversed(above), key=extent, default=[])
     _refuse_other_tables(fullest if body else next(iter(above), []), body or above[1:])
     sample = [cell for row in body[:: len(body) // 10 + 1] for cell in row[:20]]
     if not body or sum(map(is_word, sample)) > len(sample) / 2:
         raise NotAScan("holds only a header or text, with 0 time points")
 
     width = int(np.median([len(row) for row in body[:99]]))
-    if (extent := max(map(_extent, [fullest, *body]))) < width:  # lines that end with a delimiter
+    if (reach := max(map(extent, [fullest, *body]))) < width:  # lines that end with a delimiter
         table.remarks.append(_MARGIN)
-        width = extent
+        width = reach
     for row, line in zip(body, lines, strict=True):
         if len(row) < width or any(row[width:]):
             raise InputError(f"{table.path}, line {line}: {len(row)} cells where most lines have {width}.")
     body = [row[:width] for row in body]
-    if gaps := [line for line in table.empty_rows if lines[0] < line < lines[-1]]:
-        # A spreadsheet's blank row, or a time point that pandas found missing: they look the same.
-        message = f"{table.path}: rows of empty cells were left out of the series (line {listing(gaps)})."
-        warnings.warn(message, ScehgWarning, stacklevel=6)
     return _pick_header(table, above, body), body, lines
 
 
@@ -123,9 +145,9 @@ def _data_span(rows: list[list[str]]) -> tuple[int, int]:
     if not rows:
         return 0, 0
     # A short line of numbers is a title above a header, but a damaged time point above data.
-    usual = np.median([_extent(row) for row in rows[-99:]])
-    full = next(index for index, row in enumerate(rows) if _extent(row) >= usual - 1)
-    first = 0 if _is_data(rows[full]) or _is_comment(rows[full]) else full
+    usual = np.median([extent(row) for row in rows[-99:]])
+    full = next(index for index, row in enumerate(rows) if extent(row) >= usual - 1)
+    first = 0 if _is_data(rows[full]) or is_comment(rows[full]) else full
     start = next((index for index in range(first, len(rows)) if _is_data(rows[index])), len(rows))
     end = len(rows)
     while end > start and not _is_data(rows[end - 1]) and sum(map(bool, rows[end - 1])) == 1:
@@ -138,7 +160,7 @@ def _pick_header(table: Table, above: list[list[str]], body: list[list[str]]) ->
     width, candidates = len(body[0]), []
     has_index = _is_index(table, tuple(row[0] for row in body))
     for row in reversed(above):
-        row = row[: _extent(row)]
+        row = row[: extent(row)]
         if len(row) == width - 1 and has_index:
             row = ["", *row]  # R gives its row names no heading
         if len(row) == width and 2 * sum(map(bool, row)) >= width:
@@ -149,24 +171,8 @@ def _pick_header(table: Table, above: list[list[str]], body: list[list[str]]) ->
     return max(candidates, key=lambda row: len(set(row)), default=None)
 
 
-def _is_comment(row: list[str]) -> bool:
-    return row[0].startswith(("#", "%")) and is_word(row[0])
-
-
-def _uncomment(row: list[str], delimiter: str) -> list[str]:
-    if not _is_comment(row):
-        return row
-    row = [cell.lstrip("#% ") for cell in row]
-    return [cell for cell in row if cell or delimiter != " "]
-
-
-def _extent(row: list[str]) -> int:
-    """The number of cells up to the last that is not empty."""
-    return next((len(row) - back for back, cell in enumerate(reversed(row)) if cell), 0)
-
-
 def _is_data(row: list[str]) -> bool:
-    if _is_comment(row):
+    if is_comment(row):
         return False
     words, numbers = sum(map(is_word, row)), sum(map(is_number, row))
     return not words or numbers > words or (numbers > 1 and not is_word(row[-1]))
@@ -178,26 +184,19 @@ def _is_header(rows: list[list[str]]) -> bool:
     if not _is_data(first):
         return True
     numbers = [cell for cell in first if is_number(cell)]
-    if len(set(numbers)) < max(len(numbers), 2) or not all(map(_is_whole, numbers)):
+    if len(set(numbers)) < max(len(numbers), 2):
         return False
-    sample = [[cell for cell in row[-20:] if is_number(cell)] for row in rows[1:20]]
-    if 2 * sum(all(map(_is_whole, row)) for row in sample) <= len(sample):
+    if not first[0] and len(rows) > 3 and [row[0] for row in rows[1:4]] in (["0", "1", "2"], ["1", "2", "3"]):
+        return True  # the corner above an index
+    if not all(map(is_whole, numbers)):
+        return False
+    tails = ([cell for cell in row[-20:] if is_number(cell)] for row in rows[1:])
+    sample = list(islice((row for row in tails if len(set(row)) > 1), 19))  # not the censored rows
+    if 2 * sum(all(map(is_whole, row)) for row in sample) <= len(sample) and (sample or len(rows) < 3):
         return True
     # Above whole numbers, only an order that chance does not produce marks a header.
-    steps = np.diff([int(_label(cell)) for cell in numbers])
+    steps = np.diff([int(as_label(cell)) for cell in numbers])
     return bool((steps == 1).all() and len(steps) >= 2) or bool((steps > 0).all() and len(steps) >= 7)
-
-
-def _is_whole(cell: str) -> bool:
-    return _label(cell).isdecimal() and len(_label(cell)) < 10
-
-
-def _label(cell: str) -> str:
-    """2001.0 and 2.001e+03 are region 2001."""
-    if re.fullmatch(r"[0-9]+[.,][0-9]*(e\+[0-9]{1,2})?", cell):
-        number = float(cell.replace(",", "."))
-        return f"{number:.0f}" if number.is_integer() else cell
-    return cell
 
 
 def _refuse_other_tables(header: list[str], body: list[list[str]]) -> None:
@@ -208,9 +207,7 @@ def _refuse_other_tables(header: list[str], body: list[list[str]]) -> None:
     ids = [column for column, name in enumerate(header) if ID_COLUMN.fullmatch(name)]
     names = [{row[column] for row in body if column < len(row)} for column in ids]
     # A column of fractions under "Sub" is the subiculum.
-    several_subjects = any(
-        len(own) > 1 and all(is_word(x) or _is_whole(x) for x in own if x) for own in names
-    )
+    several_subjects = any(len(own) > 1 and all(is_word(x) or is_whole(x) for x in own if x) for own in names)
     if several_subjects or any(map(_TRAITS.fullmatch, header)):
         raise NotAScan("a table of phenotypes or results", doubtful=False)
 
@@ -223,7 +220,8 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
             table.remarks.append(_MARGIN)
             continue
         is_subject = ID_COLUMN.fullmatch(name) and len(set(cells)) == 1
-        if _BOOKKEEPING.fullmatch(name) or is_subject or (header and not name and not regions):
+        is_count = _BOOKKEEPING.fullmatch(name) and not _is_signal(table, cells)
+        if is_count or is_subject or (header and not name and not regions):
             if 0 < sum(map(is_word, cells)) < len(cells) / 2:  # such as a last line of means
                 odd = next(filter(is_word, cells))
                 raise InputError(f"{table.path}: the line that starts with {odd[:40]!r} is not a time point.")
@@ -234,6 +232,16 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
         else:
             regions.append(index)
     return regions
+
+
+def _is_signal(table: Table, cells: tuple[str, ...]) -> bool:
+    """Whether values go up and down as a region's do. A clock or a counter only falls when it restarts."""
+    numbers = None if is_word(cells[0]) else to_numbers(cells, table)
+    if numbers is None:
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff(numbers[np.isfinite(numbers) & (numbers != 0)])
+    return min((steps > 0).sum(), (steps < 0).sum()) > 0.2 * len(steps)
 
 
 def _is_index(table: Table, cells: tuple[str, ...]) -> bool:

@@ -9,17 +9,25 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ..core.errors import InputError
+from .text import WESTERN, code_page
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_FILE_VALUES = 10_000_000
+MAX_LINE_BYTES = 16 * 2**20
+MAX_LINE_VALUES = 600_000  # the flattened triangle of a thousand regions
+STACK_FACTOR = 16  # a binary file may hold a whole cohort, and may be this much larger
 MAX_FILES = 500_000
 MAX_ARCHIVE_BYTES = 64 * 2**30
 MAX_EXPANSION = 100  # scans shrink about threefold; only an archive bomb shrinks a hundredfold
 ARCHIVES = (".tar.gz", ".tgz", ".tar", ".zip")
+ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+
+_UNFETCHED = "not fetched yet. Get it with `datalad get`, `git annex get` or `git lfs pull`."
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -68,10 +76,39 @@ def reading(path: str | Path) -> Iterator[None]:
         raise InputError(f"{path} cannot be read ({cause}).") from error
 
 
-def check_bytes(path: str, size: int) -> None:
+def require(module: str, path: str) -> Any:
+    """Import the library that a format needs."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f"{path} needs {module}. Install scehg with its extra: scehg[formats].") from None
+
+
+def check_bytes(path: str, size: int, limit: int | None = None) -> None:
     """Refuse a file that is, or unpacks to, more than the limit."""
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"{path} holds more than the limit of {MAX_FILE_BYTES >> 20} MB for one file.")
+    limit = limit or MAX_FILE_BYTES * (STACK_FACTOR if path.lower().endswith(ARRAYS) else 1)
+    if size > limit:
+        raise InputError(f"{path} holds more than the limit of {limit >> 20:,} MB for one file.")
+
+
+def unpacked_limit(packed: int) -> int:
+    """How many bytes a binary file of this size may unpack to."""
+    return min(max(MAX_FILE_BYTES, STACK_FACTOR * packed), STACK_FACTOR * MAX_FILE_BYTES)
+
+
+def check_lines(path: str, data: bytes) -> None:
+    """Refuse a line longer than the limit, before the text is decoded."""
+    start = 0
+    while (end := start + MAX_LINE_BYTES) < len(data):
+        if not (start := max(data.rfind(b"\n", start, end), data.rfind(b"\r", start, end)) + 1):
+            raise InputError(f"{path} has a line longer than the limit of {MAX_LINE_BYTES >> 20} MB.")
+
+
+def check_cells(path: str, counts: list[int]) -> None:
+    """Refuse lines with these numbers of cells, if one or all together exceed the limits."""
+    check_count(path, sum(counts))
+    if max(counts, default=0) > MAX_LINE_VALUES:
+        raise InputError(f"{path} has a line with more than the limit of {MAX_LINE_VALUES:,} values.")
 
 
 def check_count(path: str, values: int) -> None:
@@ -80,10 +117,10 @@ def check_count(path: str, values: int) -> None:
         raise InputError(f"{path} holds more than the limit of {MAX_FILE_VALUES:,} values for one file.")
 
 
-def check_zipped(path: str, data: bytes) -> None:
+def check_zipped(path: str, data: bytes, limit: int | None = None) -> None:
     """Refuse a .npz or .xlsx file, each a zip inside, that unpacks to more than the limit."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_bytes(path, _unzipped_size(archive))
+        check_bytes(path, _unzipped_size(archive), limit)
 
 
 def _expand(path: Path, seen: set[str]) -> Iterator[Source]:
@@ -135,8 +172,16 @@ def _is_archive(path: Path) -> bool:
 
 def _read_file(path: Path) -> bytes:
     with reading(path):
+        if path.is_symlink() and not path.exists():
+            raise InputError(f"{path} is a link to a file that is missing or {_UNFETCHED}")
         check_bytes(str(path), path.stat().st_size)
-        return path.read_bytes()
+        return _fetched(str(path), path.read_bytes())
+
+
+def _fetched(path: str, data: bytes) -> bytes:
+    if data.startswith((b"/annex/objects/", b"version https://git-lfs")):
+        raise InputError(f"{path} only stands in for a file that is {_UNFETCHED}")
+    return data
 
 
 def _members(archive: Path) -> Iterator[Source]:
@@ -152,7 +197,7 @@ def _members(archive: Path) -> Iterator[Source]:
 def _read_member(path: str, size: int, open_member: Callable[[], IO[bytes]]) -> bytes:
     check_bytes(path, size)
     with reading(path), open_member() as member:
-        return member.read(size)
+        return _fetched(path, member.read(size))
 
 
 def _check_unpacked(archive: Path, size: int, limit: int) -> None:
@@ -172,33 +217,53 @@ def _unzipped_size(archive: zipfile.ZipFile) -> int:
 def _zip_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any]]:
     with zipfile.ZipFile(archive) as opened:
         _check_unpacked(archive, _unzipped_size(opened), limit)
-        for member in (member for member in opened.infolist() if not member.is_dir()):
-            is_link = member.external_attr >> 28 == 0xA
-            yield member.filename, member.file_size, not is_link, partial(opened.open, member)
+        for member, name in zip(opened.infolist(), _zip_names(opened.infolist()), strict=True):
+            if not member.is_dir():
+                is_link = member.external_attr >> 28 == 0xA
+                yield name, member.file_size, not is_link, partial(opened.open, member)
+
+
+def _zip_names(members: list[zipfile.ZipInfo]) -> list[str]:
+    """Without the UTF-8 flag zipfile assumes cp437, but macOS writes UTF-8 and Windows its own code page."""
+    raw = {m: m.filename.encode("cp437", "replace") for m in members if not m.flag_bits & 0x800}
+    joined, page = b"\n".join(raw.values()), "utf-8"
+    try:
+        joined.decode(page)
+    except UnicodeDecodeError:
+        page = code_page(joined)
+        page = "cp850" if page in (WESTERN, "cp1250", "cp1254") else page  # Windows zips in the DOS one
+    return [raw[m].decode(page, "replace") if m in raw else m.filename for m in members]
+
+
+class _Watched(io.RawIOBase):
+    """A stream that counts its bytes, and knows where the last one that is not zero was."""
+
+    def __init__(self, stream: io.BufferedIOBase, check: Callable[[int], None]) -> None:
+        self.stream, self.check, self.count, self.filled = stream, check, 0, 0
+
+    def read(self, size: int = -1) -> bytes:
+        data = self.stream.read(size)
+        if length := len(data.rstrip(b"\0")):
+            self.filled = self.count + length
+        self.count += len(data)
+        self.check(self.count)
+        return data
 
 
 def _tar_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any]]:
-    class Header(tarfile.TarInfo):
-        @classmethod
-        def frombuf(cls, *args: Any) -> Any:
-            try:
-                header = super().frombuf(*args)
-            except tarfile.HeaderError as error:
-                # tarfile would take a broken header for the end, and the later subjects would be lost.
-                if args[0] != bytes(tarfile.BLOCKSIZE):
-                    raise tarfile.ReadError(error) from None
-                raise
-            if not header.isfile():  # long names and attributes, which tarfile loads whole
-                check_bytes(str(archive), header.size)
-            return header
-
     with archive.open("rb") as raw:
         # Browsers unzip downloads without renaming them, so the first bytes decide.
-        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-        with tarfile.open(fileobj=stream, mode="r:", tarinfo=Header) as opened:
+        unzipped = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        stream, end = _Watched(unzipped, partial(_check_unpacked, archive, limit=limit)), 0
+        with tarfile.open(fileobj=stream, mode="r|") as opened:
             for member in opened:
                 _check_unpacked(archive, member.offset_data + member.size, limit)
+                end = member.offset_data + (member.size if member.isfile() else 0)
                 if not member.isdir():
                     yield member.name, member.size, member.isfile(), partial(opened.extractfile, member)
         while stream.read(2**20):  # gzip's checksum comes last
-            _check_unpacked(archive, stream.tell(), limit)
+            pass
+    # tarfile takes a broken header for the end. A whole archive has a block of zeros there, and nothing else.
+    end += -end % tarfile.BLOCKSIZE
+    if stream.filled > end or stream.count < end + tarfile.BLOCKSIZE:
+        raise ValueError("it is cut short, or has a broken header")

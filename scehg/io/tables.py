@@ -1,6 +1,5 @@
 """Decode text files and spreadsheets, however they were saved, into rows of trimmed cells."""
 
-import codecs
 import csv
 import datetime
 import io
@@ -12,22 +11,17 @@ from typing import Any
 from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, ScehgWarning
 from .names import suffix
-from .sources import check_count, check_zipped, reading
+from .sources import check_cells, check_count, check_lines, check_zipped, reading
+from .text import WESTERN, decode
 
 MISSING = {"", "n/a", "na", "nan", "-nan", "<na>", "null", "-", "–", "—", ".", "?"}
 MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"}  # a spreadsheet's errors
 
-_BOMS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SPACES = " \u00a0\u202f'’"  # as thousands separators
 
 
@@ -51,21 +45,71 @@ class Table:
     lines: list[int] = field(default_factory=list)
     empty_rows: list[int] = field(default_factory=list)  # lines of delimiters alone
     delimiter: str = ""
+    sheet: str = ""  # its title, in a workbook with several tables
     remarks: list[str] = field(default_factory=list)  # what had to be assumed, for the cohort's notes
 
 
-def read_table(path: str, data: bytes) -> Table:
-    """Split a file into cells. Nothing is yet known of titles, headers or numbers."""
-    table = Table(path)
+def read_tables(path: str, data: bytes) -> list[Table]:
+    """Split a file, or each sheet of a workbook, into cells. Nothing is yet known of headers or numbers."""
     with reading(path):
-        rows = _sheet_rows(path, data) if suffix(path) == ".xlsx" and data else _text_rows(table, data)
-        for line, cells in rows:
-            if any(row := list(map(str.strip, cells))):
-                table.rows.append(row)
-                table.lines.append(line)
-            elif len(row) > 1:
-                table.empty_rows.append(line)
+        if suffix(path) != ".xlsx" or not data:
+            table = Table(path)
+            return [_filled(table, _text_rows(table, data))]
+        sheets = _sheets(path, data) or {"": []}
+        return [
+            _filled(
+                Table(f"{path}/{title}", sheet=title) if len(sheets) > 1 else Table(path), enumerate(rows, 1)
+            )
+            for title, rows in sheets.items()
+        ]
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    """A DataFrame as if it had been saved, so that it is read by the same rules as a file."""
+    if not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    return read_tables("the DataFrame", frame.to_csv(index=False).encode(errors="replace"))[0]
+
+
+def _filled(table: Table, rows: Iterable[tuple[int, list[str]]]) -> Table:
+    for line, cells in rows:
+        if any(row := list(map(str.strip, cells))):
+            table.rows.append(row)
+            table.lines.append(line)
+        elif len(row) > 1:
+            table.empty_rows.append(line)
     return table
+
+
+def extent(row: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((len(row) - back for back, cell in enumerate(reversed(row)) if cell), 0)
+
+
+def is_comment(row: list[str]) -> bool:
+    """Whether a row starts with the comment mark of a shell or of MATLAB."""
+    return row[0].startswith(("#", "%")) and is_word(row[0])
+
+
+def uncomment(row: list[str], delimiter: str) -> list[str]:
+    """The row without comment marks, as headers from numpy and AFNI have."""
+    if not is_comment(row):
+        return row
+    row = [cell.lstrip("#% ") for cell in row]
+    return [cell for cell in row if cell or delimiter != " "]
+
+
+def as_label(cell: str) -> str:
+    """2001.0 and 2.001e+03 are region 2001."""
+    if re.fullmatch(r"-?[0-9]+[.,][0-9]*(e\+[0-9]{1,2})?", cell):
+        number = float(cell.replace(",", "."))
+        return f"{number:.0f}" if number.is_integer() else cell
+    return cell
+
+
+def is_whole(cell: str) -> bool:
+    """Whether a cell is a whole number that could be an identifier."""
+    return bool(re.fullmatch("-?[0-9]{1,15}", as_label(cell)))
 
 
 def is_number(cell: str) -> bool:
@@ -98,31 +142,24 @@ def to_numbers(cells: Sequence[str], table: Table) -> Floats | None:
     return np.array([np.nan if cell.lower() in MISSING else float(cell.translate(plain)) for cell in cells])
 
 
-def _decode(table: Table, data: bytes) -> str:
-    for mark, encoding in _BOMS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if 4 * abs(even - odd) > len(data[:400]):  # UTF-16 without its mark: every other byte is zero
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        table.remarks.append("Text that is not Unicode was read as Windows-1252")
-        return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES)
-
-
 def _text_rows(table: Table, data: bytes) -> Iterable[tuple[int, list[str]]]:
-    text = normalize("NFC", _decode(table, data)).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
+    check_lines(table.path, data)
+    text, page = decode(data)
+    text = normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{table.path} is not text: it is damaged, or its extension is wrong.")
+    if page:
+        table.remarks.append(f"Text that is not Unicode was read as {page.replace('cp125', 'Windows-125')}")
+    if page and (page != WESTERN or re.search("[^\0-\x7f]{4}|\ufffd", text)):
+        message = f"Text that is not Unicode was read as {page}, a guess. If it is garbled, save it as UTF-8."
+        warnings.warn(message, ScehgWarning, stacklevel=2)  # without the path, so it is shown once
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     check_count(table.path, text.count("\n"))
     lines = text.split("\n")
     table.delimiter = _delimiter(lines)
     if table.delimiter == " ":
         lines = [" ".join(line.split()) for line in lines]
-    check_count(table.path, sum(line.count(table.delimiter) + 1 for line in lines))
+    check_cells(table.path, [line.count(table.delimiter) + 1 for line in lines])
     if '"' not in text:
         return enumerate((line.split(table.delimiter) for line in lines), start=1)
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=table.delimiter, skipinitialspace=True)
@@ -144,11 +181,12 @@ def _several_numbers(cell: str) -> bool:
     return len(parts := cell.split()) > 1 and all(map(is_number, parts)) and not is_number(cell.strip())
 
 
-def _sheet_rows(path: str, data: bytes) -> Iterable[tuple[int, list[str]]]:
+def _sheets(path: str, data: bytes) -> dict[str, list[list[str]]]:
+    """The visible sheets that hold a table, by title."""
     import openpyxl  # slow to import, and seldom needed
 
     check_zipped(path, data)
-    count, sheets = 0, []
+    count, sheets = 0, {}
     with warnings.catch_warnings(action="ignore"):  # about styles and other things that are not read
         for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some writers state them wrongly
@@ -156,17 +194,12 @@ def _sheet_rows(path: str, data: bytes) -> Iterable[tuple[int, list[str]]]:
             for row in sheet.iter_rows(values_only=True):
                 check_count(path, count := count + len(row) + 1)
                 rows.append([_cell_text(value) for value in row])
-            if sheet.sheet_state == "visible" and sum(sum(map(bool, row)) > 1 for row in rows) > 1:
-                sheets.append((sheet.title, rows))
-    if len(sheets) > 1:
-        raise InputError(
-            f"{path} has tables on several sheets ({', '.join(title for title, _ in sheets)}). "
-            "Save the one to read as a file of its own."
-        )
-    rows = sheets[0][1] if sheets else []
-    width = max(map(len, rows), default=0)
-    check_count(path, width * len(rows))
-    return enumerate((row + [""] * (width - len(row)) for row in rows), start=1)
+            width = max(map(len, rows), default=0)
+            check_count(path, width * len(rows))
+            if sheet.sheet_state == "visible" and sum(map(any, rows)) > 1:
+                sheets[sheet.title] = [row + [""] * (width - len(row)) for row in rows]
+    wide = {title: rows for title, rows in sheets.items() if sum(sum(map(bool, row)) > 1 for row in rows) > 1}
+    return wide or sheets
 
 
 def _cell_text(value: Any) -> str:

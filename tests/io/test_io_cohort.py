@@ -254,7 +254,7 @@ def test_a_file_without_labels_among_others_is_pointed_out(tmp_path, write):
 @pytest.mark.parametrize(
     ("shapes", "message"),
     [
-        ([(30, 7), (30, 8), (30, 8)], r"s0\.csv has 7 regions where others have 8\.$"),
+        ([(30, 7), (30, 8), (30, 8)], r"s0\.csv has 7 regions where others have 8\. .* 1 of 3 scans"),
         ([(12, 30), (30, 12), (30, 12)], r"s0\.csv .* seems to be transposed"),
         ([(12, 30), (12, 40), (12, 40)], "Every file has 12 rows.*--transpose"),
     ],

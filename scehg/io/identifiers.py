@@ -1,0 +1,76 @@
+"""Find subjects by identifiers that other programs wrote in their own way."""
+
+import re
+import warnings
+from collections import defaultdict
+from itertools import takewhile
+
+from ..core.errors import ScehgWarning, listing
+from .names import FORMATS, without_runs
+
+_EXTENSION = "|".join(map(re.escape, (*FORMATS, ".nii", ".nii.gz")))
+# "sub-", ABIDE's site in "Pitt_0050003", a spreadsheet's quote or ".0", and a file's extension.
+_AFFIXES = re.compile(rf"^sub(ject)?[-_ ]?(?=.)|^\w+_(?=005[0-9]{{4}}$)|^'|[.,]0+$|({_EXTENSION})$")
+
+
+class Register:
+    """The subjects, under each spelling by which they may be asked for."""
+
+    def __init__(self, subjects: list[str]) -> None:
+        self.subjects = set(subjects)
+        self.by_key, self.by_core = defaultdict(list), defaultdict(list)
+        for subject, core in zip(subjects, _cores(subjects), strict=True):
+            self.by_key[_key(subject)].append(subject)
+            self.by_core[_key(core)].append(subject)
+
+    def match(self, identifiers: list[str]) -> list[list[str]]:
+        """The subjects that each identifier may mean. An exact match comes before one by `_key`.
+
+        Failing both, one side may be file names, which wrap the other's identifiers in the same words. The
+        words are never taken from both sides, for patient_01 is not control_01.
+        """
+        exact = self.subjects.intersection(identifiers)
+        matches = [
+            [name] if name in exact else [s for s in self.by_key.get(_key(name), []) if s not in exact]
+            for name in identifiers
+        ]
+        if not any(matches):
+            matches = [self.by_core.get(_key(name), []) if name else [] for name in identifiers]
+        if not any(matches):
+            matches = [self.by_key.get(_key(core), []) for core in _cores(identifiers)]
+        return matches
+
+    def count(self, identifiers: list[str]) -> int:
+        """How many subjects the identifiers find."""
+        return len({subject for match in self.match(identifiers) for subject in match})
+
+    def owners(self, identifiers: list[str], path: str) -> list[str]:
+        """The subject of each row of a table, or ""."""
+        matches = self.match(identifiers)
+        if ambiguous := [" or ".join(match) for match in matches if len(match) > 1]:
+            message = (
+                f"{path}: ambiguous rows were left out, as they could be of subject {listing(ambiguous)}."
+            )
+            warnings.warn(message, ScehgWarning, stacklevel=4)
+        return [match[0] if len(match) == 1 else "" for match in matches]
+
+
+def _key(identifier: str) -> str:
+    """What is left of an identifier without its case, its leading zeros and what programs add to it."""
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", _AFFIXES.sub("", identifier.casefold()))
+
+
+def _cores(names: list[str]) -> list[str]:
+    """The names without extensions, run markers, and the words that all of them start or end with."""
+    bare = [without_runs(re.sub(rf"({_EXTENSION})$", "", name, flags=re.IGNORECASE)) for name in names]
+    words = [re.split(r"([-_. /\\])", name) for name in bare]
+    distinct = [own for name, own in dict(zip(bare, words, strict=True)).items() if name]
+    if len(distinct) < 2:  # with nothing to compare, the identifier is the word with the most digits
+        return [max(own, key=lambda word: sum(map(str.isdigit, word))) for own in words]
+    start, end = _shared(distinct), _shared([own[::-1] for own in distinct])
+    return ["".join(own[start : len(own) - end]) or name for name, own in zip(bare, words, strict=True)]
+
+
+def _shared(names: list[list[str]]) -> int:
+    """The number of words that all names start with."""
+    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))

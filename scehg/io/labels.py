@@ -1,0 +1,180 @@
+"""Read the tables that name regions: an atlas, and lists of each scan's regions."""
+
+import re
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError, listing
+from .atlas import Atlas, aal_regions, describe
+from .names import FORMATS, stem, suffix
+from .sources import Paths, as_paths, find_sources
+from .tables import (
+    Table,
+    as_label,
+    extent,
+    frame_table,
+    is_comment,
+    is_number,
+    is_whole,
+    is_word,
+    read_tables,
+    to_numbers,
+    uncomment,
+)
+
+_THING = r"((roi|region|parcel|node|label|area|atlas)s?[-_. ]*)?"
+_HEADINGS = {
+    "name": rf"{_THING}(long[-_. ]?|full[-_. ]?)?names?",
+    "label": r"(roi|region|parcel|node|label|area|structure)s?([-_. ]*labels?)?",
+    "id": rf"{_THING}(id|index|idx|number|no\.?|nr\.?|num|code|value|#)",
+    "network": r".*(network|system|community|module|yeo).*",
+    **{axis: rf"(.*[-_. (]|mni|coord)?{axis}([-_. )(].*|mni|coord)?" for axis in "xyz"},
+}
+_BACKGROUND = re.compile(r"background|unknown|none|\?+|.*medial[-_ ]?wall", re.IGNORECASE)
+
+
+def read_atlas(atlas: Paths | pd.DataFrame) -> pd.DataFrame:
+    """A row for each region, with whichever of the columns name, network, x, y, z and id* the table has."""
+    if isinstance(atlas, str) and atlas.lower() == "aal":
+        rows = aal_regions().reset_index(names="id").drop(columns="lobe")
+        return rows.astype({"id": str}).assign(id_position=[str(n) for n in range(1, len(rows) + 1)])
+    table = frame_table(atlas) if isinstance(atlas, pd.DataFrame) else _one_table(atlas)
+    header, body = _split(table)
+    columns = [list(cells) for cells in zip(*body, strict=True)]
+    roles = [_role(heading) for heading in header]
+    if {"r", "a", "s"} <= {heading.lower() for heading in header}:  # right, anterior, superior
+        roles = [
+            {"r": "x", "a": "y", "s": "z"}.get(h.lower(), role) for h, role in zip(header, roles, strict=True)
+        ]
+    rows = pd.DataFrame(index=range(len(body)))
+    for axis in "xyz" if {"x", "y", "z"} <= set(roles) else "":
+        if (numbers := to_numbers(cells := columns[roles.index(axis)], table)) is None:
+            raise InputError(
+                f"{table.path}: the coordinate {next(filter(is_word, cells), cells[0])!r} is no number."
+            )
+        rows[axis] = np.where(np.isfinite(numbers), numbers, np.nan)
+    if "network" in roles:
+        rows["network"] = [as_label(cell) or None for cell in columns[roles.index("network")]]
+    others = [i for role in ("name", "label", "id", "") for i, own in enumerate(roles) if own == role]
+    if texts := [i for i in others if not all(is_number(cell) or not cell for cell in columns[i])]:
+        best = texts[0] if roles[texts[0]] else max(texts, key=lambda i: len(set(columns[i])))
+        rows["name"] = [cell or None for cell in columns[best]]
+    if rows.columns.empty:
+        raise InputError(f"{table.path} has no column of names, networks, or coordinates x, y and z.")
+    for index in others:
+        if len(set(cells := [as_label(cell) for cell in columns[index]])) == len(cells):
+            rows[f"id{index}"] = cells
+    if "name" in rows and _BACKGROUND.fullmatch(str(rows["name"][0])):
+        rows.attrs["background"] = True
+    return rows
+
+
+def match_atlas(rows: pd.DataFrame, labels: list[str], needed: list[str]) -> Atlas | None:
+    """The atlas by the regions' labels, or None unless it has all the `needed` ones.
+
+    Labels find their rows by a column of names or ids, also as the 7 of ROI_7. Regions without labels take
+    the rows in order.
+    """
+    if labels != list(map(str, range(len(labels)))):
+        numbers = [
+            match[1] if (match := re.fullmatch(r"\D*0*([0-9]+)", label)) else label for label in labels
+        ]
+        ids = [name for name in rows if name.startswith("id")]
+        keys = [list(rows[name]) for name in ids]
+        if not any(all(map(is_whole, own)) for own in keys):
+            keys.append([str(number) for number in range(1, len(rows) + 1)])
+        for spelling in labels, numbers:
+            for own in keys if len(set(map(_plain, spelling))) == len(labels) else []:
+                row = {_plain(key): index for index, key in enumerate(own)}
+                found = {a: row[_plain(b)] for a, b in zip(labels, spelling, strict=True) if _plain(b) in row}
+                if all(label in found for label in needed):
+                    return describe(rows.iloc[list(found.values())].set_axis(list(found)))
+        return None
+    for order in labels, needed:
+        first = int(rows.attrs.get("background", False) and len(rows) == len(order) + 1)
+        cerebrum = "id_position" in rows and len(order) == 90  # AAL is often used without its cerebellum
+        if len(rows) - first == len(order) or cerebrum:
+            return describe(rows.iloc[first : first + len(order)].set_axis(order))
+    return None
+
+
+def read_scan_regions(path: Paths) -> dict[str, list[str]]:
+    """Each scan's regions, from rows of its name and then its regions, in one cell or many."""
+    lists, table = {}, _one_table(path)
+    for row in table.rows:
+        # A cell of many numbers makes a line look as if spaces were its delimiter.
+        parts = re.split("[,;]", " ".join(row), maxsplit=1) if table.delimiter == " " else []
+        name, *cells = (
+            [part.strip(' "') for part in parts] if len(parts) == 2 and " " not in parts[0] else row
+        )
+        regions = [cell for cell in cells if cell]
+        if len(regions) == 1:
+            regions = re.split(r"\s*[;,|]\s*" if re.search("[;,|]", regions[0]) else r"\s+", regions[0])
+        lists[stem(name) if suffix(name) in FORMATS else name] = list(map(as_label, regions))
+    return lists
+
+
+def _one_table(path: Paths) -> Table:
+    tables = [
+        table for source in find_sources(as_paths(path)) for table in read_tables(source.path, source.read())
+    ]
+    if len(tables) != 1 or not tables[0].rows:
+        raise InputError(f"{listing(as_paths(path))} should be one table with a row or more.")
+    return tables[0]
+
+
+def _role(heading: str) -> str:
+    roles = ("network", "name", "label", "id", "x", "y", "z")
+    return next((role for role in roles if re.fullmatch(_HEADINGS[role], heading, re.IGNORECASE)), "")
+
+
+def _plain(label: str) -> str:
+    """R and MATLAB replace a name's spaces and hyphens."""
+    return re.sub(r"[-_. ]+", " ", label.casefold())
+
+
+def _split(table: Table) -> tuple[list[str], list[list[str]]]:
+    """The headings, empty if there are none, and the regions' rows, without titles and footnotes."""
+    rows = [uncomment(row, table.delimiter) or [""] for row in table.rows]
+    spaced = table.delimiter == " " or not table.delimiter
+    usual = int(np.median([extent(row) for row in rows]))
+
+    def is_header(row: list[str]) -> bool:
+        known = sum(bool(_role(cell)) for cell in row)
+        filled = sum(map(bool, row))
+        return (
+            not any(map(is_number, row))
+            and known > 0
+            and (2 * known > filled if spaced else filled >= min(usual, 2))
+        )
+
+    start = next((index for index, row in enumerate(rows[:20]) if is_header(row)), -1)
+    header = rows[start][: extent(rows[start])] if start >= 0 else []
+    body = [
+        row
+        for row, raw in zip(rows[start + 1 :], table.rows[start + 1 :], strict=True)
+        if not is_comment(raw)
+    ]
+    if table.delimiter == " " and any(extent(row) != len(header) for row in body):
+        body = [_rejoin(row, whole=len(header) == 1) for row in body]
+    width = max(int(np.median([extent(row) for row in body] or [0])), 1)
+    # Titles and footnotes have a cell or two, or words where the regions have numbers.
+    numbered = 2 * sum(any(map(is_number, row)) for row in body) > len(body)
+    full = [any(map(is_number, row)) if numbered else sum(map(bool, row)) >= min(width, 2) for row in body]
+    if sum(full) < 2:
+        raise InputError(f"{table.path} has no rows of regions.")
+    body = body[0 if header else full.index(True) : len(full) - full[::-1].index(True)]
+    if header and all(extent(row) == len(header) + 1 for row in body):
+        header = ["", *header]  # R gives its row names no heading
+    width = max(len(header), *map(extent, body))
+    return (header + [""] * width)[:width], [(row + [""] * width)[:width] for row in body]
+
+
+def _rejoin(row: list[str], whole: bool) -> list[str]:
+    """Put together the names that were split at their spaces."""
+    if whole or (not is_number(row[0]) and not is_number(row[-1])):
+        return [" ".join(row)]
+    parts = [(number, list(cells)) for number, cells in groupby(row, is_number)]
+    return [cell for number, cells in parts for cell in (cells if number else [" ".join(cells)])]

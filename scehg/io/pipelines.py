@@ -1,0 +1,105 @@
+"""Read the formats that belong to one tool: CIFTI, CONN's exports, and AFNI's 3dNetCorr."""
+
+import re
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.validation import is_symmetric, unstack
+from .containers import stack_scans
+from .decoder import Arrays
+from .names import stem
+from .scans import IS_MATRIX, NotAScan, Request, Scan
+from .sources import check_count, reading, require
+from .tables import Table, as_label, is_comment, to_numbers
+
+# CONN lists its confounds among the regions.
+_NO_REGION = re.compile(r"(gr[ae]y|white) matter|csf|effect of .*|qc_.*|realignment|scrubbing", re.IGNORECASE)
+
+
+def cifti_scan(path: str, data: bytes, request: Request) -> Scan:
+    """A parcellated series or matrix, with the parcels' names."""
+    cifti = require("nibabel", path).cifti2
+    with reading(path):
+        image = cifti.Cifti2Image.from_bytes(data)
+        check_count(path, int(np.prod(image.shape, dtype=float)))
+        axes = [image.header.get_axis(index) for index in range(image.ndim)]
+        parcels = [axis for axis in axes if isinstance(axis, cifti.ParcelsAxis)]
+        if len(axes) != 2 or not parcels:
+            raise NotAScan("a CIFTI file that is not parcellated")
+        values, names = image.get_fdata(), [str(name) for name in parcels[0].name]
+    if len(parcels) == 2 and not is_symmetric(values):
+        raise InputError(f"{path} is not a symmetric matrix.")
+    if (len(parcels) == 2) != request.matrices:
+        raise NotAScan(IS_MATRIX if len(parcels) == 2 else "a time series", doubtful=False)
+    values = values if axes[1] is parcels[-1] else values.T
+    return Scan(path, values, names if len(set(names)) == len(names) else None)
+
+
+def conn_scans(path: str, arrays: Arrays, request: Request) -> list[Scan]:
+    """The scans of a file that has the variables of CONN's exports; none for any other."""
+    names = [str(name).strip() for name in arrays.get("names", np.array([])).flat]
+    is_matrix = "Z" in arrays and arrays["Z"].ndim in (2, 3) and len(arrays["Z"]) == len(names) > 1
+    is_series = any(map(_NO_REGION.fullmatch, names)) or "conditionweights/1" in arrays
+    if not is_matrix and not (is_series and f"data/{len(names)}" in arrays):
+        return []
+    if is_matrix != request.matrices:
+        raise NotAScan(IS_MATRIX if is_matrix else "a time series", doubtful=False)
+    with reading(path):
+        return _conn_matrices(path, arrays, names) if is_matrix else [_conn_series(path, arrays, names)]
+
+
+def _conn_series(path: str, arrays: Arrays, names: list[str]) -> Scan:
+    columns = {
+        name: values[:, 0]
+        for number, name in enumerate(names, start=1)
+        if (values := arrays.get(f"data/{number}", np.empty((0, 0)))).shape[1] == 1
+        and not _NO_REGION.fullmatch(name)
+    }
+    scan = Scan(path, np.column_stack(list(columns.values())).astype(float), list(columns))
+    scan.remarks.append("CONN's tissue and effect entries were left out")
+    # Every condition's file holds all time points, and weights that say which are its own.
+    if (weights := arrays.get("conditionweights/1", np.array([])).ravel()).size == len(scan.values):
+        scan.used = None if (weights > 0).all() else weights > 0
+    if (sessions := arrays.get("data_sessions", np.array([])).ravel()).size == len(scan.values):
+        scan.breaks = (np.flatnonzero(np.diff(sessions)) + 1).tolist()
+    return scan
+
+
+def _conn_matrices(path: str, arrays: Arrays, names: list[str]) -> list[Scan]:
+    """Z is (source, target) or (source, target, subject), and the targets include the sources."""
+    targets = [str(name).strip() for name in arrays.get("names2", np.array(names)).flat]
+    rows = [row for row, name in enumerate(names) if name in targets and not _NO_REGION.fullmatch(name)]
+    labels = [names[row] for row in rows]
+    stack = unstack(arrays["Z"][rows][:, [targets.index(label) for label in labels]].astype(float))
+    if stack is None:
+        raise InputError(f"{path}: Z is not symmetric. Only CONN's bivariate correlations can be used.")
+    ids = [
+        f"resultsROI_Subject{number:03}_{stem(path).split('_')[-1]}" for number in range(1, len(stack) + 1)
+    ]
+    scans = stack_scans(path, path, stem(path), stack, ids)
+    for scan in scans:
+        scan.labels, scan.kind = labels, "fisher-z"
+    return scans
+
+
+def netcc_regions(table: Table) -> list[str]:
+    """The regions' ids, which stand last above the first matrix, and below their names if there are any."""
+    return [as_label(cell) for cell in table.rows[_first_matrix(table) - 2] if cell]
+
+
+def netcc_scan(table: Table) -> Scan:
+    """The correlations, which are the first of the file's matrices."""
+    labels, start = netcc_regions(table), _first_matrix(table)
+    cells = [cell for row in table.rows[start : start + len(labels)] for cell in row if cell]
+    values = to_numbers(cells, table)
+    if values is None or values.size != len(labels) ** 2:
+        raise InputError(f"{table.path} does not hold a matrix of its {len(labels)} regions.")
+    return Scan(table.path, values.reshape(len(labels), -1), labels, kind="correlation")
+
+
+def _first_matrix(table: Table) -> int:
+    for index, row in enumerate(table.rows):
+        if index and is_comment(row) and "".join(row).strip("# ") == "CC":
+            return index + 1
+    raise InputError(f"{table.path} has no block of correlations, headed '# CC'.")

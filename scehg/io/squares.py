@@ -1,0 +1,109 @@
+"""Find the connectivity matrix in a table, among its titles and labels."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.validation import is_symmetric
+from .containers import stack_scans
+from .matrices import mirror
+from .names import stem
+from .scans import NotAScan, Scan
+from .tables import Table, as_label, extent, is_comment, is_number, is_whole, is_word, to_numbers, uncomment
+
+
+def table_matrices(table: Table) -> list[Scan]:
+    """A square matrix, several one below the other, or a flattened one on each row."""
+    rows = _without_margin([uncomment(row, table.delimiter) or [""] for row in table.rows])
+    body = [
+        index
+        for index, row in enumerate(rows)
+        if not is_comment(table.rows[index]) and any(map(is_number, row)) and not any(map(is_word, row[1:]))
+    ]
+    if not body:
+        raise NotAScan("holds no numbers")
+    width = max(extent(rows[index]) for index in body)
+    # One triangle may leave the last row without a number.
+    if (last := body[-1] + 1) < len(rows) and rows[last][0] in [row[-1] for row in rows[: body[0]]]:
+        body.append(last)
+    cells = [(row + [""] * width)[:width] for row in rows[: body[-1] + 1]]
+    scans = _square(table, cells) or _rows(table, cells, [i for i in body if 2 * extent(rows[i]) > width])
+    for scan in scans:
+        scan.remarks = table.remarks
+    return scans
+
+
+def _without_margin(rows: list[list[str]]) -> list[list[str]]:
+    margin = min((next((i for i, cell in enumerate(row) if cell), len(row)) for row in rows), default=0)
+    return [row[margin:] or [""] for row in rows]
+
+
+def _square(table: Table, cells: list[list[str]]) -> list[Scan]:
+    width = len(cells[0])
+    side = _names([row[0] for row in cells[1 - width :]]) if len(cells) >= width - 1 > 1 else None
+    size = width - bool(side)
+    if not 2 <= size <= len(cells):
+        return []
+    above = [row[: extent(row)][-size:] for row in reversed(cells[:-size])]
+    top = next((names for row in above if len(row) == size and (names := _names(row))), None)
+    if above and not top and sum(map(is_number, above[0])) > max(size / 2, 2):
+        return []  # more rows of numbers than columns
+    values = _numbers(table, [row[-size:] for row in cells[-size:]])
+    if side and top and set(side) == set(top):
+        values, side = values[[side.index(name) for name in top]], top
+    if not is_symmetric(values := mirror(values)):
+        if side and top and side != top:
+            return []
+        with np.errstate(all="ignore"):
+            gap = np.nan_to_num(np.abs(values - values.T), nan=np.inf) * ~np.isnan(values)
+        row, column = np.unravel_index(np.nan_to_num(gap).argmax(), gap.shape)
+        raise InputError(
+            f"{table.path} is square but not symmetric: row {row + 1}, column {column + 1} has "
+            f"{values[row, column]:g}, and its mirror image {values[column, row]:g}."
+        )
+    # R turns a header's "Left insula" into "Left.insula", and leaves the rows' names alone.
+    labels = top if top and (not side or not any(map(is_word, side))) else side
+    return [Scan(table.path, values, labels)]
+
+
+def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
+    above = [row for row in cells[: body[0]] if all(row[1:])]
+    if len(body) > 1 and len(cells[0]) > 2 and _names(cells[body[0]][1:]):
+        above, body = [cells[body[0]]], body[1:]
+    first = [cells[index][0] for index in body]
+    ids = _names(first) if len(first) > 1 or is_word(first[0]) else None
+    values = _numbers(table, [cells[index][bool(ids) :] for index in body])
+    size = values.shape[1]
+    labels = _names(above[-1][-size:]) if above and size > 1 else None
+    if size == 1:
+        values, ids, labels = values.T, None, ids
+    stack = values[:, None]
+    if len(values) % size == 0 < size - 1 and all(
+        map(is_symmetric, blocks := values.reshape(-1, size, size))
+    ):
+        stack, ids = blocks, None
+    if ids == list(map(str, range(len(stack)))):  # pandas' index
+        ids = None
+    scans = stack_scans(table.path, table.path, stem(table.path), stack, ids)
+    for scan in scans:
+        scan.labels = labels
+    return scans
+
+
+def _names(cells: list[str]) -> list[str] | None:
+    """The cells as labels, if they are distinct and none is a measurement."""
+    names = [as_label(cell) for cell in cells]
+    if len(set(names)) == len(names) and all(
+        name and (is_whole(name) or not is_number(name)) for name in names
+    ):
+        return names
+    return None
+
+
+def _numbers(table: Table, rows: list[list[str]]) -> Floats:
+    cells = [cell for row in rows for cell in row]
+    if (values := to_numbers(cells, table)) is None:
+        word = next(filter(is_word, cells), None)
+        cause = f"{word[:40]!r} is not a number" if word else "it mixes decimal points and decimal commas"
+        raise InputError(f"{table.path}: {cause}.")
+    return values.reshape(len(rows), -1)
