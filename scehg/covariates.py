@@ -18,6 +18,7 @@ MISSING = ("", "na", "n/a", "nan")
 MOST_CODES = 10
 PER_CODE = 3  # subjects
 PERMUTATIONS = 999
+LEAST_FREEDOM = 8  # with less, an F-test is no guide to ranks
 QUANTITY = r"[<>~≤≥=\s]*[-+−]?\d*[.,]?\d+(?:e[-+]?\d+)?\D*"  # 12.5, and also "12,5", "89+" or "12 years"
 
 
@@ -60,7 +61,7 @@ def axis_associations(scores: Floats, table: Any) -> pd.DataFrame:
     for name, column in described(table, len(scores)).items():
         category, known = _is_category(column), column.notna().to_numpy()
         basis = _covariate_basis(column if category else column.rank(), category)
-        if basis is None or (freedom := known.sum() - 1 - basis.shape[1]) < 1:
+        if basis is None or (freedom := known.sum() - 1 - basis.shape[1]) < LEAST_FREEDOM:
             continue
         ranks = stats.rankdata(scores[known], axis=0) - (known.sum() + 1) / 2
         ranks /= np.linalg.norm(ranks, axis=0) + 1e-100
@@ -148,7 +149,7 @@ class ConfoundCoder:
             if (name in like.categories if like else _is_category(column))
         }
         self.means = table.drop(columns=list(self.categories)).mean()
-        self.scales = table[self.means.index].std().replace(0, 1)
+        self.scales = table[self.means.index].std().replace([0, np.nan], 1)
         self.shares = {name: table[name].value_counts(normalize=True) for name in self.categories}
 
     def to_dict(self) -> dict[str, Any]:

@@ -73,12 +73,18 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
         names = "Competing", "Ruled out"
         ax.set(xlabel="Concordance of clusters", ylabel="Concordance of edges")
         ax.update_datalim([(0, 0), (1, 1)])
-    else:
+    elif "search" in table:
+        x, y = table.n_clusters, table.separation.astype(float).fillna(table.axis_separation.astype(float))
+        first, names = table.search == "merging", ("Merging", "A split")
+        ax.set(xlabel="Clusters", ylabel="Separation of the closest two")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    else:  # the search of release 1.0.0
         x, y, first = table.separation, table.z_score, table.step == 0
         names = "The cohort", "A part"
         ax.set(xlabel="Separation of the parts", ylabel="Evidence against one population (z)")
     for rows, name, colour in (~first, names[1], GREY), (first, names[0], PALETTE[0]):
-        ax.scatter(x[rows], y[rows], s=24, c=colour, alpha=0.85, lw=0, label=name)
+        if rows.any():
+            ax.scatter(x[rows], y[rows], s=24, c=colour, alpha=0.85, lw=0, label=name)
     chosen = table.chosen.astype(bool)
     ax.scatter(x[chosen], y[chosen], s=110, fc="none", ec=INK, label="Chosen")
     if not (x.notna() & y.notna()).any():

@@ -1,5 +1,6 @@
 """Read the cohort of a command, with the confounds that it names."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,11 +9,13 @@ import pandas as pd
 from ..core.errors import InputError, listing
 from ..covariates import match_columns
 from ..io import Cohort, load_cohort
+from ..io.atlas import aal_regions
 from .tables import covariate_table, scan_folders, scan_lengths
 
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
+KEPT_OPTIONS = ("pattern", "transpose", "matrix_kind", "variable")
 DERIVED = ("scan_length", "scan_folder")  # confounds that need no table
 
 
@@ -35,15 +38,31 @@ def confound_table(cohort: Cohort, adjust: Sequence[str]) -> pd.DataFrame | None
     return known[names] if names else None
 
 
+def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of `load_cohort` that would read other files as `cohort` was read, down to its regions."""
+    from ..refined.subjects import are_positions
+
+    reading = {name: settings[name] for name in KEPT_OPTIONS if name in settings}
+    notes = " ".join(cohort.notes)
+    if "AAL regions were averaged into" in notes:  # only the notes tell what went into the lobes
+        absent = re.search(r"The lobes lack AAL regions ([0-9, ]+)", notes)
+        ids = aal_regions().index.astype(str).drop(absent[1].split(", ") if absent else [])
+        return reading | {"lobes": True, "regions": list(ids)}
+    # Unlabelled files that were used whole must have just as many regions, so none are chosen from them.
+    whole = are_positions(cohort.regions) and not (
+        settings.get("regions") or settings.get("drop_dead_regions")
+    )
+    return reading | {"regions": None if whole else cohort.regions}
+
+
 def read_as_fitted(
     model: "Subtypes", inputs: Any, phenotypes: Any, given: Mapping[str, Any]
 ) -> tuple[Cohort, pd.DataFrame | None, dict[str, Any]]:
     """Read new subjects with the fit's options, but for those `given`. Returns confounds and options too."""
-    from ..refined.subjects import are_positions
-
     reading = {"matrices": model.from_matrices, **model.reading, **given, "drop_incomplete": True}
-    regions = None if are_positions(model.regions) or reading.get("lobes") else model.regions
-    cohort = read_cohort(inputs, phenotypes, model.coder.names, reading | {"regions": regions})
+    if not reading["matrices"] and "matrix_kind" not in given:
+        reading["matrix_kind"] = None
+    cohort = read_cohort(inputs, phenotypes, model.coder.names, reading)
     return cohort, _fitted_confounds(model, cohort), reading
 
 

@@ -120,18 +120,12 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
     )
     if matrices:
         prepared = "Matrices cannot be prewhitened. Each subject's"
-    count = f"The number of clusters was set to {model.n_clusters}."
-    if model.n_clusters is None:
-        count = (
-            "The cohort, and then each part, was split for as long as a Monte Carlo test rejected one normal "
-            f"population (level {model.level} for the cohort, stricter for parts) and the split left a gap."
-        )
     sentences = [
         "Subjects were clustered by RefinedSCEHG, that package's extension of SCEHG (Liu et al., 2023).",
         f"{prepared} correlation matrix was mapped to the tangent space at the cohort's mean.",
         *([f"The effects of {adjusted} were regressed out."] if adjusted else []),
-        "Clusters were sought by k-means on the leading principal components.",
-        count,
+        _search(model),
+        *([f"The number of clusters was set to {model.n_clusters}."] if model.n_clusters else []),
         f"The test of the whole cohort gave p = {model.p_value_:.3f}.",
         "Edges were tested across each cluster's members, on jackknife pseudo-values of the pooled partial "
         f"correlations, at a false discovery rate of {model.fdr} (Benjamini-Hochberg).",
@@ -151,3 +145,18 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
             "its standard deviation, with outlying subjects down-weighted."
         )
     return sentences
+
+
+def _search(model: Any) -> str:
+    if "search" not in model.tuning_:  # a model of release 1.0.0
+        return (
+            "The cohort, and then each part, was split by k-means on the leading principal components for as "
+            f"long as a Monte Carlo test rejected one normal population (level {model.level} for the cohort, "
+            "stricter for parts) and the split left a gap."
+        )
+    return (
+        "K-means splits of the leading and of sparse principal components were compared with those of one "
+        f"normal population in a Monte Carlo test (level {model.level}). Where it rejected, clusters were "
+        "also sought by cutting the cohort finely and merging the pieces that had no gap between them; of "
+        "the two searches, the one with more clusters that all had gaps between them was taken."
+    )

@@ -18,6 +18,7 @@ from ..core.errors import InputError
 from ..io import Cohort
 from .earlier import sealed, unchanged_outputs
 from .folder import check_folder, replace_files
+from .inputs import reading_to_keep
 from .methods import steps_not_run
 from .page import render_page
 from .stored import MODEL, model_bytes
@@ -31,7 +32,6 @@ TABLES = (
     *("correlation_differences", "differences_by_region", "differences_by_network"),
     *("axes", "axis_edges", "axis_associations"),
 )
-READING = ("lobes", "pattern", "transpose", "matrices", "matrix_kind", "variable")  # kept with the model
 OUTPUTS = ("run.json", "report.html", MODEL, *(f"{name}.csv" for name in TABLES))
 LIBRARIES = ("numpy", "scipy", "sklearn", "numba", "pandas")
 
@@ -68,8 +68,7 @@ def save_results(
     tables = result_tables(model, cohort) | ({} if power is None else {"power.csv": power})
     run, stored = _record(model, cohort, settings or {}), {}
     if has_follow_up(model):
-        reading = {name: run["settings"][name] for name in READING if name in run["settings"]}
-        stored[MODEL] = model_bytes(model._subtypes, reading)
+        stored[MODEL] = model_bytes(model._subtypes, reading_to_keep(cohort, run["settings"]))
     run |= {
         "finding": finding(model, tables),
         "warnings": list(dict.fromkeys(map(str, warnings))),

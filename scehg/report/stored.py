@@ -1,4 +1,4 @@
-"""model.npz: a fitted `RefinedSCEHG` as arrays and JSON, which is safe to open wherever it came from."""
+"""model.scehg: a fitted `RefinedSCEHG` as arrays and JSON, which is safe to open wherever it came from."""
 
 import io
 import json
@@ -15,7 +15,7 @@ from ..covariates import ConfoundCoder
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
-MODEL = "model.npz"
+MODEL = "model.scehg"  # an .npz archive, under a name that no reader takes for a scan
 MODEL_VERSION = 1  # raise it when the features, or the meaning of anything stored, change
 ARRAYS = ("whitener", "effects", "feature_slopes", "design_slopes", "maps")
 FIELDS = ("regions", "sizes", "supported", "level", "from_matrices")
@@ -40,7 +40,7 @@ def load_model(folder: str | os.PathLike[str]) -> "Subtypes":
     from ..refined.subtypes import Subtypes
     from ..refined.typical import Typical
 
-    path = Path(folder) if Path(folder).suffix == ".npz" and Path(folder).is_file() else Path(folder, MODEL)
+    path = Path(folder) if Path(folder).is_file() else Path(folder, MODEL)
     if not path.exists():
         raise InputError(_why_absent(path.parent))
     content = io.BytesIO(path.read_bytes())

@@ -48,7 +48,7 @@ def prediction_finding(placed: pd.DataFrame, replication: Any, sizes: list[int],
         f"Placed {counted(len(placed), 'new subject')} in the fit's {where}.",
         replication.verdict,
         f"Atypical of every cluster: {placed.atypical.sum()} ({placed.atypical.mean():.0%}). "
-        "In a cohort like the first, about 5% are.",
+        "In a cohort like the first, up to about 5% are.",
     ]
     if replication.arand is not None:
         own = f"Its own {replication.n_clusters} clusters have"

@@ -161,3 +161,10 @@ def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, 
         assert int(drawn) == int(images) >= 8
         assert (overflow, scripts) == ("0", "0")
         assert set(sections.split(",")) >= set(SECTIONS.split())
+
+
+def test_structure_without_a_gap_is_not_called_no_subgroups(cohort, tmp_path):
+    model = RefinedSCEHG(1).fit(cohort).set_params(n_clusters=None)
+    assert model.p_value_ <= model.level
+    finding = " ".join(save_results(tmp_path, model, cohort)["finding"])
+    assert "clear structure" in finding and "axes" in finding and "no subgroups" not in finding
