@@ -15,6 +15,12 @@ def adhd200():
 
 
 @pytest.fixture(scope="session")
+def real_data():
+    """The path of real recordings, from ABIDE, PROPOFOL (the .tar.gz) or SLEEP."""
+    return lambda name: Path(os.environ.get(name) or pytest.skip(f"set {name} to the path of those data"))
+
+
+@pytest.fixture(scope="session")
 def reference():
     """Load the answers of an R package from tests/reference."""
     return lambda name: json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())

@@ -19,9 +19,10 @@ class Register:
     def __init__(self, subjects: list[str]) -> None:
         self.subjects = set(subjects)
         self.by_key, self.by_core = defaultdict(list), defaultdict(list)
-        for subject, core in zip(subjects, _cores(subjects), strict=True):
+        for subject, cores in zip(subjects, _cores(subjects), strict=True):
             self.by_key[_key(subject)].append(subject)
-            self.by_core[_key(core)].append(subject)
+            for core in cores:
+                self.by_core[core].append(subject)
 
     def match(self, identifiers: list[str]) -> list[list[str]]:
         """The subjects that each identifier may mean. An exact match comes before one by `_key`.
@@ -37,7 +38,7 @@ class Register:
         if not any(matches):
             matches = [self.by_core.get(_key(name), []) if name else [] for name in identifiers]
         if not any(matches):
-            matches = [self.by_key.get(_key(core), []) for core in _cores(identifiers)]
+            matches = [[s for core in own for s in self.by_key.get(core, [])] for own in _cores(identifiers)]
         return matches
 
     def count(self, identifiers: list[str]) -> int:
@@ -60,15 +61,16 @@ def _key(identifier: str) -> str:
     return re.sub(r"(?<![0-9])0+(?=[0-9])", "", _AFFIXES.sub("", identifier.casefold()))
 
 
-def _cores(names: list[str]) -> list[str]:
-    """The names without extensions, run markers, and the words that all of them start or end with."""
+def _cores(names: list[str]) -> list[list[str]]:
+    """Each name's keys without its extension, run markers, and words that all names start or end with."""
     bare = [without_runs(re.sub(rf"({_EXTENSION})$", "", name, flags=re.IGNORECASE)) for name in names]
     words = [re.split(r"([-_. /\\])", name) for name in bare]
     distinct = [own for name, own in dict(zip(bare, words, strict=True)).items() if name]
     if len(distinct) < 2:  # with nothing to compare, the identifier is the word with the most digits
-        return [max(own, key=lambda word: sum(map(str.isdigit, word))) for own in words]
+        return [[_key(max(own, key=lambda word: sum(map(str.isdigit, word))))] for own in words]
     start, end = _shared(distinct), _shared([own[::-1] for own in distinct])
-    return ["".join(own[start : len(own) - end]) or name for name, own in zip(bare, words, strict=True)]
+    cuts = [(a, b) for a in {0, *range(start, 0, -2)[:3]} for b in {0, *range(end, 0, -2)[:3]}]
+    return [sorted({_key("".join(own[a : len(own) - b])) for a, b in cuts} - {""}) for own in words]
 
 
 def _shared(names: list[list[str]]) -> int:

@@ -66,6 +66,11 @@ def read_atlas(atlas: Paths | pd.DataFrame) -> pd.DataFrame:
     for index in others:
         if len(set(cells := [as_label(cell) for cell in columns[index]])) == len(cells):
             rows[f"id{index}"] = cells
+    for index in (index for index in others if roles[index] and f"id{index}" in rows):
+        ids = rows[f"id{index}"]
+        if any(set(ids) == {str(first + row) for row in range(len(ids))} for first in (0, 1)):
+            rows = rows.iloc[np.argsort(ids.astype(int))].reset_index(drop=True)  # however they were sorted
+            break
     if "name" in rows and _BACKGROUND.fullmatch(str(rows["name"][0])):
         rows.attrs["background"] = True
     return rows
@@ -157,8 +162,8 @@ def _split(table: Table) -> tuple[list[str], list[list[str]]]:
         for row, raw in zip(rows[start + 1 :], table.rows[start + 1 :], strict=True)
         if not is_comment(raw)
     ]
-    if table.delimiter == " " and any(extent(row) != len(header) for row in body):
-        body = [_rejoin(row, whole=len(header) == 1) for row in body]
+    if table.delimiter == " " and not any(" " in cell for row in body for cell in row):
+        body = _rejoin(body, header)
     width = max(int(np.median([extent(row) for row in body] or [0])), 1)
     # Titles and footnotes have a cell or two, or words where the regions have numbers.
     numbered = 2 * sum(any(map(is_number, row)) for row in body) > len(body)
@@ -172,9 +177,18 @@ def _split(table: Table) -> tuple[list[str], list[list[str]]]:
     return (header + [""] * width)[:width], [(row + [""] * width)[:width] for row in body]
 
 
-def _rejoin(row: list[str], whole: bool) -> list[str]:
+def _rejoin(body: list[list[str]], header: list[str]) -> list[list[str]]:
     """Put together the names that were split at their spaces."""
-    if whole or (not is_number(row[0]) and not is_number(row[-1])):
-        return [" ".join(row)]
-    parts = [(number, list(cells)) for number, cells in groupby(row, is_number)]
-    return [cell for number, cells in parts for cell in (cells if number else [" ".join(cells)])]
+    widths = {len(row) for row in body}
+    row_names = widths == {len(header) + 1} and header and (is_number(body[0][1]) or _role(header[0]) != "id")
+    if widths == {len(header)} or (row_names and is_number(body[0][0])):
+        return body
+    parts = [[(number, list(cells)) for number, cells in groupby(row, is_number)] for row in body]
+    rows = [
+        [cell for number, cells in own for cell in (cells if number else [" ".join(cells)])] for own in parts
+    ]
+    # In a plain list, the 3 of "Vermis 3" is part of the name.
+    numbered = 2 * sum(any(map(is_number, row)) for row in rows) > len(rows)
+    if len(header) == 1 or not numbered or len({row[0] for row in rows}) < len(rows):
+        return [[" ".join(row)] for row in body]
+    return rows

@@ -142,6 +142,8 @@ def _infer_kind(matrices: Floats, subjects: list[str]) -> tuple[str, str]:
         return "fisher-z", f"{why}, and some values exceed 1"
     if marks[0] == "1":
         return "correlation", why
+    if sum((np.abs(upper_triangle(matrix)) > 0.9).sum() for matrix in matrices) >= 10:
+        return "correlation", f"{why}, and many values come close to 1 while none exceeds it"
     defects = _defects(matrices[:_SAMPLE])
     for kind, other in ("correlation", "fisher-z"), ("fisher-z", "correlation"):
         if defects[other] > max(5 * defects[kind], 1e-4):

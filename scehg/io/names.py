@@ -74,13 +74,13 @@ def natural_key(text: str) -> tuple[list[str], str]:
 
 def template(path: str) -> str:
     """What the names of like files share: all but their numbers, subjects and runs."""
-    name = without_runs(stem(path))
+    name = _MAYBE_RUN.sub("", without_runs(stem(path)))
     return re.sub(r"(?<=sub-)[a-z0-9]+|[0-9]+", "#", name.lower()) + suffix(path)
 
 
 def without_runs(name: str) -> str:
     """A name without its session and run markers."""
-    return _MAYBE_RUN.sub("", _BIDS_RUN.sub("", _RUN.sub("", name)))
+    return _BIDS_RUN.sub("", _RUN.sub("", name))
 
 
 def is_run(name: str) -> bool:
@@ -194,9 +194,9 @@ def _from_name(title: str, doubtful_markers: bool) -> Identity:
     if match := _CONN.fullmatch(title):
         return Identity(match[1], run, match[2])
     if match := _HCP.search(rest):
-        markers = (marker.lower() for marker in match.groups()[1:] if marker)
+        markers = ["_".join(filter(None, match.groups()[1:])).lower()] if match[2] or match[3] else []
         version = match[1] + rest[match.end() :]
         return Identity(_DECORATION.sub("", rest[: match.start()]), (*run, *markers), version.lower())
-    if doubtful_markers:
-        run, rest = (*run, *map(str.lower, _MAYBE_RUN.findall(rest))), _MAYBE_RUN.sub("", rest)
+    if doubtful_markers and (markers := _MAYBE_RUN.findall(rest)):
+        run, rest = (*run, "_".join(markers).lower()), _MAYBE_RUN.sub("", rest)
     return Identity(_DECORATION.sub("", rest).strip("-_. "), run, "")

@@ -23,7 +23,9 @@ def table_matrices(table: Table) -> list[Scan]:
     if not body:
         raise NotAScan("holds no numbers")
     width = max(extent(rows[index]) for index in body)
-    # One triangle may leave the last row without a number.
+    # One triangle may leave the first row and the last column, or the last row, without a number.
+    if body[0] > 1 and [extent(row) for row in rows[body[0] - 2 : body[0]]] == [width + 1, 1]:
+        width += 1
     if (last := body[-1] + 1) < len(rows) and rows[last][0] in [row[-1] for row in rows[: body[0]]]:
         body.append(last)
     cells = [(row + [""] * width)[:width] for row in rows[: body[-1] + 1]]

@@ -52,7 +52,9 @@ def code_page(data: bytes) -> str:
     # Languages in the Latin alphabet have an accent here and there, and other scripts have whole words.
     accents = [len(run) == 1 or (len(run) <= 3 and bool(before or after)) for before, run, after in runs]
     scores = {page: _everyday_share(data, page) for page in (*_EVERYDAY_PAIRS, *_EVERYDAY_LETTERS)}
-    if sum(accents) >= 0.9 * len(accents) and not (scores["cp932"] == 1 and re.search(b"[\x81-\x83]", data)):
+    if sum(accents) >= 0.9 * len(accents) and not (
+        scores["cp932"] == 1 and re.search(b"([\x81-\x83].){2}", data)
+    ):
         western = strays.translate(_STRAY_BYTES)
         if re.search("[£³¹¥¿¯¾¼][a-zà-ÿ]", western) and not re.search(r"(^|\W)¿", western):
             return "cp1250"

@@ -293,7 +293,7 @@ def fuzz(folder, seed, rounds):
     table = "subject,age,dx\ns1,10.5,ADHD\n0012,9,\ns3,-999,control\n"
     scans = [
         *(("s1.csv", content) for content in LABELLED.values()),
-        *UNLABELLED.items(),
+        *((name, content) for name, content in UNLABELLED.items() if not name.endswith(".mat")),
         ("s1.xlsx", saved(FRAME.to_excel)),
         ("s1.zip", zipped({"s1.csv": CSV})),
         ("s1.tar", tarred({"s1.csv": CSV.encode()})),
@@ -320,6 +320,14 @@ def fuzz(folder, seed, rounds):
 @pytest.mark.filterwarnings("ignore::scehg.core.errors.ScehgWarning")
 def test_fuzzed_files_are_read_or_refused(tmp_path):
     assert 50 < fuzz(tmp_path, seed=0, rounds=1000) < 950
+
+
+@pytest.mark.parametrize("name", ["plain.mat", "dpabi.mat"])
+def test_fuzzed_matlab_files_are_read_or_refused(load, name):
+    rng = np.random.default_rng(0)
+    for _ in range(4):  # few, for each refusal starts a new decoder
+        with contextlib.suppress(InputError):
+            assert load(UNLABELLED[name][:128] + damaged(UNLABELLED[name][128:], rng), name).regions
 
 
 def test_a_last_column_of_times_is_no_region(load):
