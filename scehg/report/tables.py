@@ -14,6 +14,7 @@ from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
 from ..covariates import associations, axis_associations
 from ..io import Cohort
+from ..io.atlas import aal_regions
 
 if TYPE_CHECKING:
     import networkx
@@ -81,20 +82,26 @@ def _difference_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
         lowest_cluster=means.argmin(axis=0),
         lowest=means.min(axis=0),
     )
-    regions = {"region": cohort.regions, "name": shown_names(cohort), "network": cohort.networks}
+    networks = cohort.networks or _aal_lobes(cohort)
+    regions = {"region": cohort.regions, "name": shown_names(cohort), "network": networks}
     counts = {"n_differences": differ.sum(axis=0), "share": differ.sum(axis=0) / (len(differ) - 1)}
     tables = {
         "correlation_differences.csv": pairs,
         "differences_by_region.csv": pd.DataFrame(regions | counts),
     }
-    if cohort.networks is not None:
-        codes, names = pd.factorize(pd.Series(cohort.networks).fillna(""))
+    if networks is not None:
+        codes, names = pd.factorize(pd.Series(networks).fillna(""))
         a, b = np.triu_indices(len(differ), 1)
         sides = {"network_a": np.minimum(codes[a], codes[b]), "network_b": np.maximum(codes[a], codes[b])}
         grouped = pd.DataFrame(sides | {"differ": differ[a, b]}).groupby(list(sides), as_index=False)
         table = grouped.differ.agg(n_pairs="size", n_differences="sum", share="mean")
         tables["differences_by_network.csv"] = table.assign(**{side: names[table[side]] for side in sides})
     return tables
+
+
+def _aal_lobes(cohort: Cohort) -> list[str] | None:
+    lobes = pd.Series(shown_names(cohort)).map(aal_regions().set_index("name")["lobe"])
+    return list(lobes) if lobes.notna().all() else None
 
 
 def _axis_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:

@@ -14,9 +14,9 @@ import pytest
 import surface
 from sklearn.base import clone
 
-from scehg import load_cohort
+from scehg import InputError, load_cohort
 from scehg.cli import main
-from scehg.report import save_results, to_networkx
+from scehg.report import load_model, save_results, to_networkx
 
 STORED = Path(__file__).parent / "1.0.0"
 RELEASED = json.loads((STORED / "surface.json").read_text())
@@ -105,3 +105,18 @@ def test_force_replaces_a_stored_folder_with_the_same_columns(earlier, method, i
     today = surface.columns(out)
     for name, old in surface.columns(STORED / method).items():
         assert set(old) <= set(today[name]) if name == "run.json" else today[name][: len(old)] == old
+
+
+def test_a_model_of_the_first_release_says_what_it_cannot_do():
+    with pytest.raises(InputError, match="Fit it again"):
+        unpickle("refined").place(unpickle("cohort"))
+
+
+def test_a_stored_model_file_places_as_it_did():
+    """`model1/` is format 1 of model.scehg. Never regenerate it: a new format gets a new folder."""
+    folder = STORED.with_name("model1")
+    placed = load_model(folder).place(
+        [series[:50] for series in unpickle("cohort").series], **confounds("adjusted")
+    )
+    expected = pd.read_csv(folder / "placed.csv", dtype={"subject": str})
+    pd.testing.assert_frame_equal(placed[list(expected)], expected, check_dtype=False, atol=1e-6)

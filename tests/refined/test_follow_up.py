@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score
 
-from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort
+from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort, use_scheduler
 from scehg.core.arrays import symmetric, upper_triangle
 from scehg.covariates import axis_associations
 from scehg.refined.axes import find_axes
@@ -196,3 +196,11 @@ def test_wrong_calls_are_refused(model):
         model.power(scans(LOADS[:10]))
     with pytest.raises(InputError, match="take none"):
         model.place(scans(LOADS), pd.DataFrame({"age": range(40)}))
+
+
+def test_power_is_the_same_on_a_cluster(dask_cluster):
+    series = scans(np.zeros((16, 1)))
+    model = RefinedSCEHG().fit(series)
+    local = model.power(series, n_draws=2)
+    with use_scheduler(dask_cluster.address):
+        pd.testing.assert_frame_equal(model.power(series, n_draws=2), local)

@@ -128,9 +128,18 @@ def atlas_result(tmp_path_factory):
     series = simulate_cohort(sizes=(8, 8), n_regions=116, n_times=150, random_state=0).series
     atlas, folder = aal_regions(), tmp_path_factory.mktemp("atlas")
     cohort = Cohort(series, list("abcdefghijklmnop"), list(map(str, atlas.index)))
+    cohort.region_names = list(atlas["name"])
     cohort.coordinates = atlas[["x", "y", "z"]].to_numpy()
     save_results(folder, RefinedSCEHG(n_clusters=2).fit(cohort), cohort)
     return folder
+
+
+def test_aal_regions_are_summed_up_by_lobe(atlas_result):
+    regions, lobes = (
+        pd.read_csv(atlas_result / f"differences_by_{name}.csv") for name in ("region", "network")
+    )
+    assert list(regions.network) == list(aal_regions()["lobe"])
+    assert (len(lobes), lobes.n_pairs.sum()) == (8 * 9 // 2, 116 * 115 // 2)
 
 
 def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, tmp_path):
