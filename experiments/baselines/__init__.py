@@ -1,1 +1,1 @@
-"""The methods that SCEHG is compared with. docs/replication.md lists the choices made for each."""
+"""The methods that SCEHG is compared with. docs/readings.md lists the choices made for each."""
