@@ -24,29 +24,27 @@ FORMS = {"SKM": ("SKM", "SKM-dense"), "SCAN": ("SCAN-public", "SCAN")}
 COMPARED = (PRINTED, "PRclust", *FORMS["SKM"], *FORMS["SCAN"])
 
 
-def _on_short_path(extend: bool, lambda1_share: float | None = None, **taus: Any) -> dict[str, Method]:
+def _with_fixed_grids(lambda1_share: float | None = None, **taus: Any) -> dict[str, Method]:
     features: dict[str, Any] = PRINTED_FEATURES | {"path_ratio": PATH_RATIO}
     return {
         PRINTED: partial(
-            fit_scehg, printed=True, extend_grid=extend, lambda1_share=lambda1_share, **taus, **features
+            fit_scehg, printed=True, extend_grid=False, lambda1_share=lambda1_share, **taus, **features
         ),
-        "PRclust": partial(prclust, extend=extend, **taus, **features),
-        "SKM": partial(skm, extend=extend, **features),
-        "SKM-dense": partial(skm, keep_dense=True, extend=extend, **features),
+        "PRclust": partial(prclust, extend=False, **taus, **features),
+        "SKM": partial(skm, extend=False, **features),
+        "SKM-dense": partial(skm, keep_dense=True, extend=False, **features),
         "SCAN-public": partial(scan_public, **features),
-        "SCAN": partial(scan, extend=extend),
+        "SCAN": partial(scan, extend=False),
     }
 
 
 GRIDS: dict[str, dict[str, Method]] = {
     # Every grid grows until it holds the choice, that of the graphical lasso's alpha too.
     "open": {name: METHODS[name] for name in COMPARED},
-    # alpha stops at a tenth of the value that empties the graph.
-    "short alpha": _on_short_path(extend=True),
-    # Nor does any other grid grow: the ranges of release 1.0.0.
-    "fixed": _on_short_path(extend=False),
+    # The ranges of release 1.0.0: no grid grows, and alpha stops at a tenth of what empties the graph.
+    "fixed": _with_fixed_grids(),
     # Found, on the calibrated design, by looking for SCEHG's scores in the paper.
-    "narrow": _on_short_path(extend=False, lambda1_share=0.4, tau_quantiles=(0.3, 0.4, 0.6)),
+    "narrow": _with_fixed_grids(lambda1_share=0.4, tau_quantiles=(0.3, 0.4, 0.6)),
 }
 
 

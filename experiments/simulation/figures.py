@@ -5,7 +5,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, SKY, journal_style
+from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style
 from experiments.simulation.claims import (
     CLAIMS,
     N_NEAREST,
@@ -89,7 +89,7 @@ def claims_plot(rows: pd.DataFrame) -> Figure:
     measured["height"] = (
         measured["design"].map(DESIGNS.index)
         + np.where(measured["graph"] == "hub", -0.22, 0.22)
-        + 0.07 * (measured["grids"].map(list(GRIDS).index) - 1.5)
+        + 0.1 * (measured["grids"].map(list(GRIDS).index) - 1)
     )
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 9))
@@ -101,7 +101,7 @@ def claims_plot(rows: pd.DataFrame) -> Figure:
                 y="height",
                 hue="Grids",
                 hue_order=list(GRIDS),
-                palette=[BLUE, SKY, GREEN, ORANGE],
+                palette=[BLUE, GREEN, ORANGE],
                 style="Form",
                 markers={usual: "o", forms["SCAN"]: "^"},
                 s=11,
@@ -142,7 +142,7 @@ def _claims_legend(figure: Figure, nearest: pd.DataFrame) -> None:
         f"Ringed, and picked after the fact, are the readings nearest to the paper's tables:\n{names}"
     )
     legend = figure.legend(
-        marks.values(), marks, loc="outside lower center", ncols=3, title=title, markerscale=1.4
+        marks.values(), marks, loc="outside lower center", ncols=2, title=title, markerscale=1.4
     )
     legend.get_title().set_multialignment("center")
 

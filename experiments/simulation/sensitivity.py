@@ -31,6 +31,7 @@ FILES = ("results/sensitivity.csv", "results/tables/sensitivity_*", "figures/sen
 VARIANTS: dict[str, Method] = {
     "SCEHG-printed: weighted-sum criterion": partial(fit_scehg, printed=True, criterion="sum"),
     "SCEHG-printed: geometric criterion": partial(fit_scehg, printed=True, criterion="geometric"),
+    "SCEHG-printed: alpha stops at a tenth": partial(fit_scehg, printed=True, path_ratio=0.1),
     "SCEHG: regions not scaled": partial(fit_scehg, standardize=False),
     "SCEHG: diagonal penalised": partial(fit_scehg, penalize_diagonal=True),
     "SCEHG: alpha at its optimum": partial(fit_scehg, path_ratio=None),
