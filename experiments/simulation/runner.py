@@ -1,4 +1,21 @@
-"""Run methods on the same draws, resumably."""
+"""Run methods on the same draws, resumably.
+
+The results, and so replications.csv and sensitivity.csv, have a row for each fit and true cluster:
+
+design, scenario, n_k, p, replication
+    The draw. Replications count from 0.
+method, cluster
+    The method, followed by its grids in brackets unless they are open; the true cluster, from 0.
+status
+    "ok", or why the fit failed. A failed fit has no scores.
+k, rand, arand, jaccard
+    The number of clusters found and their scores, the same in a fit's three rows.
+tpr, tnr, fdr
+    This true cluster's graph scores, if the method gives graphs.
+edge_*
+    -1 if a tuned value is the lowest of its grid, 1 if the highest, and otherwise 0. For alpha, the mean
+    over the subjects.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
@@ -40,7 +57,7 @@ def run(
 ) -> pd.DataFrame:
     """One row a fit and true cluster: `COLUMNS`, the `edge_columns`, and the fit's CPU ``seconds``.
 
-    Each method has its own cache, so a change to one reruns only that one.
+    Each method is cached under a digest of its own code and of the numerical libraries' versions.
     """
     folder = cache_folder(run_dir) / "simulation"
     stores = {name: Store(folder, code_key(score_draw, method)) for name, method in methods.items()}
@@ -64,7 +81,6 @@ def run(
 
 
 def edge_columns(rows: pd.DataFrame) -> list[str]:
-    """One for each tuned parameter: -1 at the lowest of its grid, 1 at the highest, and otherwise 0."""
     return sorted((column for column in rows if column.startswith(EDGE)), key=str.lower)
 
 
