@@ -54,13 +54,14 @@ class Analysis:
         self.as_printed = [Case(*subset, scans) for subset, scans in product(subsets, ADHD200_SCANS)]
 
     def run(self) -> Results:
-        few = ceil(self.n_draws / 10)  # a wide grid costs ten tuned fits
+        few = ceil(self.n_draws / 10)  # a wide grid costs several tuned fits
         varied = [case for case in self.as_printed if self.thorough or case.subset not in (EVERYONE, MALES)]
         cases = self.as_printed + [case._replace(standardized=True) for case in varied if case.subset != DRAW]
         cases += [
             Case(SPLIT_BY_SITE, 0, scans, random_state=s) for scans in ADHD200_SCANS for s in range(1, few)
         ]
-        cases += [Case(EVERYONE, 0, "filtered", "regions")] * self.thorough
+        # The slowest fit goes first, so that no worker is left alone with it at the end.
+        cases = [Case(EVERYONE, 0, "filtered", "regions")] * self.thorough + cases
         search = self._search([case for case in varied if case.draw < few])
         return Results(describe(self.peking), *self._tuned(cases), search, *self._refined())
 

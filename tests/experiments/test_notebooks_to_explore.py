@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from experiments.harness.paths import notebooks_folder
+from experiments.harness.paths import ROOT, notebooks_folder
 from experiments.harness.style import journal_style, save
-from scehg import simulate_cohort
+from scehg import clustering_scores, simulate_cohort
 from scehg.simulate import temporal_covariance
 
 
@@ -18,7 +18,7 @@ def run_cells(monkeypatch):
     """Run a notebook's code in this process, with other parameters, and return its variables."""
 
     def run(name, **parameters):
-        variables = {"display": print}
+        variables = {}
         with matplotlib.rc_context({"backend": "agg"}):
             for cell in nbformat.read(notebooks_folder() / f"{name}.ipynb", 4).cells:
                 if cell.cell_type == "code":
@@ -28,6 +28,8 @@ def run_cells(monkeypatch):
         return variables
 
     monkeypatch.setattr("experiments.harness.style.show", lambda *_: None)
+    monkeypatch.setattr(plt, "show", lambda: None)
+    monkeypatch.chdir(ROOT)
     yield run
     plt.close("all")
 
@@ -52,3 +54,22 @@ def test_a_saved_figure_is_whole_and_repeats(tmp_path):
         assert (tmp_path / f"one.{extension}").read_bytes() == (tmp_path / f"other.{extension}").read_bytes()
     ink = np.asarray(Image.open(tmp_path / "one.png").convert("L")) < 255
     assert ink.any() and not ink[[0, -1]].any() and not ink[:, [0, -1]].any()
+
+
+def test_notebook_07_finds_the_subtypes_behind_the_sites(run_cells, tmp_path):
+    found = run_cells("07_your_data", run_dir=tmp_path, power_draws=1)
+    model, people = found["model"], found["cohort"].phenotypes
+    assert people.motion.max() < 0.3 and set(people.wave) == {1}
+    assert clustering_scores(people.true_subtype, model.labels_)["arand"] == 1
+    assert len(found["differing"]) > 20 and not found["differing"].one.str.startswith("Default").any()
+    assert np.abs(np.corrcoef(people.age, model.axes_.T)[0, 1:]).max() > 0.8
+    assert found["replication"].replicates
+    assert {"report.html", "power.csv"} <= {path.name for path in (tmp_path / "report").iterdir()}
+
+
+def test_notebook_07_needs_nothing_but_scans(run_cells, tmp_path):
+    for index, series in enumerate(simulate_cohort([20], random_state=0).series):
+        np.savetxt(tmp_path / f"s{index}.txt", series)
+    found = run_cells("07_your_data", data=str(tmp_path), run_dir=tmp_path / "run", power_draws=0)
+    assert found["model"].n_clusters_ == 1
+    assert (tmp_path / "run" / "report" / "report.html").exists()

@@ -1,11 +1,13 @@
 """Running notebooks, and publishing what a run made."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
 
 import nbformat
+import papermill
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook
 
@@ -172,7 +174,8 @@ def test_replicate_refuses_bad_places_before_any_work(arguments, message):
 @pytest.mark.parametrize("path", sorted(notebooks_folder().glob("*.ipynb")), ids=lambda path: path.stem)
 def test_committed_notebooks_have_one_parameters_cell_and_their_outputs(path):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    assert sum("parameters" in cell.metadata.get("tags", ()) for cell in cells) == 1
+    [parameters] = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", ())]
+    assert list(papermill.inspect_notebook(str(path))) == re.findall(r"^(\w+) =", parameters, re.MULTILINE)
     outputs = [output for cell in cells for output in cell.outputs]
     assert any("image/png" in output.get("data", ()) for output in outputs)
     assert not any(output.output_type == "error" for output in outputs)
