@@ -1,24 +1,43 @@
 """Measure time and memory beside peers, into a run folder. Leave the machine otherwise idle."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from experiments.benchmarks import commands, estimators, glasso, scaling
+from experiments.benchmarks import commands, estimators, glasso, release, scaling
 from experiments.harness.commands import absolute, checked_folder, plain_errors
 from experiments.harness.formats import Table
 from experiments.harness.paths import DEFAULT_RUN, results_folder, write_atomically
 from experiments.harness.records import forget_record, write_record
+from scehg.core.validation import check_number
 
 SUITES = {"commands": commands.run, "estimators": estimators.run, "glasso": glasso.run}
-PARTS = [*SUITES, "scaling"]
+PARTS = ["release", *SUITES, "scaling"]
+
+
+def shown(values: pd.Series, form: str) -> pd.Series:
+    return values.map(lambda value: form.format(float(f"{value:.3g}")), na_action="ignore")
+
+
+def release_table(rows: pd.DataFrame) -> Table:
+    text = pd.DataFrame(
+        {
+            "Work": rows.work.where(rows.seconds.notna(), rows.work + ": " + rows.outcome.astype(str)),
+            "Seconds": shown(rows.seconds, "{:,g}"),
+            release.PEER: shown(rows.peer_seconds, "{:,g}"),
+            "Speed-up": shown(rows.peer_seconds / rows.seconds, "{:.1f}"),
+            "Peak GB": shown(rows.gigabytes, "{:.2f}"),
+            f"{release.PEER} GB": shown(rows.peer_gigabytes, "{:.2f}"),
+        }
+    )
+    return Table(text.astype(object).fillna(""), rows, "Wall times, on all cores unless stated.", n_labels=1)
 
 
 def timings_table(rows: pd.DataFrame) -> Table:
-    def shown(values: pd.Series, form: str) -> pd.Series:
-        return values.map(lambda value: form.format(float(f"{value:.3g}")), na_action="ignore")
-
     text = pd.DataFrame(
         {
             "Work": rows.work.mask(rows.work.duplicated()),
@@ -38,24 +57,32 @@ def exponents_table(costs: pd.DataFrame) -> Table:
     return Table(text, slopes, "Exponents: slopes on logarithmic axes over the three largest sizes.", 2)
 
 
-def run(out: str | Path, parts: list[str], adhd200: Path | None) -> None:
+TABLES: dict[str, Callable[[pd.DataFrame], Table]] = {"release": release_table, "scaling": exponents_table}
+
+
+def run(out: str | Path, parts: list[str], adhd200: Path | None, replications: int) -> None:
     results = results_folder(out)
     forget_record(out, "benchmark")
+    suites: dict[str, Callable[..., Any]] = {
+        "release": partial(release.run, replications=replications),
+        **SUITES,
+    }
     for part in parts:
         print(f"Measuring: {part}", flush=True)
-        rows = scaling.measure() if part == "scaling" else pd.DataFrame(SUITES[part](adhd200))
+        rows = scaling.measure() if part == "scaling" else pd.DataFrame(suites[part](adhd200))
         write_atomically(results / f"benchmark_{part}.csv", rows.to_csv(index=False, float_format="%.4g"))
-        print((exponents_table if part == "scaling" else timings_table)(rows).markdown(), flush=True)
+        print(TABLES.get(part, timings_table)(rows).markdown(), flush=True)
 
     paths = [results / f"benchmark_{part}.csv" for part in PARTS]
     if all(path.exists() for path in paths):
-        *timings, costs = map(pd.read_csv, paths)
+        beside, *timings, costs = map(pd.read_csv, paths)
         rows = pd.concat(timings, ignore_index=True)
+        write_atomically(results / "tables" / "benchmark_release.md", release_table(beside).markdown())
         write_atomically(results / "tables" / "benchmark.md", timings_table(rows).markdown())
         write_atomically(results / "tables" / "benchmark_scaling.md", exponents_table(costs).markdown())
         scaling.redraw(out)
         files = ["results/benchmark_*.csv", "results/tables/benchmark*.md", "figures/scaling.*"]
-        full = not rows.outcome.fillna("").str.startswith("skipped").any()
+        full = not any(str(outcome).startswith("skipped") for outcome in [*beside.outcome, *rows.outcome])
         write_record(out, "benchmark", full=full, files=files, settings={"random_state": 0})
 
 
@@ -66,9 +93,17 @@ def main() -> None:
         "--adhd200", type=absolute, metavar="PATH", help="the data; without it, skip its rows"
     )
     parser.add_argument("--out", type=absolute, default=DEFAULT_RUN, metavar="DIR", help="the run folder")
+    parser.add_argument(
+        "--reps",
+        type=int,
+        default=release.REPLICATIONS,
+        metavar="N",
+        help="replications to time after the first (default: %(default)s)",
+    )
     options = parser.parse_args()
     with plain_errors():
-        run(checked_folder(options.out), options.only or PARTS, options.adhd200)
+        check_number("--reps", options.reps, 1, integer=True)
+        run(checked_folder(options.out), options.only or PARTS, options.adhd200, options.reps)
 
 
 if __name__ == "__main__":

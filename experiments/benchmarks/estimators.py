@@ -1,15 +1,13 @@
-"""The fusion solver and the two estimators, from the paper's size to a thousand subjects."""
+"""The fusion solver, from the paper's size to a thousand subjects."""
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from experiments.benchmarks.measure import Row, isolated, timed
-from scehg import SCEHG, RefinedSCEHG, SPRclust, clustering_scores, graph_scores, simulate_cohort
+from scehg import SCEHG, SPRclust, simulate_cohort
 
 
 def run(adhd200: Path | None) -> Iterator[Row]:
@@ -19,24 +17,8 @@ def run(adhd200: Path | None) -> Iterator[Row]:
     seconds, peer_seconds = (timed(partial(each.fit, model.features_))[0] for each in (fast, printed))
     outcome = f"centroids within {np.abs(fast.centroids_ - printed.centroids_).max():.0e}"
     yield Row("SPRclust, 45 x 105, tuned penalties", seconds, 'solver="admm"', peer_seconds, outcome=outcome)
-    yield Row("SCEHG with tuning, n = 45, p = 15, one core", timed(lambda: model.fit(series))[0])
-    yield _health_check()
     yield isolated(_thousand_subjects, "complete", 2.0)
     yield isolated(_thousand_subjects, "partial", 0.6)
-    yield isolated(_thousand_refined)
-
-
-def _health_check() -> Row:
-    """The defaults on the draws that they were developed on: a check of health, not a result."""
-    scores = []
-    cells = product((10, 15), (10, 15), ("hub", "small-world"), ("ar", "band"), range(10))
-    for seed, (n, p, graph, temporal, _) in enumerate(cells):
-        truth = simulate_cohort((n, n, n), p, 100, graph, temporal, random_state=seed)
-        fit = SCEHG().fit(truth.series)
-        graphs = graph_scores(truth.labels, truth.graphs, fit.labels_, fit.graphs_)
-        scores += [row | clustering_scores(truth.labels, fit.labels_) for row in graphs]
-    outcome = "adjusted Rand {arand:.3f}, TPR {tpr:.3f}, TNR {tnr:.3f}".format(**pd.DataFrame(scores).mean())
-    return Row("SCEHG's defaults, calibrated design, 16 cells x 10 development draws", outcome=outcome)
 
 
 def _thousand_subjects(fusion: str, strength: float) -> Row:
@@ -53,11 +35,3 @@ def _thousand_subjects(fusion: str, strength: float) -> Row:
     outcome = f"{model.n_clusters_} clusters, certified error {model.error_:.0e}"
     work = f"SPRclust, 1,000 x 6,670, {fusion} fusion"
     return Row(work, seconds, "X @ X.T", timed(lambda: X @ X.T)[0], outcome=outcome)
-
-
-def _thousand_refined() -> Row:
-    RefinedSCEHG().fit(simulate_cohort(random_state=0).series)  # compiles
-    truth = simulate_cohort([200] * 5, 200, 200, "small-world", random_state=0)
-    seconds, labels = timed(lambda: RefinedSCEHG(n_jobs=-1, progress=False).fit_predict(truth.series))
-    outcome = f"adjusted Rand {clustering_scores(truth.labels, labels)['arand']:.2f}"
-    return Row("RefinedSCEHG, 1,000 subjects x 200 regions x 200 time points", seconds, outcome=outcome)

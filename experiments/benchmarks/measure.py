@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 
 class Row(NamedTuple):
-    """One measurement. `peer_seconds` is the peer's time for the same work."""
+    """One measurement. `peer_seconds` and `peer_gigabytes` are the peer's for the same work."""
 
     work: str
     seconds: float | None = None
@@ -20,6 +20,7 @@ class Row(NamedTuple):
     peer_seconds: float | None = None
     gigabytes: float | None = None
     outcome: str = ""
+    peer_gigabytes: float | None = None
 
 
 def timed(work: Callable[[], Any], budget: float = 1.0) -> tuple[float, Any]:
@@ -46,12 +47,14 @@ def command(work: str, *arguments: object) -> Row:
     return Row(work, seconds, outcome=" ".join(findings))
 
 
-def _with_peak(function: Callable[..., Row], *arguments: Any) -> Row:
-    row = function(*arguments)
+def peak_gigabytes() -> float:
+    """The peak resident memory of this process, or of a finished child if that was larger."""
     unit = 1 if sys.platform == "darwin" else 1024
     own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if (status := Path("/proc/self/status")).exists():  # on Linux, ru_maxrss starts at the parent's peak
         own = int(status.read_text().partition("VmHWM:")[2].split()[0])
-    return row._replace(
-        gigabytes=max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * unit / 1e9
-    )
+    return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * unit / 1e9
+
+
+def _with_peak(function: Callable[..., Row], *arguments: Any) -> Row:
+    return function(*arguments)._replace(gigabytes=peak_gigabytes())

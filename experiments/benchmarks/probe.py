@@ -1,0 +1,47 @@
+"""One measurement of whichever version of the project is on the path, printed as JSON.
+
+`release.py` runs this file by name in both versions, so it uses only what both have.
+"""
+
+import json
+import pickle
+import runpy
+import sys
+import time
+import warnings
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import scehg
+
+MEASURE = runpy.run_path(str(Path(__file__).with_name("measure.py")))  # the release has an older one
+
+
+def fit(estimator: str, cohorts: str, n_jobs: str) -> dict[str, Any]:
+    """The mean time of a fit to each pickled cohort."""
+    model = getattr(scehg, estimator)(n_jobs=int(n_jobs), progress=False)
+    model.fit(scehg.simulate_cohort(random_state=0).series)  # loads the compiled code
+    times, counts = [], []
+    with Path(cohorts).open("rb") as file:
+        for series in pickle.load(file):
+            times.append(MEASURE["timed"](partial(model.fit, series))[0])
+            counts.append(model.n_clusters_)
+    return {"seconds": sum(times) / len(times), "clusters": counts, "gigabytes": MEASURE["peak_gigabytes"]()}
+
+
+def replication(module: str, out: str, count: str) -> dict[str, Any]:
+    """The mean time of `count` replications after the first, which `out` already holds."""
+    study = import_module(module)
+    study.run(study.plan(1, random_state=1)[:2], study.METHODS, out, -1)  # starts the workers
+    start = time.perf_counter()
+    study.run(study.plan(1 + int(count)), study.METHODS, out, -1)
+    return {"seconds": (time.perf_counter() - start) / int(count)}
+
+
+if __name__ == "__main__":
+    if Path(scehg.__file__).resolve().parent.parent != Path.cwd().resolve():
+        sys.exit(f"Imported the wrong version, from {scehg.__file__}.")
+    warnings.simplefilter("ignore")
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
