@@ -4,6 +4,7 @@ import re
 import warnings
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from itertools import combinations
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..core.errors import InputError, ScehgWarning, listing
 from ..core.validation import MIN_TIMES, is_symmetric
 from .arrays import read_arrays
 from .containers import choose, find_scans, select, titles
-from .matrices import unflatten
+from .matrices import mirror, unflatten
 from .names import (
     ARRAYS,
     CIFTI,
@@ -32,6 +33,8 @@ from .squares import table_matrices
 from .tables import Table, read_tables
 
 MAX_COHORT_VALUES = 1_000_000_000
+
+_MOTION_WIDTHS = (3, 6, 12, 18, 24, 36)  # the parameters, with their derivatives and squares
 
 
 @dataclass
@@ -182,7 +185,7 @@ def _check(scan: Scan, request: Request) -> None:
         request.check_width(scan.path, columns)
     if request.matrices:
         scan.kind = scan.kind or kind_by_name(stem(scan.file))
-    elif is_symmetric(scan.values) and np.nan_to_num(scan.values).any():
+    elif is_symmetric(mirror(scan.values)) and np.nan_to_num(scan.values).any():
         raise NotAScan(f"square and symmetric, so {IS_MATRIX}")
 
 
@@ -201,7 +204,13 @@ def _unflatten(found: Found) -> None:
             _fill_in(own, found)
     files = dict.fromkeys(scan.file for scan in others)
     found.scans = [scan for scan in found.scans if scan.file not in files]
-    found.faults |= {file: InputError(f"{file} {reason}.") for file in files}
+    templates = {template(scan.file) for scan in found.scans}
+    for file in files:
+        if template(file) in templates or file in found.named:
+            found.faults[file] = InputError(f"{file} {reason}.")
+        else:  # such as the series that the matrices came from
+            found.skipped[file] = reason
+            found.doubtful.append(file)
 
 
 def _fill_in(scans: list[Scan], found: Found) -> None:
@@ -228,6 +237,7 @@ def _skip_strangers(found: Found) -> None:
     subjects = {x.subject for x in identify([s.file for s in fitting], [s.title for s in fitting])}
     # Where scans have names such as alice.csv, any name may be a subject's.
     patterned = all("#" in name for name in templates) or 2 * len(templates) <= len(files)
+    lengths = {len(scan.values) for scan in fitting}
     counts = Counter(map(template, suspects))
     homes = {file.rpartition("/")[0] for file in files}
     like_homes = {re.sub("[0-9]+", "#", home) for home in homes}
@@ -238,10 +248,12 @@ def _skip_strangers(found: Found) -> None:
         if (home := path.rpartition("/")[0]) not in homes and re.sub("[0-9]+", "#", home) in like_homes:
             return False  # the folder of a subject who would be lost
         parts = PurePosixPath(path).parts[-6:]
-        prefixes = {parts[-1][: match.start()] for match in re.finditer("[-_. ]", parts[-1])}
-        beside_a_scan = not subjects.isdisjoint([*parts[:-1], *prefixes])
+        words = re.split("([-_. ])", parts[-1])
+        phrases = {"".join(words[a:b]) for a, b in combinations(range(len(words) + 1), 2)}
+        beside_a_scan = not subjects.isdisjoint([*parts[:-1], *phrases])
         if path in misfits and (beside_a_scan or counts[name] > 1):
-            return misfits[path] in (6, 12, 18, 24, 36)  # motion parameters; otherwise perhaps another atlas
+            rows, columns = misfits[path]  # another atlas would have the scans' length
+            return beside_a_scan and (rows not in lengths or columns in _MOTION_WIDTHS)
         alone = counts[name] == 1 and suffix(path) not in suffixes
         return beside_a_scan or alone or (patterned and "#" not in name)
 
@@ -249,13 +261,13 @@ def _skip_strangers(found: Found) -> None:
     found.doubtful = [path for path in found.doubtful if path not in strangers]
     found.scans = [scan for scan in found.scans if scan.file not in strangers]
     for path in sorted(strangers - set(found.skipped)):
-        cause = str(found.faults.pop(path, None) or f"it has {misfits[path]} columns").removeprefix(path)
+        cause = str(found.faults.pop(path, None) or f"it has {misfits[path][1]} columns").removeprefix(path)
         found.skipped[path] = f"unlike the scans in name and content: {cause.strip(' ,:.')}"
         found.doubtful.append(path)
 
 
-def _by_width(scans: list[Scan]) -> tuple[list[Scan], dict[str, int]]:
-    """The scans with the usual regions, and the width of each other file."""
+def _by_width(scans: list[Scan]) -> tuple[list[Scan], dict[str, tuple[int, ...]]]:
+    """The scans with the usual regions, and the shape of each other file."""
     votes: Counter[int] = Counter()
     for scan in scans:
         votes[scan.values.shape[1]] += scan.values.shape[1]  # so that regions outvote motion parameters
@@ -263,7 +275,7 @@ def _by_width(scans: list[Scan]) -> tuple[list[Scan], dict[str, int]]:
     usual = max(votes, key=lambda width: (counts[width] > 1, votes[width]), default=0)
     known = {label for scan in scans if scan.values.shape[1] == usual for label in scan.labels or []}
     misfits = {
-        scan.file: width
+        scan.file: scan.values.shape
         for scan in scans
         if (width := scan.values.shape[1]) != usual
         and len(known.intersection(scan.labels or [])) <= width / 2

@@ -137,7 +137,7 @@ def _role(heading: str) -> str:
 
 def _plain(label: str) -> str:
     """R and MATLAB replace a name's spaces and hyphens."""
-    return re.sub(r"[-_. ]+", " ", label.casefold())
+    return re.sub(r"[-_.\s]+", " ", label.casefold())
 
 
 def _split(table: Table) -> tuple[list[str], list[list[str]]]:
@@ -170,7 +170,7 @@ def _split(table: Table) -> tuple[list[str], list[list[str]]]:
     full = [any(map(is_number, row)) if numbered else sum(map(bool, row)) >= min(width, 2) for row in body]
     if sum(full) < 2:
         raise InputError(f"{table.path} has no rows of regions.")
-    body = body[0 if header else full.index(True) : len(full) - full[::-1].index(True)]
+    body = body[0 if header and not numbered else full.index(True) : len(full) - full[::-1].index(True)]
     if header and all(extent(row) == len(header) + 1 for row in body):
         header = ["", *header]  # R gives its row names no heading
     width = max(len(header), *map(extent, body))

@@ -4,6 +4,8 @@ Partial correlations are a fingerprint. A person's other scans stand far above t
 times the spread among strangers; a subgroup does too, but has more members than anyone has scans.
 """
 
+import re
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
@@ -45,12 +47,34 @@ def doubts(subjects: list[str], series: list[Floats], matrices: Floats | None) -
             "be people, and p-values too small. Name a person's scans as runs (s1_run1, s1_run2), or choose "
             "one of each with a pattern (--pattern)."
         )
+    else:
+        found += _odd_names(subjects)
     if copies:
         found.append(
             f"These subjects have nearly the same time courses, as if one recording had two names: "
             f"{'; '.join(copies[:20])}. Leave out one of each with exclude (--exclude)."
         )
     return found
+
+
+def _odd_names(subjects: list[str]) -> list[str]:
+    """Names can tell what connectivity cannot: two atlases of one scan, or a mean among the subjects."""
+    parts = [
+        match.groups() for name in subjects if (match := re.fullmatch(r"(.*?\d[^\W_]*)[-_. ](\D.*)", name))
+    ]
+    people, kinds = {part[0] for part in parts}, sorted({part[1] for part in parts})
+    if 1 < len(kinds) < len(people) <= 0.6 * len(subjects) and len(parts) == len(subjects):
+        return [
+            f"The names of the {len(subjects)} subjects look like {len(people)} people with several files "
+            f"each ({listing(kinds)}). If so, choose one kind with a pattern (--pattern)."
+        ]
+    unnumbered = [name for name in subjects if not re.search(r"\d", name)]
+    if 0 < 4 * len(unnumbered) < len(subjects):
+        return [
+            f"Unlike the other subjects, {listing(unnumbered)} has no number. If that is a mean or a "
+            "template, leave it out with exclude (--exclude)."
+        ]
+    return []
 
 
 def _fingerprint(values: Floats, is_matrix: bool) -> Floats:

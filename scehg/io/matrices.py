@@ -125,7 +125,9 @@ def _infer_kind(matrices: Floats, subjects: list[str]) -> tuple[str, str]:
     # Rounding, or a cut-off, leaves some correlations just short of 1, and their z between 2.6 and 19.
     typical = np.median(np.abs(upper_triangle(matrices[:_SAMPLE])))
     cut_off = 2.5 < diagonals.min() <= diagonals.max() < 20 and np.ptp(diagonals) < 1e-3 and typical < 1
-    if cut_off or ((diagonals > 2.5).all() and np.isinf(diagonals).any()):
+    if cut_off or (
+        np.isinf(diagonals).any() and ((diagonals > 7) & (diagonals < 20) | np.isposinf(diagonals)).all()
+    ):
         return "fisher-z", "their diagonal is the z of 1, or nearly 1"
     marks = [_mark(diagonal) for diagonal in diagonals]
     if "a variance" in marks:  # unit variances are variances too
@@ -185,8 +187,11 @@ def _is_constant(values: Floats) -> bool:
 
 def _semidefinite(matrix: Floats, subject: str, kind: str) -> tuple[Floats, bool]:
     """The covariance, and whether it had to be repaired."""
-    if not (np.isfinite(variances := np.diag(matrix)) & (variances > 0)).all():
-        raise InputError(f"Subject {subject}: the diagonal of a {kind} matrix must be positive. {_SAY_WHICH}")
+    if (odd := ~(np.isfinite(variances := np.diag(matrix)) & (variances > 0))).any():
+        raise InputError(
+            f"Subject {subject}: row {odd.argmax() + 1} has {variances[odd][0]:g} on the diagonal, "
+            f"which a {kind} matrix cannot have. {_SAY_WHICH}"
+        )
     values, vectors = np.linalg.eigh(_scaled(matrix))
     if -values[values < 0].sum() > MAX_DEFECT * len(values) or (kind == "precision" and values[0] < 1e-12):
         raise InputError(

@@ -142,8 +142,10 @@ def identify(paths: list[str], titles: list[str]) -> list[Identity]:
     """Name each scan's subject: from its title, or from its file's folder where the titles do not tell."""
     parents = [Path(os.path.normpath(Path(path).absolute())).parts[:-1] for path in paths]
     bold = _identify(parents, titles, doubtful_markers=True)
-    # Runs are few, and subjects are many.
-    if len({identity.subject for identity in bold}) >= max(len({identity.run for identity in bold}), 2):
+    subjects, runs = {x.subject for x in bold}, {x.run for x in bold}
+    # Runs are few and subjects many. A direction of phase encoding in every name leaves no doubt.
+    directed = all(re.search(r"(\b|_)(lr|rl|ap|pa)\b", " ".join(run)) for run in runs)
+    if len(runs) > 1 and len(subjects) < len(bold) and (directed or len(subjects) >= len(runs)):
         return bold
     return _identify(parents, titles, doubtful_markers=False)
 

@@ -192,10 +192,10 @@ def _any_labels(scans: list[Scan], width: int) -> set[str]:
 def _unlabelled_hint(scans: list[Scan], usual: int) -> str:
     widths = [scan.values.shape[1] for scan in scans]
     hint = " Without labels it is unknown which they are: list each scan's with scan_regions (--scan-regions)"
-    if max(widths) > usual:
-        return f"{hint}, or choose one set of files with a pattern (--pattern)."
-    count = sum(width < usual for width in widths)
-    return f"{hint}, or leave out {count} of {len(scans)} scans with drop_incomplete (--drop-incomplete)."
+    if max(widths) == usual:
+        count = sum(width < usual for width in widths)
+        hint += f", leave out {count} of {len(scans)} scans with drop_incomplete (--drop-incomplete)"
+    return f"{hint}, or choose one set of files with a pattern (--pattern)."
 
 
 def _transpose_hint(scans: list[Scan]) -> str:

@@ -1,5 +1,7 @@
 """Find the connectivity matrix in a table, among its titles and labels."""
 
+import re
+
 import numpy as np
 
 from ..core.arrays import Floats
@@ -15,11 +17,8 @@ from .tables import Table, as_label, extent, is_comment, is_number, is_whole, is
 def table_matrices(table: Table) -> list[Scan]:
     """A square matrix, several one below the other, or a flattened one on each row."""
     rows = _without_margin([uncomment(row, table.delimiter) or [""] for row in table.rows])
-    body = [
-        index
-        for index, row in enumerate(rows)
-        if not is_comment(table.rows[index]) and any(map(is_number, row)) and not any(map(is_word, row[1:]))
-    ]
+    rows = _names_first(rows)
+    body = [index for index, row in enumerate(rows) if not is_comment(table.rows[index]) and _has_values(row)]
     if not body:
         raise NotAScan("holds no numbers")
     width = max(extent(rows[index]) for index in body)
@@ -33,6 +32,19 @@ def table_matrices(table: Table) -> list[Scan]:
     for scan in scans:
         scan.remarks = table.remarks
     return scans
+
+
+def _has_values(row: list[str]) -> bool:
+    return any(map(is_number, row)) and sum(map(is_word, row[1:])) <= sum(map(is_number, row[1:]))
+
+
+def _names_first(rows: list[list[str]]) -> list[list[str]]:
+    """Move a last column of text to the front, or drop it as remarks if the rows have names already."""
+    data = [row for row in rows if sum(map(is_number, row[:-1])) > 1]
+    if len(data) < 2 or not all(is_word(row[-1]) for row in data):
+        return rows
+    named, width = all(is_word(row[0]) for row in data), len(data[-1])
+    return [row if len(row) != width else row[:-1] if named else [row[-1], *row[:-1]] for row in rows]
 
 
 def _without_margin(rows: list[list[str]]) -> list[list[str]]:
@@ -95,11 +107,10 @@ def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
 def _names(cells: list[str]) -> list[str] | None:
     """The cells as labels, if they are distinct and none is a measurement."""
     names = [as_label(cell) for cell in cells]
-    if len(set(names)) == len(names) and all(
-        name and (is_whole(name) or not is_number(name)) for name in names
-    ):
-        return names
-    return None
+    measured = (
+        not is_whole(name) and (is_number(name) or re.match(r"-?[0-9]+[.,][0-9]+ ", name)) for name in names
+    )
+    return names if len(set(names)) == len(names) and all(names) and not any(measured) else None
 
 
 def _numbers(table: Table, rows: list[list[str]]) -> Floats:

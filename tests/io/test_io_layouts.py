@@ -85,9 +85,33 @@ def test_scans_of_one_person_or_one_recording_are_named(tmp_path, save):
     for index, mixing in enumerate(mixings):
         save(f"each/{index}.txt", last := rng.normal(size=(200, 16)) @ mixing)
     load_cohort(tmp_path / "each")
-    save("each/again.txt", last + 0.1 * rng.normal(size=last.shape))
-    with pytest.warns(ScehgWarning, match="same time courses.*11 and again"):
+    save("each/12.txt", last + 0.1 * rng.normal(size=last.shape))
+    with pytest.warns(ScehgWarning, match="same time courses.*11 and 12"):
         load_cohort(tmp_path / "each")
+
+
+def test_names_that_may_not_be_subjects_are_pointed_out(tmp_path, save):
+    for number in range(5):
+        save(f"s{number}_aal.txt", X[number])
+        save(f"s{number}_ho.txt", X[number + 5])
+    with pytest.warns(ScehgWarning, match=r"5 people with several files each \(aal, ho\)"):
+        load_cohort(tmp_path)
+    save("mean_aal.txt", X[:5].mean(axis=0))
+    with pytest.warns(ScehgWarning, match="mean_aal has no number"):
+        load_cohort(tmp_path, pattern="*aal*")
+
+
+def test_logs_beside_a_scan_are_skipped_but_other_subjects_never(tmp_path, save):
+    for number in range(3):
+        save(f"control{number}.txt", X[number])
+        save(f"control{number}_physio.txt", X[number + 3, :20, :4])
+        save(f"mc_control{number}.txt", X[number + 6, :, :6])
+    with pytest.warns(ScehgWarning, match="physio.*mc_control"):
+        np.testing.assert_array_equal(load_cohort(tmp_path).series, X[:3])
+    for number in range(2):
+        save(f"patient{number}.txt", X[number + 9, :, :3])
+    with pytest.raises(InputError, match=r"patient0\.txt has 3 regions"), pytest.warns(ScehgWarning):
+        load_cohort(tmp_path)
 
 
 def test_subgroups_are_not_taken_for_people(tmp_path, save):

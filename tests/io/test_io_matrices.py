@@ -143,6 +143,7 @@ WAYS = {
     "upper triangle": (lambda f: f.mask(np.tri(7, dtype=bool)).to_csv(), NAMES),
     "strictly lower": (lambda f: f.where(np.tri(7, k=-1, dtype=bool)).to_csv(), NAMES),
     "rows in another order": (lambda f: f[::-1].to_csv(), NAMES),
+    "names last": (lambda f: f.assign(name=NAMES).to_csv(index=False), NAMES),
     "a column": (lambda f: "\n".join(map(str, f.to_numpy()[np.triu_indices(7, 1)])), POSITIONS),
 }
 
