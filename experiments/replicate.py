@@ -28,7 +28,7 @@ FILES = (
     "results/replications.csv",
     "results/tables/table[1-4].*",
     "results/tables/simulation_*",
-    "notebooks/0[1-4]_*.ipynb",
+    "notebooks/0[1-47]_*.ipynb",
     *(f"figures/{name}.{extension}" for name in FIGURES for extension in ("pdf", "png")),
 )
 
@@ -56,6 +56,7 @@ def replicate(
     run_notebook("01_tour", out)
     run_notebook("02_designs", out, run_dir=out)
     run_notebook("03_scenario", out, replications=min(replications, 3), **work)
+    run_notebook("07_your_data", out, run_dir=Path(out) / "your_data")
     run_notebook("04_tables", out, replications=replications, sizes=[list(size) for size in sizes], **work)
     settings = {"replications": replications, "random_state": RANDOM_STATE}
     write_record(out, "simulation", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
