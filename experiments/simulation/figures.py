@@ -27,6 +27,7 @@ def comparison_plot(rows: pd.DataFrame) -> Figure:
     """Every cell of Tables 1 to 4: our mean with its 95% Monte Carlo interval, and the paper's."""
     here = summarize(rows)
     paper = paper_summary().assign(method=lambda table: table["method"].map(PAPER_NAMES))
+    paper = pd.concat([paper, paper.query("method == 'SKM'").assign(method="SKM-dense")])
     paper = paper.merge(here[["scenario", "n_k", "p", "method"]])
     methods = [method for method in METHODS if method in set(here["method"])]
     scenarios = sorted(set(here["scenario"]))
