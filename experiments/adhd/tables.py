@@ -189,6 +189,7 @@ def refined_table(results: Results, atlas: str) -> Table:
 
 def all_tables(results: Results) -> dict[str, Table]:
     return {
+        "adhd_summary": summary_table(results),
         "adhd_cohort": cohort_table(results),
         "adhd_table5": table5(results),
         "adhd_split": split_table(results),
