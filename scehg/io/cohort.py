@@ -1,6 +1,6 @@
 """A cohort: the subjects' series or matrices, and what is known of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
@@ -127,7 +127,7 @@ class Cohort:
                     f"Subject {subject} has no values for region {listing(dead)}. "
                     "Drop the region for everyone, or drop the subject."
                 )
-        stack, assumed = to_covariances(stack, names, matrix_kind)
+        stack, assumed = to_covariances(stack, names, matrix_kind, flattened=bool(notes))
         cohort = cls([], names, labels, notes=notes + assumed, matrices=stack)
         cohort.n_times = check_n_times(n_times, len(names))
         add_atlas(cohort, recognise(labels))
@@ -149,7 +149,8 @@ def add_atlas(cohort: Cohort, atlas: Atlas) -> None:
 def _as_stack(matrices: Any) -> tuple[Floats, list[str] | None, list[str]]:
     """A (subject, region, region) array, the regions if they are named, and notes."""
     labels = _columns(matrices)
-    if isinstance(matrices, list | tuple):
+    if isinstance(matrices, list | tuple | pd.Series | Iterator):
+        matrices = list(matrices)
         labels = next(filter(None, map(_columns, matrices)), None)
         matrices = [_in_order(matrix, labels, index) for index, matrix in enumerate(matrices)]
         if odd := [

@@ -47,6 +47,7 @@ class Found:
         default_factory=dict
     )  # stop the run, unless the subject is left out
     doubtful: list[str] = field(default_factory=list)  # skipped, but perhaps a subject's scan gone wrong
+    flattened: bool = False
     named: set[str] = field(default_factory=set)  # by the user
 
 
@@ -196,10 +197,8 @@ def _unflatten(found: Found) -> None:
         others, reason = flat, "is not a square matrix, as the other files are"
     else:
         usual = Counter(scan.values.size for scan in flat).most_common(1)[0][0] if flat else 0
-        others, reason = (
-            [scan for scan in flat if scan.values.size != usual],
-            f"has no rows of {usual} values",
-        )
+        others = [scan for scan in flat if scan.values.size != usual]
+        reason = f"has no rows of {usual} values"
         if own := [scan for scan in flat if scan.values.size == usual]:
             _fill_in(own, found)
     files = dict.fromkeys(scan.file for scan in others)
@@ -222,6 +221,7 @@ def _fill_in(scans: list[Scan], found: Found) -> None:
         stack, labels, remark = unflatten(np.vstack([scan.values for scan in scans]), scans[0].labels)
     except InputError as error:
         raise next(iter(found.faults.values()), None) or InputError(f"{scans[0].file}: {error}") from None
+    found.flattened = True
     for scan, matrix in zip(scans, stack, strict=True):
         scan.values, scan.labels, scan.remarks = matrix, labels, [*scan.remarks, remark]
 
@@ -254,7 +254,8 @@ def _skip_strangers(found: Found) -> None:
         if path in misfits and (beside_a_scan or counts[name] > 1):
             rows, columns = misfits[path]  # another atlas would have the scans' length
             return beside_a_scan and (rows not in lengths or columns in _MOTION_WIDTHS)
-        alone = counts[name] == 1 and suffix(path) not in suffixes
+        odd_shape = path in misfits and lengths.isdisjoint(misfits[path]) and len(templates) < len(files)
+        alone = counts[name] == 1 and (suffix(path) not in suffixes or odd_shape)
         return beside_a_scan or alone or (patterned and "#" not in name)
 
     strangers = set(filter(is_stranger, suspects))

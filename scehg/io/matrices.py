@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats, upper_triangle
 from ..core.errors import InputError, ScehgWarning
-from ..core.validation import check_choice, is_symmetric
+from ..core.validation import check_choice, is_symmetric, unstack
 
 KINDS = ("correlation", "covariance", "fisher-z", "precision")
 # The share of the variance that negative eigenvalues may hold. Rounding to two decimals gives less.
@@ -19,8 +19,9 @@ _SAMPLE = 20  # subjects whose eigenvalues decide between two readings
 
 def mirror(values: Floats) -> Floats:
     """Complete square matrices of which one triangle was saved, and the other left empty or zero."""
-    if values.ndim == 3 and values.shape[1] == values.shape[2] and not is_symmetric(values[0]):
-        return np.array([mirror(matrix) for matrix in values])
+    if values.ndim == 3 and values.size and unstack(values) is None:
+        stack = values if values.shape[1] == values.shape[2] else np.moveaxis(values, 2, 0)
+        return np.array(list(map(mirror, stack))) if stack.shape[1] == stack.shape[2] else values
     if values.ndim != 2 or not len(values) == values.shape[1] > 2:
         return values
     for full in (values, values.T):
@@ -94,7 +95,9 @@ def _fill(vectors: Floats, rows: np.ndarray, columns: np.ndarray) -> Floats:
     return matrices
 
 
-def to_covariances(matrices: Floats, subjects: list[str], kind: str | None) -> tuple[Floats, list[str]]:
+def to_covariances(
+    matrices: Floats, subjects: list[str], kind: str | None, flattened: bool
+) -> tuple[Floats, list[str]]:
     """Positive semi-definite matrices from a stack of one of `KINDS`, and notes on what was assumed."""
     if kind is not None:
         check_choice("matrix_kind", kind, KINDS)
@@ -103,7 +106,9 @@ def to_covariances(matrices: Floats, subjects: list[str], kind: str | None) -> t
             raise InputError(
                 f"Subject {subject}: the matrix has a missing or infinite value off its diagonal."
             )
-    kind, why = (kind, "so the files or the options say") if kind else _infer_kind(matrices, subjects)
+    kind, why = (
+        (kind, "so the files or the options say") if kind else _infer_kind(matrices, subjects, flattened)
+    )
     if kind in ("correlation", "fisher-z") and not (
         kind == "correlation" and (_diagonals(matrices) == 1).all()
     ):
@@ -119,17 +124,11 @@ def to_covariances(matrices: Floats, subjects: list[str], kind: str | None) -> t
     return result, notes
 
 
-def _infer_kind(matrices: Floats, subjects: list[str]) -> tuple[str, str]:
+def _infer_kind(matrices: Floats, subjects: list[str], flattened: bool) -> tuple[str, str]:
     """The kind, and the reason. Only a covariance or a precision has a diagonal that varies."""
-    diagonals = _diagonals(matrices)
-    # Rounding, or a cut-off, leaves some correlations just short of 1, and their z between 2.6 and 19.
-    typical = np.median(np.abs(upper_triangle(matrices[:_SAMPLE])))
-    cut_off = 2.5 < diagonals.min() <= diagonals.max() < 20 and np.ptp(diagonals) < 1e-3 and typical < 1
-    if cut_off or (
-        np.isinf(diagonals).any() and ((diagonals > 7) & (diagonals < 20) | np.isposinf(diagonals)).all()
-    ):
+    if _is_z_of_one(matrices):
         return "fisher-z", "their diagonal is the z of 1, or nearly 1"
-    marks = [_mark(diagonal) for diagonal in diagonals]
+    marks = [_mark(matrix) for matrix in matrices]
     if "a variance" in marks:  # unit variances are variances too
         marks = [mark.replace("1", "a variance") for mark in marks]
     if odd := [index for index, mark in enumerate(marks) if mark != marks[0]]:
@@ -140,21 +139,25 @@ def _infer_kind(matrices: Floats, subjects: list[str]) -> tuple[str, str]:
     why = f"their diagonal is {marks[0]}"
     if marks[0] == "a variance":
         return _covariance_or_precision(matrices[:_SAMPLE], why)
-    if any(np.abs(upper_triangle(matrix)).max() > 1 + 1e-6 for matrix in matrices):
+    if _count_above(matrices, 1 + 1e-6):
         return "fisher-z", f"{why}, and some values exceed 1"
     if marks[0] == "1":
         return "correlation", why
-    if sum((np.abs(upper_triangle(matrix)) > 0.9).sum() for matrix in matrices) >= 10:
+    if _count_above(matrices, 0.9) >= 10:
         return "correlation", f"{why}, and many values come close to 1 while none exceeds it"
     defects = _defects(matrices[:_SAMPLE])
     for kind, other in ("correlation", "fisher-z"), ("fisher-z", "correlation"):
         if defects[other] > max(5 * defects[kind], 1e-4):
             return kind, f"{why}, and only this reading gives valid correlations"
-    # An empty diagonal is what the transform leaves. Real z, unlike these, exceed 1 somewhere.
-    kind = "fisher-z" if marks[0] == "empty" else "correlation"
+    # The transform is the usual reason to clear a diagonal, but strong values that stop short of 1 are no z.
+    kind = "correlation" if flattened or _count_above(matrices, 0.8) >= 10 else "fisher-z"
     message = f"The matrices could be correlations or Fisher z, and were read as {kind}. {_SAY_WHICH}"
     warnings.warn(message, ScehgWarning, stacklevel=4)
     return kind, f"{why} and no value exceeds 1, so this is an assumption"
+
+
+def _count_above(matrices: Floats, bound: float) -> int:
+    return sum(int((np.abs(upper_triangle(matrix)) > bound).sum()) for matrix in matrices)
 
 
 def _covariance_or_precision(sample: Floats, why: str) -> tuple[str, str]:
@@ -173,10 +176,25 @@ def _covariance_or_precision(sample: Floats, why: str) -> tuple[str, str]:
     return "covariance", why
 
 
-def _mark(diagonal: Floats) -> str:
+def _is_z_of_one(matrices: Floats) -> bool:
+    """Whether the diagonal is infinite, but where a cut-off or rounding left a correlation short of 1."""
+    diagonals = _diagonals(matrices)
+    finite = diagonals[~np.isposinf(diagonals)]
+    if not finite.size:
+        return True
+    if not 2.5 < finite.min() <= finite.max() < 20:
+        return False
+    # A cut-off gives one value. Rounding gives a few: near 18, or near 8 in single precision.
+    rounded = finite.min() > 7 and len(np.unique(finite.round(2))) <= min(8, diagonals.size / 2)
+    typical = np.median(np.abs(upper_triangle(matrices[:_SAMPLE])))
+    return bool(rounded or (np.ptp(finite) < 1e-3 and typical < 1))
+
+
+def _mark(matrix: Floats) -> str:
+    diagonal = np.diag(matrix)
     if np.isnan(diagonal).all():
         return "empty"
-    if not diagonal.any():
+    if (np.abs(diagonal) <= 1e-6 * np.abs(upper_triangle(matrix)).max()).all():
         return "0"
     return "1" if np.allclose(diagonal, 1, rtol=0, atol=1e-3) else "a variance"
 

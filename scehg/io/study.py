@@ -132,8 +132,12 @@ class Study:
             raise InputError(
                 f"The files hold matrices of several kinds: {listing(sorted(map(str, stated)))}."
             )
+        if all(np.allclose(np.diag(scan.values), 1) for scan in scans):
+            stated.discard("precision")  # the word has other uses
         kind = kind or (stated.pop() if len(stated) == 1 else None)
-        stack, notes = to_covariances(np.array([scan.values for scan in scans]), owners, kind)
+        stack, notes = to_covariances(
+            np.array([scan.values for scan in scans]), owners, kind, self.found.flattened
+        )
         if len(scans) > len(self.runs):
             starts = np.cumsum([len(own) for own in self.runs.values()])[:-1]
             stack = np.array([own.mean(axis=0) for own in np.split(stack, starts)])

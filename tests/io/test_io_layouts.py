@@ -260,6 +260,7 @@ def test_a_pipeline_s_other_files_never_stop_a_run(tmp_path, save):
     table = pd.DataFrame({"subject": [f"subject{number:05}" for number in (3, 2, 1, 0)], "age": [3, 2, 1, 0]})
     assert load_cohort(tmp_path, phenotypes=table).phenotypes["age"].tolist() == [0, 1, 2, 3]
     save("contrasts.txt", X[9, :, :2])
+    save("saved_2020_1.txt", X[10, :12, :3])
     save("logs/settings.txt", "1 2 3\n4 5\n6 7 8\n")
     with pytest.warns(ScehgWarning, match="contrasts.txt.*settings.txt"):
         np.testing.assert_array_equal(load_cohort(tmp_path).series, X[:4])

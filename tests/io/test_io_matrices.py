@@ -39,7 +39,10 @@ SAME = {
     "no diagonal": np.where(EYE, 0, R),
     **{f"z with {diagonal}": fisher(diagonal) for diagonal in (0, 1, np.nan, np.inf, np.arctanh(0.999))},
     "z with rounding": fisher([np.inf, 18.7, 18.4, np.inf, np.inf, 18.7, np.inf]),
+    "z just short of infinity": fisher([18.715, 18.368, 18.715, 18.166, 18.715, 18.715, 18.368]),
+    "z of rounding errors": fisher([0, -1e-16, 0, 0, 2e-16, 0, 0]),
     "upper triangles": np.triu(R),
+    "lower triangles, subjects last": np.triu(R).T,
     "precisions": np.linalg.inv(R),
     "flat by rows": flat(np.triu_indices(7, 1)),
     "flat by columns": flat(np.tril_indices(7, -1)),
@@ -51,7 +54,7 @@ SAME = {
 
 @pytest.mark.parametrize("way", SAME)
 def test_kinds_and_arrangements(way, tmp_path):
-    np.save(tmp_path / "all.npy", SAME[way])
+    np.save(tmp_path / ("precision_mapping.npy" if way == "correlations" else "all.npy"), SAME[way])
     for cohort in Cohort.from_matrices(SAME[way]), load_cohort(tmp_path, matrices=True):
         np.testing.assert_allclose(cohort.matrices, R, atol=1e-9)
         assert (cohort.series, cohort.n_times, cohort.regions) == ([], None, POSITIONS)
@@ -70,8 +73,8 @@ def test_covariances_keep_their_scale_and_frames_their_labels():
 def test_weak_values_without_a_diagonal_are_doubted_until_their_kind_is_given():
     weak = np.where(EYE, 1, 0.2 * R)
     with pytest.warns(ScehgWarning, match="correlations or Fisher z.*--matrix-kind"):
-        Cohort.from_matrices(fisher(0, weak))
-    np.testing.assert_allclose(Cohort.from_matrices(fisher(0, weak), matrix_kind="fisher-z").matrices, weak)
+        np.testing.assert_allclose(Cohort.from_matrices(fisher(0, weak)).matrices, weak)
+    np.testing.assert_allclose(Cohort.from_matrices(weak - EYE, matrix_kind="correlation").matrices, weak)
 
 
 def test_rounding_is_repaired_in_singular_matrices():
