@@ -20,7 +20,7 @@ help: ## list the targets
 
 install: $(INSTALLED) ## create the environment and install the package, editable
 
-test: $(INSTALLED) ## ruff, mypy, the direction of imports and pytest [ADHD200=folder adds the tests on real data]
+test: $(INSTALLED) ## ruff, mypy, import-linter and pytest [ADHD200=path ABIDE=path PROPOFOL=path SLEEP=path add the tests on real data]
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
@@ -40,8 +40,9 @@ smoke: $(INSTALLED) ## the smallest run through every notebook
 sensitivity: $(INSTALLED) ## other designs, and each of our choices switched back [REPS=n JOBS=n]
 	$(RUN) experiments.simulation.sensitivity $(SIZE)
 
-refined: $(INSTALLED) ## the study of RefinedSCEHG [REPS=n JOBS=n ADHD200=path]
-	$(RUN) experiments.refined $(SIZE) $(DATA)
+refined: $(INSTALLED) ## the study of RefinedSCEHG [REPS=n JOBS=n ADHD200=path ABIDE=path PROPOFOL=path SLEEP=path]
+	$(RUN) experiments.refined $(SIZE) $(DATA) $(call option,--abide,$(ABIDE)) \
+	$(call option,--propofol,$(PROPOFOL)) $(call option,--sleep,$(SLEEP))
 
 publish: $(INSTALLED) ## copy full runs over the committed results, figures and notebooks
 	$(RUN) experiments.publish

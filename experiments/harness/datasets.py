@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from scehg import Cohort, load_cohort
 from scehg.core.errors import InputError
 
@@ -17,3 +19,30 @@ def read_adhd200(path: Path, sites: str = "*", scans: str = "filtered", phenotyp
         raise InputError(f"There are no ADHD-200 data at {path}.\n{HOW_TO_GET_ADHD200}")
     pattern = f"{sites}/*/{ADHD200_SCANS[scans]}*"
     return load_cohort(path, pattern=pattern, phenotypes=path if phenotypes else None)
+
+
+def read_abide(path: Path) -> Cohort:
+    """The subjects with all AAL regions. The phenotypes gain `scanner`: a site's samples share one."""
+    scans = sorted(_existing(path, "ABIDE").glob("*.tar.gz")) or [path]
+    table = sorted(path.rglob("Phenotypic*.csv")) or [path]
+    cohort = load_cohort(scans, pattern="*_rois_aal.1D", phenotypes=table, drop_incomplete=True)
+    known = pd.DataFrame(cohort.phenotypes)
+    cohort.phenotypes = known.assign(scanner=known.SITE_ID.str.replace(r"_\d$", "", regex=True))
+    return cohort
+
+
+def read_propofol(path: Path) -> Cohort:
+    """Each scan as a subject, on the regions that all have. Its name starts with the person's."""
+    regions = _existing(path, "propofol").with_name("propofol_regions.csv")
+    return load_cohort(path, scan_regions=regions, drop_dead_regions=True)
+
+
+def read_sleep(path: Path) -> Cohort:
+    """Correlation matrices. Their names hold COND_1 if awake, and COND_2 if asleep."""
+    return load_cohort(_existing(path, "sleep"), matrices=True, variable="FCempsub")
+
+
+def _existing(path: Path, name: str) -> Path:
+    if not path.exists():
+        raise InputError(f"There are no {name} data at {path}. docs/refined-study.md says how to get them.")
+    return path

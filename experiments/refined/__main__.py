@@ -9,29 +9,35 @@ from experiments.harness.commands import absolute, checked_folder, plain_errors,
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import DEFAULT_RUN, run_folder
 from experiments.harness.records import forget_record
+from experiments.refined.real import Folders
 from experiments.refined.study import FULL_REPLICATIONS, record
 from scehg.core.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = run_parser("refined", __doc__, FULL_REPLICATIONS)
-    parser.add_argument("--adhd200", type=absolute, metavar="PATH", help="the ADHD-200 folder or .tar.gz")
+    for name in Folders._fields:
+        parser.add_argument(
+            f"--{name}", type=absolute, metavar="PATH", help="the data; without, skip its tests"
+        )
     options = parser.parse_args(arguments)
+    paths = {name: getattr(options, name) for name in Folders._fields}
     with plain_errors():
         out = checked_folder(options.out or DEFAULT_RUN)
-        if options.adhd200 is not None and not options.adhd200.exists():
-            raise InputError(f"There are no ADHD-200 data at {options.adhd200}.")
+        for name, path in paths.items():
+            if path is not None and not path.exists():
+                raise InputError(f"There are no {name.upper()} data at {path}.")
         forget_record(out, "refined")
-        work = {"adhd200": options.adhd200, "n_jobs": options.jobs, "scheduler": options.scheduler}
+        work = {**paths, "n_jobs": options.jobs, "scheduler": options.scheduler}
         try:
             run_notebook("06_refined", out, run_dir=out, replications=options.reps, **work)
         except PapermillExecutionError as error:
             sys.exit(f"error: {error.ename}: {error.evalue}")
         record(out, options.reps)
     print(f"Tables, figures and the notebook are in {run_folder(out)}.")
-    if options.adhd200 is None:
+    if missing := [f"{name.upper()}=path" for name, path in paths.items() if path is None]:
         print(
-            "Skipped the tests on real scans: they need ADHD200=path. docs/adhd.md says how to get the data."
+            f"Skipped the tests that need {', '.join(missing)}. docs/refined-study.md says how to get the data."
         )
 
 

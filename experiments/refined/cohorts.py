@@ -7,22 +7,31 @@ from scipy.signal import lfilter
 
 from scehg.core.arrays import Bools, Floats, Ints, symmetric
 
-VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient", "strong gradient")
+VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient", "strong gradient", "skewed gradient")
 SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights
 
 
 @dataclass(frozen=True)
 class Truth:
-    """Series with their true clusters, and their graphs or their sites where those are known."""
+    """Series with their true clusters, and their graphs or their sites where those are known.
+
+    Where only correlation `matrices` are known, there are no series.
+    """
 
     series: list[Floats]
     labels: Ints
     graphs: Bools | None = None
     sites: Ints | None = None
+    matrices: Floats | None = None
+
+    def of(self, members: Ints) -> "Truth":
+        """Some of the subjects' series, with their clusters numbered afresh."""
+        labels = np.unique(self.labels[members], return_inverse=True)[1]
+        return Truth([self.series[member] for member in members], labels)
 
 
 def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Truth:
-    """Truth 2 to 5 clusters of 8 to 30 subjects on 20 to 50 regions.
+    """Draw 2 to 5 clusters of 8 to 30 subjects on 20 to 50 regions.
 
     The clusters share a random graph of mean degree 3, and each adds a fifth as many edges of its own,
     whose weights are multiplied by `strength`.
@@ -38,7 +47,7 @@ def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Truth:
 
 
 def null_cohort(rng: np.random.Generator, variation: str = "normal", n_subjects: int = 60) -> Truth:
-    """Truth one population of the lifelike kind, whose subjects' weights vary in one of `VARIATIONS`."""
+    """Draw one population of the lifelike kind, whose subjects' weights vary in one of `VARIATIONS`."""
     shared, own = _edge_weights(int(rng.integers(20, 51)), 1, rng)
     mean = shared + own[0]
     deviations = SUBJECT_SPREAD * rng.standard_normal((n_subjects, len(mean)))
@@ -54,10 +63,24 @@ def null_cohort(rng: np.random.Generator, variation: str = "normal", n_subjects:
         deviations += 3 * rng.standard_normal((n_subjects, 1)) * direction
     elif variation == "uniform gradient":
         deviations += rng.uniform(-(3**0.5), 3**0.5, (n_subjects, 1)) * direction
+    elif variation == "skewed gradient":  # a long tail, as of motion
+        deviations += 1.5 * (rng.exponential(size=(n_subjects, 1)) - 1) * direction
     elif variation != "normal":
         raise ValueError(f"variation must be one of {VARIATIONS}, not {variation!r}.")
     series = _scans(mean + deviations * (mean != 0), rng)
     return Truth(series, np.zeros(n_subjects, dtype=int), symmetric(mean[None] != 0))
+
+
+def minority_cohort(rng: np.random.Generator, n_subjects: int = 80) -> Truth:
+    """Draw a lifelike subgroup of a fifth of the cohort, beside a majority on a skewed gradient."""
+    shared, own = _edge_weights(int(rng.integers(20, 51)), 2, rng)
+    labels = (np.arange(n_subjects) < n_subjects // 5).astype(int)
+    means = shared + own[labels]
+    positions = 1.5 * (rng.exponential(size=(n_subjects, 1)) - 1) * (labels == 0)[:, None]
+    deviations = rng.standard_normal(means.shape) + 1.5 * positions * rng.choice([-1, 1], len(shared))
+    return Truth(
+        _scans(means + SUBJECT_SPREAD * deviations * (means != 0), rng), labels, symmetric(shared + own != 0)
+    )
 
 
 def _edge_weights(n_regions: int, n_clusters: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

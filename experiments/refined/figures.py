@@ -34,12 +34,9 @@ def power_plot(fits: pd.DataFrame) -> Figure:
         _curve(axes[1], ours, "difference_fdr", "FDR of differences", RED, "^-")
         axes[1].set(title="Lifelike cohorts: our tests", ylabel="Share")
         if not planted.empty:
-            _curve(axes[2], select(planted, method=ADJUSTED), "arand", "Site adjusted: with subgroups", BLUE)
-            _curve(
-                axes[2], select(planted, method=REFINED), "arand", "Unadjusted: with subgroups", GREY, "s-"
-            )
-            _curve(axes[2], select(planted, method=REFINED), "site_arand", "Unadjusted: with site", RED, "^-")
-            axes[2].set(title="Real scans: planted subgroups", ylabel="Adjusted Rand index")
+            _curve(axes[2], select(planted, method=ADJUSTED), "arand", "With the subgroups", BLUE)
+            _curve(axes[2], select(planted, method=ADJUSTED), "site_arand", "With site", RED, "^-")
+            axes[2].set(title="Real scans, site adjusted", ylabel="Adjusted Rand index")
         for panel in axes:
             panel.set_xlabel("Signal strength")
             panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25))

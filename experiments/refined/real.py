@@ -1,17 +1,49 @@
-"""Real scans with a true answer: the site that they came from, or subgroups that we plant in them."""
+"""Real scans with a true answer: their scanner, person or state, or subgroups that we plant in them."""
 
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from experiments.harness.datasets import read_adhd200
+from experiments.harness.datasets import read_abide, read_adhd200, read_propofol, read_sleep
 from experiments.refined.cohorts import Truth
-from scehg.core.errors import InputError
+from scehg.core.errors import InputError, ScehgWarning, listing
 
 SITES = ("Peking_1", "KKI", "Pittsburgh")
 N_SUBJECTS = 40  # of each site; the first 40 by identifier were for development, and the next 40 are the test
 N_TIMES = 120
 N_PLANTED_EDGES = 10
+HELD_OUT = ("KKI", "PITT", "TRINITY")  # ABIDE scanners that were first fitted once the rules were fixed
+SCANNERS = (*HELD_OUT, "NYU", "OLIN", "SDSU", "STANFORD", "UCLA", "YALE")
+CUTS = {
+    "all": np.s_[:, :],
+    "90 regions": np.s_[:, :90],
+    "every second region": np.s_[:, ::2],
+    "115 time points": np.s_[:115, :],
+    "80 time points": np.s_[:80, :],
+}
+
+
+class Folders(NamedTuple):
+    """Where the real data sets are. The tests on one that is None are left out."""
+
+    adhd200: Path | None = None
+    abide: Path | None = None
+    propofol: Path | None = None
+    sleep: Path | None = None
+
+
+def load_real(folders: Folders) -> dict[str, Truth]:
+    """Each data set that was given, by its name in `Folders`."""
+    loaders = {"adhd200": load_test_set, "abide": _scanners, "propofol": _people, "sleep": _states}
+    with warnings.catch_warnings(
+        action="ignore", category=ScehgWarning
+    ):  # such as repeated scans of a person
+        return {name: loaders[name](path) for name, path in folders._asdict().items() if path is not None}
 
 
 def load_test_set(path: Path) -> Truth:
@@ -26,10 +58,33 @@ def load_test_set(path: Path) -> Truth:
     return Truth(series, sites, sites=sites)
 
 
-def one_site(real: Truth, site: str) -> Truth:
-    """A site alone, in which we know of no subgroups."""
-    members = np.flatnonzero(real.labels == SITES.index(site))
-    return Truth([real.series[member] for member in members], np.zeros_like(members))
+def real_cohorts(
+    real: dict[str, Truth], n_draws: int, rng: np.random.Generator
+) -> Iterator[tuple[str, str, Truth]]:
+    """Each test on real scans with its setting and its cohort; the random ones `n_draws` times."""
+    if sites := real.get("adhd200"):
+        yield "sites", "", sites
+        for label, site in enumerate(SITES):
+            yield "one site", site, sites.of(np.flatnonzero(sites.labels == label))
+    if abide := real.get("abide"):
+        members = [np.flatnonzero(abide.labels == label) for label in range(len(SCANNERS))]
+        for name, part in CUTS.items():
+            yield "scanners", name, replace(abide, series=[scan[part] for scan in abide.series])
+        yield "scanners", "held out", abide.of(np.concatenate(members[: len(HELD_OUT)]))
+        for scanner, own in zip(SCANNERS, members, strict=True):
+            yield "one scanner", scanner, abide.of(own)
+        for draw in range(n_draws):
+            chosen = rng.choice(len(members), 2 + draw % 4, replace=False)
+            parts = [rng.permutation(members[label])[: rng.integers(25, 70)] for label in chosen]
+            yield "mixture", "", abide.of(np.concatenate(parts))
+        for _ in range(n_draws // 2):
+            majority, minority = (
+                rng.permutation(members[k]) for k in rng.choice(len(members), 2, replace=False)
+            )
+            yield "a fifth", "", abide.of(np.append(majority[:120], minority[: len(majority[:120]) // 4]))
+    for name, test in {"propofol": "people", "sleep": "sleep"}.items():
+        if name in real:
+            yield test, "", real[name]
 
 
 def plant_subgroups(real: Truth, strength: float, rng: np.random.Generator) -> Truth:
@@ -40,3 +95,24 @@ def plant_subgroups(real: Truth, strength: float, rng: np.random.Generator) -> T
     for scan, label in zip(series, labels, strict=True):
         scan[:, targets] += label * strength * scan[:, sources]
     return Truth(series, labels, sites=real.sites)
+
+
+def _scanners(path: Path) -> Truth:
+    cohort = read_abide(path)
+    labels = pd.Index(SCANNERS).get_indexer(pd.Index(pd.DataFrame(cohort.phenotypes).scanner))
+    if missing := [name for label, name in enumerate(SCANNERS) if label not in labels]:
+        raise InputError(f"{path} has no scans of {listing(missing)}.")
+    return Truth(cohort.series, labels).of(np.flatnonzero(labels >= 0))
+
+
+def _people(path: Path) -> Truth:
+    cohort = read_propofol(path)
+    people = [scan.partition("_")[0] for scan in cohort.subjects]
+    return Truth(cohort.series, np.unique(people, return_inverse=True)[1])
+
+
+def _states(path: Path) -> Truth:
+    cohort = read_sleep(path)
+    return Truth(
+        [], np.array(["COND_2" in scan for scan in cohort.subjects], dtype=int), matrices=cohort.matrices
+    )

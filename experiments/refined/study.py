@@ -1,21 +1,26 @@
 """Which method meets which cohorts, and the running of it all."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from math import ceil
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from experiments.harness.cache import cached_map, code_key
+from experiments.harness.formats import save_tables
 from experiments.harness.paths import RunDir, cache_folder, results_folder, write_atomically
 from experiments.harness.records import write_record
+from experiments.refined.ablation import ablate
 from experiments.refined.cohorts import VARIATIONS, Truth
-from experiments.refined.peers import nilearn_given
-from experiments.refined.real import SITES, load_test_set
+from experiments.refined.followup import followup_table
+from experiments.refined.peers import components, nilearn_given, nilearn_many, supervised
+from experiments.refined.real import SCANNERS, SITES, Folders, load_real, real_cohorts
 from experiments.refined.trials import RANDOM_STATE, Trial, score
-from experiments.refined.variants import ABLATIONS, ablated, refined
+from experiments.refined.variants import refined
 from experiments.simulation.methods import METHODS
 from experiments.simulation.methods.paper import fit_scehg
 from scehg.core.validation import check_number
@@ -24,32 +29,40 @@ FULL_REPLICATIONS = 200
 FILES = ("results/refined/*", "results/tables/refined_*", "figures/refined_*", "notebooks/06_refined.ipynb")
 
 REFINED, GIVEN, ADJUSTED = "RefinedSCEHG", "RefinedSCEHG, K given", "RefinedSCEHG, site adjusted"
+COMPONENTS, NILEARN, CEILING = "20 components", "nilearn, up to 20", "Supervised"
 FAST_PEERS = ("nilearn", "SCAN-subjects")
 STRENGTHS = ("0.1", "0.2", "0.3", "0.4", "0.5", "0.7")  # of the clusters' own edges; lifelike cohorts have 1
-PLANTED_STRENGTHS = ("0.2", "0.25", "0.3")
-PLANTED_STRENGTH = "0.3"  # the one in the main table, chosen on the development set
+PLANTED_STRENGTHS = ("0.1", "0.15", "0.2", "0.3")
+PLANTED_STRENGTH = "0.2"  # the one in the tables
 SCAN_REGIONS = 24  # its cost grows with the sixth power of the number of regions
-# Each has its share of the replications.
-ABLATION_TESTS = {
-    ("weak", ""): 0.3,
-    ("lifelike", "0.4"): 0.05,
-    ("null", "outliers"): 0.15,
-    ("null", "strong gradient"): 0.15,
+# How many of RefinedSCEHG's trials each variant meets in a full run. A setting of None stands for any.
+ABLATED = {
+    ("scanners", "all"): 1,
+    ("mixture", None): 4,
+    ("one scanner", None): 9,
+    ("people", None): 1,
+    ("sleep", None): 1,
+    ("planted in NYU", None): 3,
+    ("weak", None): 40,
+    ("null", "uniform gradient"): 20,
+    ("null", "strong gradient"): 20,
+    ("null", "skewed gradient"): 20,
 }
-
 
 FITS: dict[str, Callable[..., Any]] = {
     REFINED: refined,
     GIVEN: partial(refined, given=True),
     ADJUSTED: partial(refined, adjusted=True),
-    **{f"without {step}": partial(ablated, step=step) for step in ABLATIONS},
     **{name: METHODS[name] for name in (*FAST_PEERS, "SCAN", "SCEHG")},
     "nilearn, K given": nilearn_given,
     "SCEHG, K given": partial(fit_scehg, n_clusters=len(SITES)),
+    COMPONENTS: components,
+    NILEARN: nilearn_many,
+    CEILING: supervised,
 }
 
 
-def plan(replications: int, real: Truth | None) -> dict[str, list[Trial]]:
+def plan(replications: int, real: dict[str, Truth]) -> dict[str, list[Trial]]:
     """Each method's trials. A costly method gets the first few of the same draws."""
     trials: dict[str, list[Trial]] = {name: [] for name in FITS}
 
@@ -57,7 +70,7 @@ def plan(replications: int, real: Truth | None) -> dict[str, list[Trial]]:
         for method in methods:
             trials[method] += [Trial(test, setting, index, real) for index in range(ceil(count))]
 
-    everyone, ablations = [REFINED, *FAST_PEERS], [f"without {step}" for step in ABLATIONS]
+    everyone = [REFINED, *FAST_PEERS]
     add(everyone, "weak", "", replications)
     add(everyone, "lifelike", "1", replications / 4)
     add(["SCEHG"], "lifelike", "1", replications // 20)
@@ -67,51 +80,77 @@ def plan(replications: int, real: Truth | None) -> dict[str, list[Trial]]:
     trials["SCAN"] += small[: replications // 40]
     for strength in STRENGTHS:
         add(everyone, "lifelike", strength, replications / 20)
+    add(everyone, "minority", "", replications / 10)
     for variation in VARIATIONS:
-        add([REFINED], "null", variation, replications)
+        add([REFINED], "null", variation, replications / 2)
         add(["nilearn"], "null", variation, replications / 20)
         add(["SCEHG"], "null", variation, replications // 100)
-    add([GIVEN], "null", "normal", replications)
-    for (test, setting), share in ABLATION_TESTS.items():
-        add(ablations, test, setting, max(int(replications * share), test == "weak"))
-    if real is not None:
-        add([name for name in FITS if name != ADJUSTED], "sites", "", 1, real)
-        for site in SITES:
-            add([REFINED, "nilearn"], "one site", site, 1, real)
+    add([GIVEN], "null", "normal", replications / 2)
+
+    seen: Counter[tuple[str, str]] = Counter()
+    for test, setting, truth in real_cohorts(
+        real, ceil(replications / 10), np.random.default_rng(RANDOM_STATE)
+    ):
+        trial = Trial(test, setting, seen[test, setting], truth)
+        seen[test, setting] += 1
+        for method in _methods_for(trial):
+            trials[method].append(trial)
+    if sites := real.get("adhd200"):
         for strength in PLANTED_STRENGTHS:
-            add([REFINED, ADJUSTED], "planted", strength, replications / 40, real)
-        add([GIVEN], "planted", PLANTED_STRENGTH, replications / 40, real)
-        add([*FAST_PEERS, "nilearn, K given", "SCAN"], "planted", PLANTED_STRENGTH, 1, real)
+            add([ADJUSTED], "planted", strength, replications / 40, sites)
+        add([REFINED], "planted", PLANTED_STRENGTH, replications / 40, sites)
+    if abide := real.get("abide"):
+        nyu = abide.of(np.flatnonzero(abide.labels == SCANNERS.index("NYU"))[:120])
+        add([REFINED], "planted in NYU", PLANTED_STRENGTH, replications / 20, nyu)
+        add([COMPONENTS, CEILING], "planted in NYU", PLANTED_STRENGTH, replications / 100, nyu)
+        add([NILEARN], "planted in NYU", PLANTED_STRENGTH, 1, nyu)
     return trials
 
 
-def run_study(run_dir: str | Path, replications: int, adhd200: str | None, n_jobs: int | None) -> None:
-    """Compute or resume into `run_dir`. Without `adhd200` the tests on real scans are left out."""
+def _methods_for(trial: Trial) -> list[str]:
+    if trial.test == "sites":
+        return [REFINED, GIVEN, *FAST_PEERS, "SCEHG", "nilearn, K given", "SCEHG, K given"]
+    if trial.test == "one site":
+        return [REFINED, "nilearn"]
+    if trial.test == "one scanner":  # silhouette cannot choose one cluster, and there is nothing to learn
+        return [REFINED]
+    # nilearn needs series, and its geometric mean takes many times as long as the other methods together.
+    affordable = trial.setting in ("", "all", "held out") and trial.replication < 2 and trial.test != "sleep"
+    return [REFINED, COMPONENTS, CEILING, *[NILEARN] * affordable]
+
+
+def run_study(run_dir: str | Path, replications: int, folders: Folders, n_jobs: int | None) -> None:
+    """Compute or resume into `run_dir`."""
     check_number("replications", replications, 1, integer=True)
-    real = None if adhd200 is None else load_test_set(Path(adhd200).expanduser())
-    rows = []
-    for name, trials in plan(replications, real).items():
-        folder = cache_folder(run_dir) / "refined" / code_key(FITS[name])
+    planned, cache, rows = plan(replications, load_real(folders)), cache_folder(run_dir) / "refined", []
+    for name, trials in planned.items():
+        folder = cache / code_key(FITS[name])
         scores = cached_map(partial(score, FITS[name]), trials, folder, n_jobs=n_jobs, progress=name)
-        rows += [
-            {"test": t.test, "setting": t.setting, "replication": t.replication, "method": name} | row
-            for t, row in zip(trials, scores, strict=True)
-        ]
-    text = pd.DataFrame(rows).to_csv(index=False, float_format="%.5g", lineterminator="\n")
-    write_atomically(_path(run_dir), text)
+        rows += [_label(trial) | {"method": name} | row for trial, row in zip(trials, scores, strict=True)]
+    _save(rows, run_dir, "fits")
+
+    trials = []
+    for (test, setting), count in ABLATED.items():
+        own = [t for t in planned[REFINED] if t.test == test and setting in (None, t.setting)]
+        trials += own[: ceil(count * min(1, replications / FULL_REPLICATIONS))]
+    scores = cached_map(ablate, trials, cache, n_jobs=n_jobs, progress="Ablation")
+    _save([_label(trial) | row for trial, row in zip(trials, scores, strict=True)], run_dir, "ablation")
+
+    tables = {"refined_followup": followup_table(folders.abide, replications, n_jobs)}
+    save_tables(tables, "refined_followup_tables", results_folder(run_dir) / "tables")
 
 
-def load_fits(run_dir: RunDir = None) -> pd.DataFrame:
-    """One row a fit."""
+def load_fits(run_dir: RunDir = None, name: str = "fits") -> pd.DataFrame:
+    """One row a fit; of the "ablation", one row a cohort and one column a variant."""
     # By default pandas would read the test named "null" as missing.
-    fits = pd.read_csv(_path(run_dir), dtype={"setting": str}, keep_default_na=False, na_values="")
+    fits = pd.read_csv(_path(run_dir, name), dtype={"setting": str}, keep_default_na=False, na_values="")
     return fits.fillna({"setting": ""})
 
 
 def record(run_dir: str | Path, replications: int) -> None:
     """Mark the run as finished, so that it can be published if it is of full size."""
     fits = load_fits(run_dir)
-    full = replications >= FULL_REPLICATIONS and "sites" in set(fits.test)
+    full = replications >= FULL_REPLICATIONS and {"sites", "scanners", "people", "sleep"} <= set(fits.test)
     settings = {
         "replications": replications,
         "random_state": RANDOM_STATE,
@@ -120,5 +159,15 @@ def record(run_dir: str | Path, replications: int) -> None:
     write_record(run_dir, "refined", full=full, files=FILES, settings=settings)
 
 
-def _path(run_dir: RunDir) -> Path:
-    return results_folder(run_dir) / "refined" / "fits.csv"
+def _label(trial: Trial) -> dict[str, Any]:
+    return {"test": trial.test, "setting": trial.setting, "replication": trial.replication}
+
+
+def _save(rows: list[dict[str, Any]], run_dir: str | Path, name: str) -> None:
+    write_atomically(
+        _path(run_dir, name), pd.DataFrame(rows).to_csv(index=False, float_format="%.5g", lineterminator="\n")
+    )
+
+
+def _path(run_dir: RunDir, name: str) -> Path:
+    return results_folder(run_dir) / "refined" / f"{name}.csv"

@@ -8,7 +8,17 @@ import pandas as pd
 from experiments.harness.formats import Table, save_tables, select
 from experiments.harness.paths import RunDir, results_folder
 from experiments.refined.cohorts import VARIATIONS
-from experiments.refined.study import ABLATION_TESTS, ADJUSTED, GIVEN, PLANTED_STRENGTH, REFINED, load_fits
+from experiments.refined.real import CUTS, HELD_OUT
+from experiments.refined.study import (
+    ADJUSTED,
+    CEILING,
+    COMPONENTS,
+    GIVEN,
+    NILEARN,
+    PLANTED_STRENGTH,
+    REFINED,
+    load_fits,
+)
 from experiments.simulation.runner import CELL
 from experiments.simulation.summary import load_rows, per_fit
 
@@ -35,51 +45,48 @@ class Row(NamedTuple):
 def study_tables(run_dir: RunDir = None) -> dict[str, Table]:
     """The tables, which are also saved if there is a run folder."""
     fits = load_fits(run_dir)
-    tables = {"refined_targets": targets(fits, run_dir), "refined_ablation": ablation(fits)}
+    rows = [*_paper_rows(run_dir), *_simulated_rows(fits), *_site_rows(fits)]
+    told = " Both SCANs are always told K."
+    tables = {"refined_targets": _compare(rows, COMPARED, told), "refined_ablation": ablation(run_dir)}
+    if rows := [row for row in _real_rows(fits) if len(row.values(REFINED))]:
+        ceiling = " The supervised classifier is shown the true labels of four fifths of the subjects."
+        tables["refined_real"] = _compare(rows, (REFINED, COMPONENTS, NILEARN, CEILING), ceiling)
     if run_dir is not None:
         save_tables(tables, "refined_tables", results_folder(run_dir) / "tables")
     return tables
 
 
-def targets(fits: pd.DataFrame, run_dir: RunDir) -> Table:
-    rows = [*_paper_rows(run_dir), *_simulated_rows(fits), *_real_rows(fits)]
+def ablation(run_dir: RunDir = None) -> Table:
+    scores = load_fits(run_dir, "ablation")
+    titles = scores.test.mask(scores.test == "null", scores.setting).str.capitalize()
+    groups = scores.drop(columns=["test", "setting", "replication"]).groupby(titles, sort=False)
+    numbers = groups.mean().rename(index=lambda title: f"{title} ({groups.size()[title]})").T
+    numbers = numbers.rename_axis(index="Variant", columns=None)
+    caption = (
+        "Mean adjusted Rand index of the search alone, with the number of cohorts in brackets. For one "
+        "scanner and for gradients it is the share of cohorts with K = 1."
+    )
+    return Table(numbers.map("{:z.2f}".format).reset_index(), numbers.reset_index(), caption)
+
+
+def _compare(rows: list[Row], methods: tuple[str, ...], remark: str) -> Table:
     numbers = pd.DataFrame(
         {"test": row.test, "measure": row.measure, "target": row.target, "method": method, **_mean(values)}
         for row in rows
-        for method in COMPARED
+        for method in methods
         if (values := row.values(method)).notna().any()
     )
     numbers["cell"] = [f"{mean:z.3f} ({n})" for mean, n in zip(numbers["mean"], numbers.fits, strict=True)]
     keys = ["test", "measure", "target"]
     text = numbers.pivot(index=keys, columns="method", values="cell")
-    text = text.reindex(index=pd.MultiIndex.from_frame(numbers[keys].drop_duplicates()), columns=COMPARED)
+    text = text.reindex(index=pd.MultiIndex.from_frame(numbers[keys].drop_duplicates()), columns=methods)
     text = text.fillna("–").reset_index().rename(columns={key: key.capitalize() for key in keys})
     text.loc[text.Test.duplicated(), "Test"] = ""
     caption = (
         "Means, with the number of cohorts in brackets. A costly method met the first few of the same "
-        "cohorts. Both SCANs are always told K. A dash is a fit that was not made or that the method "
-        "refused, or a score that it cannot give."
+        f"cohorts. A dash is a fit that was not made or was refused, or a score that cannot be given.{remark}"
     )
     return Table(text, numbers.drop(columns="cell"), caption, n_labels=3)
-
-
-def ablation(fits: pd.DataFrame) -> Table:
-    titles = ["Weak hubs: aRand", "Lifelike at 0.4: aRand", "Outliers: K = 1", "Strong gradient: K = 1"]
-    tests = dict(zip(titles, ABLATION_TESTS, strict=True)) | {"Sites: aRand": ("sites", "")}
-    steps = [method for method in fits.method.unique() if method.startswith("without")]
-    rows = []
-    for title, (test, setting) in tests.items():
-        shared = select(fits, test=test, setting=setting, method=steps[0]).replication
-        for method in [REFINED, *steps] if len(shared) else []:
-            own = select(fits, test=test, setting=setting, method=method)
-            values = own[own.replication.isin(shared)].arand  # with one population, it is 1 only if K = 1
-            rows.append({"method": method, "test": f"{title} ({len(shared)})", **_mean(values)})
-    numbers = pd.DataFrame(rows)
-    text = numbers.pivot_table(index="method", columns="test", values="mean", sort=False).map(
-        "{:z.2f}".format
-    )
-    caption = "One step taken out at a time, with K chosen, on the same cohorts; their number is in brackets."
-    return Table(text.rename_axis("Estimator").reset_index(), numbers, caption)
 
 
 def _mean(values: pd.Series) -> dict[str, float]:
@@ -119,29 +126,54 @@ def _simulated_rows(fits: pd.DataFrame) -> Iterator[Row]:
     yield Row("Weak hubs, the smallest size", "aRand", "≥ 0.90", _scores(fits, "arand", test="weak"))
     for score, (measure, goal) in LIFELIKE.items():
         yield Row("Lifelike cohorts", measure, goal, _scores(fits, score, test="lifelike", setting="1"))
+    yield Row("A fifth beside a skewed majority", "aRand", "", _scores(fits, "arand", test="minority"))
     fits = fits.assign(one=fits.k == 1, differs=(fits.n_differences > 0).where(fits.n_differences.notna()))
-    for index, variation in enumerate(VARIATIONS):
+    for variation in VARIATIONS:
         values = _scores(fits.astype({"one": float}), "one", test="null", setting=variation)
-        yield Row("No subgroups", f"K = 1: {variation}", "≥ 0.90" if index < 4 else "", values)
+        yield Row("No subgroups", f"K = 1: {variation}", "≥ 0.90", values)
+    rejects = fits.assign(rejects=(fits.p_value <= 0.05).astype(float).where(fits.p_value.notna()))
+    for variation in VARIATIONS[:4]:
+        values = _scores(rejects, "rejects", test="null", setting=variation)
+        yield Row(
+            "No subgroups", f"p ≤ 0.05: {variation}", "≤ 0.05" * (variation in ("normal", "gradient")), values
+        )
     forced = _scores(
         fits.astype({"differs": float}), "differs", {REFINED: GIVEN}, test="null", setting="normal"
     )
     yield Row("No subgroups", "Any difference, K = 2 forced", "≤ 0.10", forced)
 
 
-def _real_rows(fits: pd.DataFrame) -> Iterator[Row]:
+def _site_rows(fits: pd.DataFrame) -> Iterator[Row]:
     if "sites" not in set(fits.test):
         return
     test, cannot_choose = "Site benchmark", {"SCAN": "", "SCAN-subjects": ""}
     yield Row(test, "aRand, K given", "≥ 0.90", _scores(fits, "arand", TOLD_K, test="sites"))
     yield Row(test, "aRand, K chosen", "≥ 0.75", _scores(fits, "arand", cannot_choose, test="sites"))
     yield Row(test, "K = 1: each site alone", "", _scores(fits, "arand", test="one site"))
-    test, where = "Planted subgroups", {"test": "planted", "setting": PLANTED_STRENGTH}
     adjusted = dict.fromkeys(COMPARED, "") | {REFINED: ADJUSTED}
-    yield Row(test, "aRand, site adjusted", "≥ 0.90", _scores(fits, "arand", adjusted, **where))
-    yield Row(test, "aRand with site, adjusted", "≤ 0.05", _scores(fits, "site_arand", adjusted, **where))
-    for case, names in {"K chosen": cannot_choose, "K = 2": TOLD_K}.items():
-        yield Row(test, f"aRand, unadjusted, {case}", "", _scores(fits, "arand", names, **where))
+    for strength, goal in {"0.3": "≥ 0.90", PLANTED_STRENGTH: "≥ 0.85"}.items():
+        test, where = f"Planted subgroups, strength {strength}", {"test": "planted", "setting": strength}
+        yield Row(test, "aRand, site adjusted", goal, _scores(fits, "arand", adjusted, **where))
+        yield Row(test, "aRand with site, adjusted", "≤ 0.05", _scores(fits, "site_arand", adjusted, **where))
+    yield Row(test, "aRand with site, unadjusted", "", _scores(fits, "site_arand", None, **where))
+
+
+def _real_rows(fits: pd.DataFrame) -> Iterator[Row]:
+    for cut in CUTS:
+        goal = "≥ 0.92" if cut == "all" else ""
         yield Row(
-            test, f"aRand with site, unadjusted, {case}", "", _scores(fits, "site_arand", names, **where)
+            "ABIDE's 9 scanners", f"aRand, {cut}", goal, _scores(fits, "arand", test="scanners", setting=cut)
         )
+    yield Row("Mixtures of 2 to 5 scanners", "aRand", "≥ 0.92", _scores(fits, "arand", test="mixture"))
+    yield Row("A fifth from another scanner", "aRand", "", _scores(fits, "arand", test="a fifth"))
+    yield Row("One scanner alone", "K = 1", "8 of 9", _scores(fits, "arand", test="one scanner"))
+    yield Row(
+        "The 3 held-out scanners", "aRand", "", _scores(fits, "arand", test="scanners", setting="held out")
+    )
+    held_out = fits[fits.setting.isin(HELD_OUT)]
+    yield Row(
+        "The 3 held-out scanners", "K = 1, each alone", "", _scores(held_out, "arand", test="one scanner")
+    )
+    yield Row("17 people, 116 scans", "aRand", "≥ 0.95", _scores(fits, "arand", test="people"))
+    yield Row("Awake and asleep", "aRand", "≥ 0.75", _scores(fits, "arand", test="sleep"))
+    yield Row("10 edges planted in NYU", "aRand", "≥ 0.85", _scores(fits, "arand", test="planted in NYU"))

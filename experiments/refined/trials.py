@@ -12,21 +12,23 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from experiments.harness.sample import Sample
-from experiments.refined.cohorts import Truth, lifelike_cohort, null_cohort
-from experiments.refined.real import one_site, plant_subgroups
-from scehg.core.arrays import Ints
+from experiments.refined.cohorts import Truth, lifelike_cohort, minority_cohort, null_cohort
+from experiments.refined.real import plant_subgroups
+from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import ScehgWarning
 from scehg.scores import graph_scores
 from scehg.simulate import simulate_cohort
 
-RANDOM_STATE = 20230903  # development used the states 0 to 299
+RANDOM_STATE = 20261221  # development used the states 0 to 299
 
 
 @dataclass
 class SiteSample(Sample):
-    """A sample with the subjects' sites, for the method that can adjust for them."""
+    """A sample with its sites for adjusting, its matrices if it has no series, and labels for the ceiling."""
 
     sites: Ints | None = None
+    matrices: Floats | None = None
+    labels: Ints | None = None
 
 
 Method = Callable[[SiteSample], Any]  # returns labels and graphs, and perhaps differences
@@ -45,9 +47,11 @@ class Trial(NamedTuple):
         stream = self.test + self.setting * (self.test == "null")
         rng = np.random.default_rng([RANDOM_STATE, zlib.crc32(stream.encode()), self.replication])
         if self.real is not None:
-            if self.test == "planted":
+            if self.test.startswith("planted"):
                 return plant_subgroups(self.real, float(self.setting), rng)
-            return one_site(self.real, self.setting) if self.test == "one site" else self.real
+            return self.real
+        if self.test == "minority":
+            return minority_cohort(rng)
         if self.test == "null":
             return null_cohort(rng, self.setting)
         if self.test == "weak":
@@ -57,11 +61,21 @@ class Trial(NamedTuple):
             return Truth(weak.series, weak.labels, weak.graphs)
         return lifelike_cohort(rng, float(self.setting))
 
+    def sample(self) -> tuple[Truth, SiteSample]:
+        truth = self.draw()
+        return truth, SiteSample(
+            truth.series,
+            int(truth.labels.max()) + 1,
+            self.replication,
+            truth.sites,
+            truth.matrices,
+            truth.labels,
+        )
+
 
 def score(method: Method, trial: Trial) -> dict[str, Any]:
     """One row of results. A method's refusal is a result too, and is kept as its `status`."""
-    truth = trial.draw()
-    sample = SiteSample(truth.series, int(truth.labels.max()) + 1, trial.replication, sites=truth.sites)
+    truth, sample = trial.sample()
     started = time.process_time()
     try:
         with warnings.catch_warnings(action="ignore", category=ScehgWarning):
@@ -74,6 +88,8 @@ def score(method: Method, trial: Trial) -> dict[str, Any]:
         "k": len(np.unique(found.labels)),
         "arand": adjusted_rand_score(truth.labels, found.labels),
     }
+    if hasattr(found, "p_value"):
+        row["p_value"] = found.p_value
     if truth.sites is not None:
         row["site_arand"] = adjusted_rand_score(truth.sites, found.labels)
     if truth.graphs is not None and found.graphs is not None:

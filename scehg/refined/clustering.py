@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, order_by_size
-from .discriminant import fit_discriminant, reconsider
+from .discriminant import fit_discriminant, reconsider, ridge_inverse
 from .resampling import resample
-from .space import count_axes, inner_products
-from .subgroups import SET_ASIDE, Step, best_split, find_subgroups
+from .space import Space, View
+from .subgroups import Partition, Search
+
+EVIDENCE = ["z_score", "p_value", "separation", "axis_separation", "chosen", "reach", "search"]
 
 
 @dataclass(frozen=True)
@@ -36,40 +38,41 @@ def cluster(
     features: Floats, design: Floats, n_clusters: int | None, level: float, rng: np.random.Generator
 ) -> Clustering:
     """Cluster what `design`, an intercept and then the confounds, leaves of `features`. Overwrites them."""
-    found, p_value, steps = find_subgroups(features, design, level, rng)
-    n_found, placed = int(found.max()) + 1, found != SET_ASIDE
-    n_clusters = n_clusters or n_found
-    kept = placed if placed.sum() >= n_clusters else np.ones_like(placed)
+    search = Search(features, design, level)
+    kept, found, p_value = search.members, search.found, search.p_value
+    tuning = pd.DataFrame(search.rows, columns=["step", "n_subjects", "n_clusters", "n_axes", *EVIDENCE])
+    outliers = np.setdiff1d(np.arange(len(features)), kept)
+    partition = search.exactly(min(n_clusters or found.n_clusters, len(kept)))
+    del search  # it holds a copy of the features
 
-    gram, weights = inner_products(features[kept], design[kept])
-    effects = np.linalg.lstsq(design, features)[0]
+    weights = partition.view.weights
+    view = Space(features, design).view(weights) if len(outliers) else partition.view
+    effects = np.linalg.pinv(design, rcond=1e-9) @ features
     features -= design @ effects
     features *= weights
 
-    labels, n_axes = np.zeros_like(found), 0
-    if n_clusters > 1:
-        split = best_split(gram, design[kept], n_clusters, count_axes(features[kept], design[kept]), rng)
-        labels[kept], n_axes = found[kept] if n_clusters == n_found else split.labels, split.n_axes
-    rule = fit_discriminant(features[kept], labels[kept])
-    labels[kept] = reconsider(labels[kept], rule)
-    labels[~kept] = (features[~kept] @ rule.slopes + rule.offsets).argmax(axis=1)
+    labels = np.full(len(features), -1)
+    labels[kept] = partition.labels
+    shortfall = (n_clusters or 0) - partition.n_clusters
+    labels[outliers[: max(0, shortfall)]] = np.arange(partition.n_clusters, n_clusters or 0)
+    labels, slopes, offsets = _assign(features, labels, np.count_nonzero(weights))
 
     ordered = order_by_size(labels)
     former = labels[np.unique(ordered, return_index=True)[1]]
-    feature_slopes = weights[:, None] * rule.slopes[:, former]
+    feature_slopes = weights[:, None] * slopes[:, former]
     design_slopes = -effects @ feature_slopes
-    design_slopes[0] += rule.offsets[former]
+    design_slopes[0] += offsets[former]
 
     populations = [
-        np.bincount(found[placed & (ordered == k)], minlength=1).argmax() for k in range(n_clusters)
+        np.bincount(found.labels[ordered[kept] == k], minlength=1).argmax() for k in range(len(former))
     ]
-    stability, comembership = resample(features @ features.T, design, ordered, n_axes, rng)
+    stability, comembership = resample(Partition(ordered, view, partition.n_axes), rng)
     return Clustering(
         ordered,
         np.array(populations),
-        np.flatnonzero(~placed),
+        outliers,
         p_value,
-        _tabulate(steps),
+        tuning,
         stability,
         comembership,
         features,
@@ -78,11 +81,20 @@ def cluster(
     )
 
 
-def _tabulate(steps: list[Step]) -> pd.DataFrame:
-    evidence = ["n_clusters", "n_axes", "z_score", "p_value", "separation", "axis_separation"]
-    rows = [
-        (index, len(step.members), *(getattr(split, name) for name in evidence), split is step.accepted)
-        for index, step in enumerate(steps)
-        for split in step.candidates
-    ]
-    return pd.DataFrame(rows, columns=["step", "n_subjects", *evidence, "chosen"])
+def _assign(features: Floats, labels: Ints, n_features: int) -> tuple[Ints, Floats, Floats]:
+    """Learn the linear rule for new subjects, and apply it to those labelled -1.
+
+    The others may move too, unless that would halve a cluster.
+    """
+    known = np.flatnonzero(labels >= 0)
+    gram = View(np.ones(n_features), features @ features.T).of(known).gram
+    rule = fit_discriminant(ridge_inverse(gram, n_features), labels[known])
+    duals, centre = np.zeros((len(labels), len(rule.offsets))), (labels >= 0) @ features / len(known)
+    duals[known] = rule.duals - rule.duals.mean(axis=0)
+    slopes = features.T @ duals
+    offsets = rule.offsets - centre @ slopes
+
+    sizes, moved = np.bincount(labels[known]), reconsider(labels[known], rule)
+    placed = (features @ slopes + offsets).argmax(axis=1)
+    placed[known] = moved if (2 * np.bincount(moved, minlength=len(sizes)) > sizes).all() else labels[known]
+    return placed, slopes, offsets

@@ -1,4 +1,9 @@
-"""Placing a subject in the cluster that suits it best."""
+"""Placing a subject in the cluster that suits it best.
+
+A ridge regression on the cluster indicators gives a few scores, and a linear discriminant reads them.
+It is fitted to leave-one-out scores: with more features than subjects, those of a subject that the
+regression has seen are far more extreme than a new subject's will be.
+"""
 
 from typing import NamedTuple
 
@@ -10,42 +15,49 @@ ODDS_TO_MOVE = 3.0
 
 
 class Discriminant(NamedTuple):
-    """A linear rule, by which the largest of `subject @ slopes + offsets` wins."""
+    """A linear rule, by which the largest of `inner products with the subjects @ duals + offsets` wins."""
 
-    slopes: Floats
+    duals: Floats
     offsets: Floats
     left_out: Floats  # the log odds of each subject that it was fitted to, from the other subjects alone
+    distances: Floats  # Mahalanobis, squared, between the clusters
+    gains: Floats  # [a, b]: how much more the members of b score for b than those of a do, over b's size
+
+    def positions(self, first: int, second: int) -> Floats:
+        """Everyone's place between two clusters; 0 if the regression has learnt nothing to tell them apart.
+
+        Leaving a subject out also takes it from its own cluster. Between two halves of one tight cluster
+        that is all there is, and the discriminant would read the labels from it, backwards.
+        """
+        learnt = self.gains[first, second] + self.gains[second, first] > 0
+        return learnt * (self.left_out[:, second] - self.left_out[:, first])
 
 
-def fit_discriminant(features: Floats, labels: Ints) -> Discriminant:
-    """Learn to tell the clusters apart.
-
-    A ridge regression on the cluster indicators gives a few scores, and a linear discriminant reads them.
-    It is fitted to leave-one-out scores: with more features than subjects, those of a subject that the
-    regression has seen are far more extreme than a new subject's will be.
-    """
-    centre = features.mean(axis=0)
-    centred = features - centre
-    gram = centred @ centred.T
-    ridge = np.trace(gram) / min(features.shape) or 1.0  # the mean eigenvalue
+def ridge_inverse(gram: Floats, n_features: int) -> Floats:
+    """The part of the regression that does not depend on the labels, from centred inner products."""
+    ridge = np.trace(gram) / max(1, min(len(gram), n_features)) or 1.0  # the mean eigenvalue
     inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
-    inverse -= inverse.mean(axis=0)  # an intercept with no penalty
+    return inverse - inverse.mean(axis=0)  # an intercept with no penalty
 
-    indicators = np.eye(labels.max() + 1)[labels]
-    sizes = indicators.sum(axis=0)
+
+def fit_discriminant(inverse: Floats, labels: Ints) -> Discriminant:
+    """Learn to tell the clusters apart."""
+    sizes = np.bincount(labels)
+    indicators = np.eye(len(sizes))[labels]
     duals = inverse @ indicators
-    scores = indicators - indicators.mean(axis=0) - duals / np.diag(inverse)[:, None]
+    scores = indicators - sizes / len(labels) - duals / inverse.diagonal()[:, None]
     means = indicators.T @ scores / sizes[:, None]
     spread = scores - means[labels]
     # The scores sum to zero, so their covariance needs a floor.
     directions = np.linalg.solve(spread.T @ spread / len(scores) + 1e-6 * np.eye(len(sizes)), means.T)
-    slopes = centred.T @ (duals @ directions)
-    offsets = np.log(sizes) - np.diag(means @ directions) / 2
-    return Discriminant(slopes, offsets - centre @ slopes, scores @ directions + offsets)
+    products = means @ directions
+    lengths = products.diagonal()
+    offsets = np.log(sizes) - lengths / 2
+    distances = lengths + lengths[:, None] - 2 * products
+    gains = (means.diagonal() - means) / sizes
+    return Discriminant(duals @ directions, offsets, scores @ directions + offsets, distances, gains)
 
 
 def reconsider(labels: Ints, rule: Discriminant) -> Ints:
-    """Move the subjects whom the others clearly place elsewhere, unless that would halve a cluster."""
-    sizes = np.bincount(labels)
-    moved = (rule.left_out + np.log(ODDS_TO_MOVE) * np.eye(len(sizes))[labels]).argmax(axis=1)
-    return moved if (2 * np.bincount(moved, minlength=len(sizes)) > sizes).all() else labels
+    """Move the subjects whom the others clearly place elsewhere. That may empty a cluster."""
+    return (rule.left_out + np.log(ODDS_TO_MOVE) * np.eye(len(rule.offsets))[labels]).argmax(axis=1)

@@ -1,9 +1,9 @@
 """From a subject's time series to its coordinates among the others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular, toeplitz
+from scipy.linalg import toeplitz
 
 from ..core.arrays import Floats, upper_triangle
 
@@ -12,34 +12,39 @@ FEW_TIMES_A_REGION = 5
 SHRINKAGE = 0.1  # gives a singular matrix a logarithm
 
 
-def prewhiten(series: Floats, order: int = AR_ORDER) -> Floats:
+def prewhiten(series: Floats, breaks: Sequence[int] = (), order: int = AR_ORDER) -> Floats:
     """Standardise the regions and remove their autocorrelation with one autoregressive filter.
 
     A filter shared by all regions leaves the spatial covariance of a matrix-normal scan as it was.
     Yule-Walker estimates are stable even on band-passed scans, where least squares is not.
+    The filter starts afresh at each of `breaks`, the rows that follow a gap in time.
     """
     series = series / np.abs(series).max(axis=0)  # squares of extreme units would overflow
-    series = (series - series.mean(axis=0)) / series.std(axis=0)
-    n_times = len(series)
-    lagged = np.array([np.vdot(series[lag:], series[: n_times - lag]) for lag in range(order + 1)])
-    # Row t of the inverse factor gives the innovation from t earlier points, so none is lost at the start.
-    filters = solve_triangular(
-        cholesky(toeplitz(lagged / lagged[0]), lower=True), np.eye(order + 1), lower=True
+    series -= series.mean(axis=0)
+    series /= series.std(axis=0)
+    stretches = np.split(series, breaks)
+    lagged = np.array(
+        [
+            sum(np.vdot(one[lag:], one[: max(0, len(one) - lag)]) for one in stretches)
+            for lag in range(order + 1)
+        ]
     )
-    rest = sum(weight * series[lag : n_times - order + lag] for lag, weight in enumerate(filters[-1]))
-    return np.vstack([filters[:-1, :-1] @ series[:order], rest])
+    # Row t of the inverse factor gives the innovation from t earlier points, so none is lost at the start.
+    filters = np.linalg.inv(np.linalg.cholesky(toeplitz(lagged / lagged[0])))
+    parts = []
+    for one in stretches:
+        start = min(order, len(one))
+        parts.append(filters[:start, :start] @ one[:start])
+        if len(one) > order:
+            parts.append(
+                sum(weight * one[lag : len(one) - order + lag] for lag, weight in enumerate(filters[-1]))
+            )
+    return np.vstack(parts)
 
 
-def prewhitened_correlation(series: Floats) -> Floats:
+def prewhitened_correlation(series: Floats, breaks: Sequence[int] = ()) -> Floats:
     """The correlation matrix of a (time, region) array, once it is prewhitened."""
-    return np.asarray(np.corrcoef(prewhiten(series), rowvar=False))
-
-
-def subject_precision(correlation: Floats, n_times: int, reference: Floats) -> Floats:
-    """Invert a subject's matrix, shrunk towards a reference that counts for one time point a region."""
-    share = len(reference) / (n_times + len(reference))
-    precision = np.linalg.inv((1 - share) * correlation + share * reference)
-    return (precision + precision.T) / 2
+    return np.asarray(np.corrcoef(prewhiten(series, breaks), rowvar=False))
 
 
 def cohort_mean(correlations: Floats, n_times: int) -> Floats:

@@ -3,29 +3,27 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..core.arrays import Floats, Ints
-from .subgroups import cut
+from ..core.arrays import Floats
+from .subgroups import Partition
 
 N_SUBSAMPLES = 50
 SHARE = 0.8
 
 
-def resample(
-    gram: Floats, design: Floats, labels: Ints, n_axes: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Cluster subsamples afresh, into as many clusters as `labels` has.
+def resample(partition: Partition, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Cluster subsamples afresh, into as many clusters as `partition` has.
 
     Returns the share of its subsamples in which each subject stayed in its cluster, and in which each
     pair was together.
     """
-    n_subjects, n_clusters = len(labels), int(labels.max()) + 1
+    labels, n_clusters, n_subjects = partition.labels, partition.n_clusters, len(partition.labels)
     if n_clusters == 1:
         return np.ones(n_subjects), np.ones((n_subjects, n_subjects))
     stayed, together, drawn = np.zeros(n_subjects), *np.zeros((2, n_subjects, n_subjects))
     for _ in range(N_SUBSAMPLES):
         members = rng.permutation(n_subjects)[: max(n_clusters, round(SHARE * n_subjects))]
         pairs = np.ix_(members, members)
-        found = cut(gram[pairs], design[members], n_clusters, n_axes, rng)
+        found = partition.repeat(members)
         overlap = np.zeros((n_clusters, n_clusters))
         np.add.at(overlap, (found, labels[members]), 1)
         stayed[members] += linear_sum_assignment(overlap, maximize=True)[1][found] == labels[members]

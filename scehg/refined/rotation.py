@@ -1,103 +1,100 @@
 """The test of one population.
 
-In a sample from any one normal distribution, the standardised principal component scores are a uniformly
-random orthonormal frame, whatever the covariance and however many features there are. So the clusters
-found in the scores can be compared with those that the same search finds in random frames. Weighting the
-features keeps this exact; scaling down noisy subjects makes it approximate.
+In a sample from any one normal distribution, the standardised scores on axes that depend only on the
+sample's covariance are uniformly random directions, whatever that covariance and however many features
+there are. So the clusters found in the scores can be compared with those that the same search finds in
+random ones. Scaling down noisy subjects makes this approximate.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from functools import lru_cache
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.jit import compiled
 from ..solvers.kmeans import kmeans
 
-STARTS = 10
-BATCH = 50
+STARTS = 5
+N_DRAWS = 499
 MAD_TO_DEVIATION = 1.4826
-ENOUGH = 20  # null draws that beat the data, after which more would not change the verdict
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """The best split into `n_clusters` on the first `n_axes` axes, and the evidence for it."""
+class Split(NamedTuple):
+    """The best split of some axes, and the evidence for it. `narrow` numbers a sparse axis, if it is one."""
 
-    n_clusters: int
-    n_axes: int
+    scores: Floats
     labels: Ints
+    narrow: int | None
     z_score: float
-    p_value: float  # allows for the search over all candidates
-    separation: float  # among all features
-    axis_separation: float  # on the axes alone
+    p_value: float  # allows for the search over all splits
 
 
-def rank_splits(
-    gram: Floats,
-    design: Floats,
-    scores: Floats,
-    searches: Sequence[tuple[int, int]],
-    n_draws: int,
-    rng: np.random.Generator,
-) -> list[Candidate]:
-    """Find a split for each number of clusters and of leading axes in `searches`; most significant first."""
-    n_subjects, n_axes = scores.shape
-    shapes = np.array(searches)
-    chances = rng.random((STARTS, shapes[:, 0].max()))
-    labels, observed = _search(np.ascontiguousarray(scores), shapes, chances)
-    tightness = [observed]
-    while len(tightness) <= n_draws:
-        noise = rng.standard_normal((min(BATCH, n_draws + 1 - len(tightness)), n_subjects, n_axes))
-        frames = np.linalg.qr(noise - noise.mean(axis=1, keepdims=True))[0]
-        tightness += [_search(np.ascontiguousarray(frame), shapes, chances)[1] for frame in frames]
-        # The data are standardised together with the draws, which keeps the two exchangeable.
-        table = np.array(tightness)
-        excess = table - np.median(table, axis=0)
-        z_scores = excess / np.maximum(MAD_TO_DEVIATION * np.median(np.abs(excess), axis=0), 1e-12)
-        as_extreme = (z_scores.max(axis=1)[:, None] >= z_scores[0]).sum(axis=0)
-        if as_extreme.min() > ENOUGH:
-            break
-    return [
-        Candidate(
-            int(shapes[i, 0]),
-            int(shapes[i, 1]),
-            labels[i],
-            float(z_scores[0, i]),
-            float(as_extreme[i] / len(table)),
-            separation(gram, design, labels[i]),
-            separation(scores[:, : shapes[i, 1]] @ scores[:, : shapes[i, 1]].T, design, labels[i]),
-        )
-        for i in np.argsort(-z_scores[0], kind="stable")
+def rank_splits(leading: Floats, narrow: Floats, smallest: int, level: float) -> list[Split]:
+    """Split the leading axes, and the tightest of the narrow ones; most significant first."""
+    searches = _searches(*leading.shape, smallest)
+    found = [(leading[:, :n_axes], *_search(leading, count, n_axes), None) for count, n_axes in searches]
+    tightness, sizes = _cut_in_two(narrow, smallest)
+    best = int(tightness.argmax())
+    halves = (narrow[:, best].argsort().argsort() >= sizes[best]).astype(int)
+    found.append((narrow[:, [best]], halves, tightness[best], best))
+
+    null = _null_table(*leading.shape, narrow.shape[1], smallest, max(N_DRAWS, ceil(1 / level)))
+    # The data are standardised together with the draws, which keeps the two exchangeable.
+    table = np.vstack([[row[2] for row in found], null])
+    excess = table - np.median(table, axis=0)
+    z_scores = excess / np.maximum(MAD_TO_DEVIATION * np.median(np.abs(excess), axis=0), 1e-12)
+    p_values = (z_scores.max(axis=1)[:, None] >= z_scores[0]).mean(axis=0)
+    splits = [
+        Split(scores, labels, axis, float(z_score), float(p_value))
+        for (scores, labels, _, axis), z_score, p_value in zip(found, z_scores[0], p_values, strict=True)
     ]
+    return sorted(splits, key=lambda split: -split.z_score)
 
 
-def separation(gram: Floats, design: Floats, labels: Ints) -> float:
-    """Ashman's D of the two closest clusters: standard deviations between them, along their centres' line.
+def cut(scores: Floats, n_clusters: int) -> tuple[Ints, float]:
+    """K-means, from the same starts for the data and for every draw."""
+    return kmeans(np.ascontiguousarray(scores), n_clusters, _chances(n_clusters))
 
-    Removing a confound that is related to the clusters smears them, so it is fitted again beside them.
+
+def _searches(n_subjects: int, n_axes: int, smallest: int) -> list[tuple[int, int]]:
+    """Two clusters, and three on a line or a plane. Freer searches would also respond to mere skewness."""
+    in_two = sorted({min(2**power, n_axes) for power in range(n_axes)})
+    in_three = in_two[:2] if n_subjects >= 3 * smallest else []
+    return [(2, axes) for axes in in_two] + [(3, axes) for axes in in_three]
+
+
+def _search(scores: Floats, n_clusters: int, n_axes: int) -> tuple[Ints, float]:
+    labels, within = cut(scores[:, :n_axes], n_clusters)
+    # Each axis has a sum of squares of 1, and K clusters can explain K - 1 axes at most.
+    return labels, -np.log(max(1 - (n_axes - within) / min(n_clusters - 1, n_axes), 1e-12))
+
+
+def _cut_in_two(axes: Floats, smallest: int) -> tuple[Floats, Ints]:
+    """The tightness of each centred column's best cut, and the number of subjects below it."""
+    n = len(axes)
+    sizes = np.arange(smallest, n - smallest + 1)
+    sums = np.cumsum(np.sort(axes, axis=0), axis=0)[sizes - 1]
+    explained = sums**2 * (n / (sizes * (n - sizes)))[:, None] / ((axes**2).sum(axis=0) + 1e-100)
+    return -np.log(np.maximum(1 - explained.max(axis=0), 1e-12)), sizes[explained.argmax(axis=0)]
+
+
+@lru_cache
+def _chances(n_clusters: int) -> Floats:
+    return np.random.default_rng(0).random((STARTS, n_clusters))
+
+
+@lru_cache
+def _null_table(n_subjects: int, n_axes: int, n_narrow: int, smallest: int, n_draws: int) -> Floats:
+    """Each search's tightness in random scores. It depends on the sizes alone, so it is drawn once.
+
+    Narrow axes are taken as independent. Real ones are often alike, so this errs on the safe side.
     """
-    distances = []
-    for first, second in combinations([labels == label for label in np.unique(labels)], 2):
-        pair = first | second
-        positions = (gram @ (first / first.sum() - second / second.sum()))[pair]
-        columns = np.column_stack([first, second, design[:, 1:]])[pair]
-        effects, _, rank, _ = np.linalg.lstsq(columns, positions)
-        squares = (positions - columns @ effects) ** 2 * (pair.sum() - 2) / max(1, pair.sum() - rank)
-        variance = sum(squares[own[pair]].sum() / max(1, own.sum() - 1) for own in (first, second)) / 2
-        distances.append((effects[0] - effects[1]) / np.sqrt(variance + 1e-100))
-    return float(min(distances))
-
-
-@compiled
-def _search(scores: Floats, shapes: Ints, chances: Floats) -> tuple[Ints, Floats]:
-    labels, tightness = np.empty((len(shapes), len(scores)), np.int64), np.empty(len(shapes))
-    for index in range(len(shapes)):
-        n_clusters, n_axes = shapes[index]
-        labels[index], within = kmeans(scores[:, :n_axes].copy(), n_clusters, chances)
-        # Each axis has a sum of squares of 1, and K clusters can explain K - 1 axes at most.
-        unexplained = 1 - (n_axes - within) / min(n_clusters - 1, n_axes)
-        tightness[index] = -np.log(max(unexplained, 1e-12))
-    return labels, tightness
+    rng, searches, rows = np.random.default_rng(0), _searches(n_subjects, n_axes, smallest), []
+    for _ in range(n_draws):
+        noise = rng.standard_normal((n_subjects, n_axes + n_narrow))
+        noise -= noise.mean(axis=0)
+        frame = np.linalg.qr(noise[:, :n_axes])[0]
+        narrow = _cut_in_two(noise[:, n_axes:], smallest)[0].max()
+        rows.append([*(_search(frame, *search)[1] for search in searches), narrow])
+    return np.array(rows)

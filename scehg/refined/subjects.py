@@ -61,7 +61,7 @@ def are_positions(names: Sequence[str]) -> bool:
 
 
 def _prewhitened(scan: tuple[Floats, list[int]]) -> Floats:
-    return prewhitened_correlation(scan[0])
+    return prewhitened_correlation(*scan)
 
 
 def _scaled(matrix: Floats) -> Floats:

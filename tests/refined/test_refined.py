@@ -16,7 +16,7 @@ from scehg.core.arrays import partial_correlations, upper_triangle
 from scehg.refined.clustering import cluster
 from scehg.refined.edges import EdgeModel
 from scehg.refined.features import prewhiten, prewhitened_correlation
-from scehg.refined.subgroups import find_subgroups
+from scehg.refined.subgroups import Search
 from scehg.solvers.kmeans import kmeans
 
 
@@ -58,6 +58,14 @@ def test_prewhitening_is_the_yule_walker_filter():
     assert white.shape == scan.shape and abs(np.mean(white[1:] * white[:-1])) < 0.05
 
 
+def test_the_filter_does_not_reach_across_a_break():
+    scan = lfilter([1], [1, -0.8], np.random.default_rng(0).standard_normal((100, 6)), axis=0)
+    one_way = prewhiten(scan, [2, 40])
+    other_way = prewhiten(np.vstack([scan[40:], scan[2:40], scan[:2]]), [60, 98])
+    assert np.allclose(one_way, np.vstack([other_way[98:], other_way[60:98], other_way[:60]]))
+    assert not np.allclose(one_way[40], prewhiten(scan)[40], atol=0.1)
+
+
 def test_prewhitening_does_not_blow_up_band_passed_scans():
     noise = np.random.default_rng(0).standard_normal((120, 20))
     assert np.abs(prewhiten(filtfilt(*butter(4, [0.04, 0.3], "band"), noise, axis=0))).max() < 10
@@ -77,7 +85,7 @@ def test_kmeans_is_as_good_as_scikit_learns(n_clusters):
 def test_p_values_are_uniform_in_a_normal_population():
     rng, spreads = np.random.default_rng(0), np.geomspace(2, 0.5, 60)
     draws = (rng.standard_normal((24, 60)) * spreads for _ in range(120))
-    p_values = [find_subgroups(points, np.ones((24, 1)), 0.05, rng)[1] for points in draws]
+    p_values = [Search(points, np.ones((24, 1)), 0.05).p_value for points in draws]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 

@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 
 from experiments.harness.paths import results_folder
+from experiments.refined.ablation import BASE, ablate
 from experiments.refined.cohorts import VARIATIONS, Truth, lifelike_cohort, null_cohort
 from experiments.refined.figures import power_plot
-from experiments.refined.real import load_test_set, plant_subgroups
+from experiments.refined.real import Folders, load_real, load_test_set, plant_subgroups, real_cohorts
 from experiments.refined.study import load_fits, plan
 from experiments.refined.tables import ablation
-from experiments.refined.trials import SiteSample, Trial, score
-from experiments.refined.variants import Finding, ablated, refined
+from experiments.refined.trials import Trial, score
+from experiments.refined.variants import Finding, refined
 from scehg.core.arrays import partial_correlations
 
 
@@ -44,18 +45,20 @@ def test_the_truth_scores_perfectly_and_a_refusal_is_kept():
 
 
 def test_an_ablation_takes_effect_and_is_undone():
-    sample = SiteSample(Trial("weak", "", 0).draw().series, 3)
-    before = refined(sample)
-    assert not np.array_equal(ablated(sample, "prewhitening").graphs, before.graphs)
-    assert np.array_equal(refined(sample).graphs, before.graphs)
+    trial = Trial("weak", "", 0)
+    scores = ablate(trial)
+    assert scores["MIN_SEPARATION × 2"] == 0 < scores[BASE]
+    assert ablate(trial) == scores
 
 
 def test_the_committed_fits_are_the_whole_plan_and_give_the_committed_table():
-    fits, placeholder = load_fits(), Truth([], np.zeros(0))
-    planned = {(*trial[:3], name) for name, trials in plan(200, placeholder).items() for trial in trials}
+    scan = np.zeros((1, 1))
+    real = {name: Truth([scan] * 90, np.arange(90) % 9) for name in Folders._fields}
+    fits, planned = load_fits(), plan(200, real)
+    planned = {(*trial[:3], name) for name, trials in planned.items() for trial in trials}
     assert set(zip(fits.test, fits.setting, fits.replication, fits.method, strict=True)) == planned
     committed = (results_folder() / "tables" / "refined_ablation.md").read_text(encoding="utf-8")
-    assert ablation(fits).markdown() == committed
+    assert ablation().markdown() == committed
     assert len(power_plot(fits).axes) == 3
 
 
@@ -63,3 +66,14 @@ def test_the_sites_of_real_scans_are_found(adhd200):
     real = load_test_set(adhd200)
     assert {scan.shape for scan in real.series} == {(120, 116)}
     assert score(refined, Trial("sites", "", 0, real))["arand"] >= 0.75
+
+
+def test_abides_scanners_are_found_and_a_long_tail_is_no_subgroup(real_data):
+    real = load_real(Folders(abide=real_data("ABIDE")))
+    cohorts = {(test, setting): truth for test, setting, truth in real_cohorts(real, 0, None)}
+    for key, least in {
+        ("scanners", "every second region"): 0.4,
+        ("one scanner", "UCLA"): 1,
+        ("one scanner", "NYU"): 1,
+    }.items():
+        assert score(refined, Trial(*key, 0, cohorts[key]))["arand"] >= least, key
