@@ -36,9 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         record(out, options.reps)
     print(f"Tables, figures and the notebook are in {run_folder(out)}.")
     if missing := [f"{name.upper()}=path" for name, path in paths.items() if path is None]:
-        print(
-            f"Skipped the tests that need {', '.join(missing)}. docs/refined-study.md says how to get the data."
-        )
+        print(f"Skipped the tests that need {', '.join(missing)}: see docs/refined-study.md.")
 
 
 if __name__ == "__main__":
