@@ -204,3 +204,10 @@ def test_power_is_the_same_on_a_cluster(dask_cluster):
     local = model.power(series, n_draws=2)
     with use_scheduler(dask_cluster.address):
         pd.testing.assert_frame_equal(model.power(series, n_draws=2), local)
+
+
+def test_breaks_reach_the_prewhitening():
+    series = scans(np.zeros((6, 1)))
+    cohort = Cohort(series, list("abcdef"), list("ABCDEFGHIJKL"), breaks=[[40, 90]] * 6)
+    expected = np.tanh(np.mean([np.arctanh(prewhitened_correlation(s, [40, 90])[0, 1]) for s in series]))
+    assert RefinedSCEHG(1).fit(cohort).correlations_[0, 0, 1] == pytest.approx(expected)
