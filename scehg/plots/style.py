@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.image import AxesImage
 
 from ..core.arrays import Ints
@@ -71,5 +72,8 @@ def add_legend(ax: Axes, *entries: Any) -> None:
     """Put a legend to the right of `ax`."""
     place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "borderaxespad": 0.3}
     legend = ax.legend(*entries, frameon=False, fontsize="small", handlelength=1, handletextpad=0.4, **place)
+    for handle in legend.legend_handles:
+        if isinstance(handle, PathCollection):  # the dots of a large cohort are too small to show a colour
+            handle.set_sizes(np.maximum(handle.get_sizes(), 30))
     for text in legend.get_texts():
         text.set(**LITERAL)

@@ -26,7 +26,7 @@ from ..plots.style import NEGATIVE, PALETTE, POSITIVE, groups, n_shown
 from .figures import brain_views, overview, picture, report_style
 from .methods import methods
 from .tables import covariate_table, has_follow_up, is_refined, shown_names
-from .words import RECURS, counted, power_finding
+from .words import RECURS, clearest_first, counted, power_finding
 
 MAX_ROWS = 12
 MAX_NETWORKS = 6
@@ -244,7 +244,7 @@ def _clear(found: pd.DataFrame) -> pd.DataFrame:
 def _phenotypes(model: Any, cohort: Cohort, table: pd.DataFrame | None) -> dict[str, Any] | None:
     if table is None:
         return None
-    table = table.sort_values(["p_value", "strength"], ascending=[True, False])
+    table = clearest_first(table)
     columns, size = described(covariate_table(cohort), len(cohort.subjects)), (4.6, _height(model, 1.05))
     plots = {
         name: picture(plot_phenotype, model, columns[name], size=size, margins=(0.9, 0.45, 1.2, 0.3))
@@ -254,4 +254,8 @@ def _phenotypes(model: Any, cohort: Cohort, table: pd.DataFrame | None) -> dict[
 
 
 def _cell(value: Any, style: str = ".2f") -> str:
-    return "–" if pd.isna(value) else format(value, style).replace("-", "−")
+    if pd.isna(value):
+        return "–"
+    return format(value, f"z{style}" if style.endswith("f") else style).replace(
+        "-", "−"
+    )  # z: zero has no sign

@@ -12,6 +12,7 @@ from ..io import Cohort
 from .tables import has_follow_up, is_refined
 
 NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
+MAX_NAMED = 5
 RECURS = 0.5  # the stability of an axis that chance can reach in a small cohort
 
 
@@ -63,6 +64,12 @@ def prediction_finding(placed: pd.DataFrame, replication: Any, sizes: list[int],
         named = [f"{subject['subject']} ({subject['reason']})" for subject in cohort.left_out]
         sentences.append(f"Not placed: {listing(named)}.")
     return sentences
+
+
+def clearest_first(associations: pd.DataFrame) -> pd.DataFrame:
+    """Sort by p-value, and then by strength, which counts for less in a column that many subjects lack."""
+    known = associations.n_subjects / (associations.n_subjects + associations.n_missing)
+    return associations.iloc[np.lexsort((-associations.strength * known, associations.p_value))]
 
 
 def counted(count: int, noun: str) -> str:
@@ -168,12 +175,13 @@ def _phenotype_finding(associations: pd.DataFrame | None) -> list[str]:
     clear = tested[tested.p_value <= max(0.05 / len(tested), 1 / (PERMUTATIONS + 1))]
     if clear.empty:
         return [f"No phenotype shows a clear association with the clusters ({len(tested)} compared)."]
-    rows = clear.sort_values("strength", ascending=False).itertuples()
+    rows = clearest_first(clear).itertuples()
     names = [
         f"{row.covariate} ({row.strength:.2f}{f' in {row.n_subjects} subjects' if row.n_missing else ''})"
         for row in rows
     ]
-    sentences = [f"The clusters are associated with {_joined(names)}; strengths run from 0 to 1."]
+    named = _joined(names) if len(names) <= MAX_NAMED else listing(names, MAX_NAMED)
+    sentences = [f"The clusters are associated with {named}; strengths run from 0 to 1."]
     if suspects := [name for name in clear.covariate if name in ("scan_folder", "scan_length")]:
         sentences.append(
             "So they may reflect how the scans were made, rather than the subjects. "
