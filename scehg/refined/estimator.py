@@ -110,7 +110,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             self._to_features = partial(tangent_coordinates, whitener=to_tangent)
             features = self._features(correlations)
             axes = find_axes(features, design)
-            unweighted = features.astype(np.float32)  # clustering overwrites them
+            unweighted = features.astype(np.float16)  # clustering overwrites them; three digits do for a flag
             rng = np.random.default_rng(self.random_state)
             self._clustering = found = cluster(features, design, self.n_clusters, self.level, rng)
             typical = fit_typical(unweighted, design, found.labels)
