@@ -55,7 +55,7 @@ def cluster(
     labels[kept] = partition.labels
     shortfall = (n_clusters or 0) - partition.n_clusters
     labels[outliers[: max(0, shortfall)]] = np.arange(partition.n_clusters, n_clusters or 0)
-    labels, slopes, offsets = _assign(features, labels, np.count_nonzero(weights))
+    labels, slopes, offsets = _assign(features, labels, weights)
 
     ordered = order_by_size(labels)
     former = labels[np.unique(ordered, return_index=True)[1]]
@@ -81,14 +81,14 @@ def cluster(
     )
 
 
-def _assign(features: Floats, labels: Ints, n_features: int) -> tuple[Ints, Floats, Floats]:
+def _assign(features: Floats, labels: Ints, weights: Floats) -> tuple[Ints, Floats, Floats]:
     """Learn the linear rule for new subjects, and apply it to those labelled -1.
 
     The others may move too, unless that would halve a cluster.
     """
     known = np.flatnonzero(labels >= 0)
-    gram = View(np.ones(n_features), features @ features.T).of(known).gram
-    rule = fit_discriminant(ridge_inverse(gram, n_features), labels[known])
+    view = View(weights, features @ features.T).of(known)
+    rule = fit_discriminant(ridge_inverse(view.gram, view.n_features), labels[known])
     duals, centre = np.zeros((len(labels), len(rule.offsets))), (labels >= 0) @ features / len(known)
     duals[known] = rule.duals - rule.duals.mean(axis=0)
     slopes = features.T @ duals

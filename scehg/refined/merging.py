@@ -45,7 +45,7 @@ def merge(
     Clusters under `smallest` then join their nearest. Without a `judge` they go first, and merging goes on
     down to `fewest` clusters. Also returns each number of clusters on the way, with the gap that decided.
     """
-    inverse, path = ridge_inverse(view.gram, np.count_nonzero(view.weights)), []
+    inverse, path = ridge_inverse(view.gram, view.n_features), []
     while labels.max() > 0:
         labels, rule = _settle(inverse, labels, fewest)
         sizes = np.bincount(labels)

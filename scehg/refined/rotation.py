@@ -32,14 +32,19 @@ class Split(NamedTuple):
 
 def rank_splits(leading: Floats, narrow: Floats, smallest: int, level: float) -> list[Split]:
     """Split the leading axes, and the tightest of the narrow ones; most significant first."""
-    searches = _searches(*leading.shape, smallest)
-    found = [(leading[:, :n_axes], *_search(leading, count, n_axes), None) for count, n_axes in searches]
+    n_subjects, n_axes = leading.shape
     tightness, sizes = _cut_in_two(narrow, smallest)
     best = int(tightness.argmax())
     halves = (narrow[:, best].argsort().argsort() >= sizes[best]).astype(int)
-    found.append((narrow[:, [best]], halves, tightness[best], best))
+    found: list[tuple[Floats, Ints, float, int | None]] = [
+        *(
+            (leading[:, :axes], *_search(leading, count, axes), None)
+            for count, axes in _searches(n_subjects, n_axes, smallest)
+        ),
+        (narrow[:, [best]], halves, tightness[best], best),
+    ]
 
-    null = _null_table(*leading.shape, narrow.shape[1], smallest, max(N_DRAWS, ceil(1 / level)))
+    null = _null_table(n_subjects, n_axes, narrow.shape[1], smallest, max(N_DRAWS, ceil(1 / level)))
     # The data are standardised together with the draws, which keeps the two exchangeable.
     table = np.vstack([[row[2] for row in found], null])
     excess = table - np.median(table, axis=0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh, orth
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 
 MOST_AXES = 8
 N_SEEDS = 100
@@ -22,7 +22,12 @@ class View(NamedTuple):
     weights: Floats
     gram: Floats
 
-    def of(self, members: np.ndarray) -> "View":
+    @property
+    def n_features(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    def of(self, members: Ints) -> "View":
+        """Some of the subjects, about their own mean."""
         gram = self.gram[np.ix_(members, members)]
         gram = gram - gram.mean(axis=0)
         return View(self.weights, gram - gram.mean(axis=1, keepdims=True))

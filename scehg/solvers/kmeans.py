@@ -1,4 +1,8 @@
-"""K-means in a few dimensions, compiled: the test of one population runs it thousands of times."""
+"""K-means in a few dimensions, compiled: the test of one population runs it thousands of times.
+
+The baselines have a k-means of their own, because they must start as R's does, from random points, and
+work on inner products of many features. That costs n for each move, too much for a large cohort's test.
+"""
 
 import numpy as np
 
