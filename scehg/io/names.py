@@ -26,7 +26,10 @@ _NOT_SCANS = {
         r"^roi_(orderkey|centerofmass)|^(readme|licen[cs]e|changes)$|^sub-.*_(scans|sessions|events|qc)$"
         r"|(^|_)(labels|coords|coordinates|dseg|coverage|reho|alff)$"
     ),
-    "a result of scehg": r"^(edges|tuning|q_values|differences|stability|associations)$",
+    "a result of scehg": (
+        r"^(edges|tuning|q_values|stability|axes|power|(axis_)?associations|axis_edges)$"
+        r"|^(correlation_)?differences(_by_region|_by_network)?$"
+    ),
 }
 _MATRIX = r"^roicorrelation(_fisherz)?(_|$)|_(relmat|conmat|connectome|boldmap)$"
 _SERIES = r"^roisignals(_|$)|(^|[-_. ])time[-_ ]?series$"

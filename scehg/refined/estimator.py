@@ -34,7 +34,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
     n_clusters : None chooses the number, which may be 1. A number returns exactly that many clusters.
     fdr : the false discovery rate of each graph, and of the differences.
     level : the level of the test of one population.
-    random_state : seeds the test, k-means and the subsamples.
+    random_state : seeds the subsamples, and the draws of `power`. The clusters do not depend on it.
     n_jobs : threads for the work on each subject. The result does not depend on it.
     progress : whether long work shows a bar.
 
@@ -59,7 +59,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
     stability_ : (n,) the share of subsamples in which each subject stays in its cluster.
     comembership_ : (n, n) the share of subsamples in which two subjects are together.
     associations_ : how strongly the clusters follow each confound and covariate; None without any.
-    tuning_ : every split that was tried, with its evidence.
+    tuning_ : the splits that were tested and the last merges, with their evidence.
     precisions_ : (n, p, p) each subject's own estimate, shrunk towards the cohort's mean.
     features_ : (n, p(p-1)/2) what was clustered: weighted tangent coordinates, less the confounds.
     regions_, confounds_ : the names of the regions, and of the confounds.
