@@ -14,8 +14,7 @@ from experiments.harness.paths import RunDir, figures_folder, write_atomically
 
 Renderer = Callable[[str, int], bytes]  # from a format and a resolution to a file
 
-COLUMN_WIDTH = 3.4  # inches
-PAGE_WIDTH = 7.0
+PAGE_WIDTH = 7.0  # inches
 PRINT_DPI = 300
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
