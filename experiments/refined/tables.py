@@ -49,7 +49,7 @@ def study_tables(run_dir: RunDir = None) -> dict[str, Table]:
     told = " Both SCANs are always told K."
     tables = {"refined_targets": _compare(rows, COMPARED, told), "refined_ablation": ablation(run_dir)}
     if rows := [row for row in _real_rows(fits) if len(row.values(REFINED))]:
-        ceiling = " The supervised classifier is shown the true labels of four fifths of the subjects."
+        ceiling = " Supervised is the best of three classifiers, under 10-fold cross-validation."
         tables["refined_real"] = _compare(rows, (REFINED, COMPONENTS, NILEARN, CEILING), ceiling)
     if run_dir is not None:
         save_tables(tables, "refined_tables", results_folder(run_dir) / "tables")
@@ -58,7 +58,7 @@ def study_tables(run_dir: RunDir = None) -> dict[str, Table]:
 
 def ablation(run_dir: RunDir = None) -> Table:
     scores = load_fits(run_dir, "ablation")
-    titles = scores.test.mask(scores.test == "null", scores.setting).str.capitalize()
+    titles = scores.test.mask(scores.test == "null", scores.setting).map(lambda t: t[0].upper() + t[1:])
     groups = scores.drop(columns=["test", "setting", "replication"]).groupby(titles, sort=False)
     numbers = groups.mean().rename(index=lambda title: f"{title} ({groups.size()[title]})").T
     numbers = numbers.rename_axis(index="Variant", columns=None)
