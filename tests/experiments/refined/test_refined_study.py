@@ -72,7 +72,7 @@ def test_abides_scanners_are_found_and_a_long_tail_is_no_subgroup(real_data):
     real = load_real(Folders(abide=real_data("ABIDE")))
     cohorts = {(test, setting): truth for test, setting, truth in real_cohorts(real, 0, None)}
     for key, least in {
-        ("scanners", "every second region"): 0.4,
+        ("scanners", "all"): 0.92,
         ("one scanner", "UCLA"): 1,
         ("one scanner", "NYU"): 1,
     }.items():
