@@ -53,18 +53,19 @@ def feature_concordance(
 ) -> float:
     """Return F̄: the mean over clusters of sensitivity + specificity - 1 of their selected features.
 
-    A cluster is matched to the subsample's cluster that holds most of its members. Subsamples with more
-    clusters than the full fit are omitted, and so are clusters that select no feature or all of them.
+    A cluster is matched to the subsample's cluster that holds most of its members. A subsample that lacks it
+    selects nothing for it, and still counts: else a lone subject, who always agrees with itself, would score
+    near 1. Subsamples with more clusters than the full fit are omitted, and so are clusters that select no
+    feature or all of them.
     """
-    times_selected, times_seen = np.zeros(selected.shape), np.zeros((len(selected), 1))
+    times_selected, n_kept = np.zeros(selected.shape), 0
     for members, sub_labels, sub_selected in zip(subsamples, labelings, selections, strict=True):
         if len(sub_selected) <= len(selected):
             overlap = np.zeros((len(selected), len(sub_selected)))
             np.add.at(overlap, (labels[members], sub_labels), 1)
-            seen = overlap.any(axis=1, keepdims=True)
-            times_selected += seen * sub_selected[overlap.argmax(axis=1)]
-            times_seen += seen
-    return _mean(_youden(_divide(times_selected, times_seen), selected, ~selected))
+            times_selected += overlap.any(axis=1, keepdims=True) * sub_selected[overlap.argmax(axis=1)]
+            n_kept += 1
+    return _mean(_youden(times_selected / n_kept, selected, ~selected)) if n_kept else np.nan
 
 
 def _youden(frequencies: Floats, positive: Bools, negative: Bools) -> Floats:

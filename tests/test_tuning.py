@@ -40,7 +40,21 @@ def test_feature_concordance_by_hand():
     selections = [[[0, 0, 1, 1], [1, 1, 0, 0]], [[1, 0, 0, 0], [0, 0, 0, 0]], np.ones((4, 4))]
     selections = [np.array(rows, dtype=bool) for rows in selections]
     score = stability.feature_concordance(labels, selected, subsamples, labelings, selections)
-    assert score == pytest.approx(((3 / 4 + 1 - 1) + (1 + 2 / 3 - 1)) / 2)
+    # The second cluster is in one of the two subsamples that count, so no feature of it recurs in over half.
+    assert score == pytest.approx(((3 / 4 + 1 - 1) + (1 / 2 + 5 / 6 - 1)) / 2)
+    assert np.isnan(
+        stability.feature_concordance(labels, selected, subsamples[2:], labelings[2:], selections[2:])
+    )
+
+
+def test_splitting_off_a_subject_cannot_lift_the_feature_concordance():
+    """Its own features recur only where it is drawn: in two of five subsamples, here."""
+    labels, selected = np.array([0, 0, 0, 1, 1, 1, 2]), np.eye(3, 4, dtype=bool)
+    subsamples = [np.array(members) for members in ([0, 3, 6], [1, 4, 6], [0, 1, 3], [2, 4, 5], [1, 2, 5])]
+    labelings = [labels[members] for members in subsamples]
+    selections = [selected[: own.max() + 1] for own in labelings]
+    score = stability.feature_concordance(labels, selected, subsamples, labelings, selections)
+    assert score == pytest.approx((1 + 1 + 2 / 5) / 3)
 
 
 def test_a_feature_needs_more_than_half_of_a_cluster():
