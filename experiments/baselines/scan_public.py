@@ -1,7 +1,7 @@
 """SCAN as its public R code runs it, at that code's default penalties, with nothing repaired.
 
-Written from a reading of a third party's version (LtransHeteroGGM, with JGL for the precisions). It has not
-been run beside R. Where R would stop with an error this raises one, and the fit is recorded as failed.
+Written from a description of a third party's version (LtransHeteroGGM, with JGL for the precisions), and
+tested against its answers in tests/reference/scan.npz. An error stands for R's, and is a failed fit.
 That version's own start inverts each cluster's covariance, and so always stops when features outnumber
 members. We go on past that point, as its main function does when it is handed a start.
 """
@@ -9,6 +9,7 @@ members. We go on past that point, as its main function does when it is handed a
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from experiments.baselines.mixture import MAX_ROUNDS, TOLERANCE
@@ -18,16 +19,17 @@ from scehg.core.arrays import Floats, Ints
 
 PENALTY = 0.1  # all three
 ADMM_STEPS = 500
+LOWEST_RIDGES, HIGHEST_RIDGE = -(0.5 ** np.arange(12)), 10.0
 
 
 def scan_public(sample: Sample, **connectivity: Any) -> Estimate:
     """A subject is its vector of features, unscaled, and a cluster's graph is the support of its mean."""
     X = sample.connectivity(**connectivity).features
-    with np.errstate(all="ignore"):
-        labels, means = fit(X, start_from(X, sample))
+    labels, means = fit(X, start_from(X, sample))
     return estimate_from(labels, means != 0)
 
 
+@np.errstate(all="ignore")  # R goes on with infinities and NaN, until it tests one
 def fit(X: Floats, labels: Ints) -> tuple[Ints, Floats]:
     """Labels and means from the clusters ``labels``. Ends early once a cluster has under two members."""
     clusters = [X[labels == k] for k in range(labels.max() + 1)]
@@ -56,9 +58,20 @@ def fit(X: Floats, labels: Ints) -> tuple[Ints, Floats]:
 
 
 def _conditioned_inverse(covariance: Floats) -> Floats:
-    """With the ridge that makes the condition number equal to the dimension."""
+    """With a ridge that makes the condition number equal to the dimension, found by R's root search.
+
+    Singular values ignore sign, so the root is often negative, and the inverse indefinite.
+    """
     m, eigenvalues = len(covariance), np.linalg.eigvalsh(covariance)
-    return np.linalg.inv(covariance + (eigenvalues[-1] - m * eigenvalues[0]) / (m - 1) * np.eye(m))
+
+    def excess(ridge: float) -> float:
+        singular_values = np.abs(eigenvalues + ridge)
+        return singular_values.max() / singular_values.min() - m
+
+    for low in LOWEST_RIDGES:
+        if excess(low) * excess(HIGHEST_RIDGE) <= 0:
+            return np.linalg.inv(covariance + brentq(excess, low, HIGHEST_RIDGE, xtol=1e-8) * np.eye(m))
+    raise ValueError("the search for a ridge has no change of sign")
 
 
 def _densities(X: Floats, means: Floats, precisions: Floats) -> Floats:

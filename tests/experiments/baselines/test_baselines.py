@@ -13,6 +13,7 @@ from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from experiments.baselines.kmeans import gram_matrix, kmeans
 from experiments.baselines.mixture import Mixture, Units, fit_mixture, line_search, penalty_grids
 from experiments.baselines.sparse_kmeans import SparseKMeans
+from experiments.harness.paths import ROOT
 from experiments.refined.cohorts import lifelike_cohort
 from experiments.simulation.methods import METHODS, Sample, select
 from scehg import InputError, simulate_cohort
@@ -199,6 +200,25 @@ def test_public_scan_works_on_its_own_kind_of_data_and_fails_on_a_constant_featu
     np.testing.assert_array_equal(means != 0, expected != 0)
     with pytest.raises(ZeroDivisionError, match="constant within a cluster"):
         scan_public.fit(np.column_stack([units.means, np.zeros(450)]), truth)
+
+
+def test_public_scan_ends_as_r_does():
+    """SciPy's Brent search takes other steps than R's, and can land on another of several roots."""
+    answers = np.load(ROOT / "tests" / "reference" / "scan.npz")
+
+    def agrees(case):
+        try:
+            labels, means = scan_public.fit(answers[f"{case}/X"], answers[f"{case}/start"])
+        except (ValueError, ArithmeticError) as error:
+            in_r = str(answers.get(f"{case}/error", ""))
+            return bool(in_r) and ("opposite sign" in in_r) == ("change of sign" in str(error))
+        if f"{case}/labels" not in answers:
+            return False
+        np.testing.assert_allclose(means, answers[f"{case}/means"], atol=0.01)
+        return adjusted_rand_score(answers[f"{case}/labels"], labels) == 1
+
+    cases = [name.removesuffix("/X") for name in answers if name.endswith("/X")]
+    assert len(cases) == 32 and sum(map(agrees, cases)) >= 30
 
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name != "SCAN-public"])
