@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .io import Cohort, load_cohort
     from .refined import RefinedSCEHG
     from .scores import clustering_scores, graph_scores
-    from .simulate import simulate_cohort
+    from .simulate import EdgeWeights, simulate_cohort
     from .solvers.glasso import graphical_lasso
     from .sprclust import SPRclust
 
@@ -18,6 +18,7 @@ __version__ = "1.1.0"
 __all__ = [
     "SCEHG",
     "Cohort",
+    "EdgeWeights",
     "InputError",
     "RefinedSCEHG",
     "SPRclust",
@@ -33,6 +34,7 @@ __all__ = [
 # Names load on first use, so that `scehg --help` does not wait for numba and scikit-learn.
 _MODULES = {
     "Cohort": "io",
+    "EdgeWeights": "simulate",
     "InputError": "core.errors",
     "RefinedSCEHG": "refined",
     "SCEHG": "estimator",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import pairwise, repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,7 +52,7 @@ def estimate_connectivity(
     standardize: bool = True,
     penalize_diagonal: bool = False,
     bandwidth: float | None = None,
-    alpha: float | None = None,
+    alpha: float | Sequence[float] | None = None,
     path_ratio: float | None = PATH_RATIO,
     *,
     subjects: Sequence[str] | None = None,
@@ -65,10 +65,10 @@ def estimate_connectivity(
     """
     scans = _scans(series)
     names = np.array(subjects or range(len(scans)))
-    if alpha is None and scans[0].n_times is None:
+    if not np.isscalar(alpha) and scans[0].n_times is None:
         raise InputError(
             "Connectivity matrices do not tell how noisy they are. Give the number of time points behind "
-            "them (n_times, or --n-times on the command line), or set alpha."
+            "them (n_times, or --n-times on the command line), or set alpha to one number."
         )
     if not standardize:
         _warn_of_unequal_scales(scans, names)
@@ -96,8 +96,9 @@ def estimate_connectivity(
             stacklevel=3,
         )
     # The default path is short on purpose, and binds on most data: a warning would come with every fit.
-    if on_edge.any() and path_ratio != PATH_RATIO:
-        advice = " path_ratio=None follows it further, which takes longer." if path_ratio else ""
+    if on_edge.any() and (alpha is not None or path_ratio != PATH_RATIO):
+        is_cut = alpha is None and path_ratio
+        advice = " path_ratio=None follows it further, which takes longer." if is_cut else ""
         warnings.warn(
             f"For {np.count_nonzero(on_edge)} of {len(names)} subjects the chosen alpha is the lowest of its "
             f"path, so a denser network may fit better.{advice}",
@@ -180,7 +181,7 @@ def _estimate_subject(
     standardize: bool,
     penalize_diagonal: bool,
     bandwidth: float,
-    alpha: float | None,
+    alpha: Any,
     path_ratio: float | None,
 ) -> tuple[Floats, float, float, int]:
     if scan.breaks is None:
@@ -200,6 +201,10 @@ def _estimate_subject(
     if alpha is None:
         top = glasso.emptying_alpha(covariance)
         alpha, on_edge = choose_alpha(criterion(penalize_diagonal), top, path_ratio)
+    elif not np.isscalar(alpha):
+        path = np.unique(alpha)[::-1].tolist()
+        alpha = min(path, key=criterion(penalize_diagonal))
+        on_edge = -(path[0] > alpha == path[-1])
     precision, violation = glasso.solve(
         covariance, float(alpha), penalize_diagonal, glasso.TOLERANCE, glasso.MAX_SWEEPS
     )

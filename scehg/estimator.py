@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from . import stability, tuning
 from .connectivity import PATH_RATIO, Connectivity, estimate_connectivity
 from .core.arrays import Floats, Ints, symmetric
-from .core.validation import check_number, check_series
+from .core.validation import check_grid, check_number, check_series
 from .fusion import MAX_ITER, TOLERANCE
 from .sprclust import SPRclust
 
@@ -29,9 +29,9 @@ class SCEHG(ClusterMixin, BaseEstimator):
     standardize : scale each subject's regions to unit variance, after centring and before anything else.
     penalize_diagonal : include the diagonal in the graphical lasso's penalty.
     bandwidth : of the Gaussian kernel over time. None is the cube root of the number of subjects.
-    alpha : the graphical lasso's penalty. None cross-validates it for each subject, on a path from the
-        alpha that empties the graph down to `path_ratio` times that. For a cohort of matrices, AIC takes
-        the place of cross-validation, and needs the cohort's `n_times`.
+    alpha : the graphical lasso's penalty. A number fixes it, and a list is a grid on which to cross-validate
+        it for each subject. None takes a path from the alpha that empties the graph down to `path_ratio`
+        times that. For a cohort of matrices, AIC takes the place of cross-validation, and needs `n_times`.
     path_ratio : None continues the path for as long as the cross-validation improves.
 
     The other parameters are those of `SPRclust`.
@@ -83,7 +83,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
         guard: bool = True,
         extend_grid: bool = True,
         bandwidth: float | None = None,
-        alpha: float | None = None,
+        alpha: float | Sequence[float] | None = None,
         path_ratio: float | None = PATH_RATIO,
         criterion: str = "top",
         tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
@@ -132,9 +132,11 @@ class SCEHG(ClusterMixin, BaseEstimator):
         """Fit a `Cohort`, or a list with one (time, region) array or DataFrame a subject. `y` is ignored."""
         cohort = check_series(X)
         subjects, regions = cohort.subjects, cohort.regions
-        for name, high in (("bandwidth", np.inf), ("alpha", np.inf), ("path_ratio", 1)):
+        for name, high in (("bandwidth", np.inf), ("path_ratio", 1)):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), 0, high, exclusive=True)
+        if self.alpha is not None:
+            check_grid("alpha", self.alpha, 0, exclusive=True)
         self._clusterer()._check_settings(len(subjects), len(regions) * (len(regions) - 1) // 2)
         connectivity = estimate_connectivity(
             cohort,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -11,13 +12,26 @@ from .core.arrays import Bools, Floats, Ints
 from .core.errors import InputError
 from .core.validation import check_choice, check_number
 
+
+class EdgeWeights(NamedTuple):
+    """Weights from ±U(low, high), on a diagonal that is raised until the smallest eigenvalue is as given."""
+
+    low: float
+    high: float = 1.0
+    smallest_eigenvalue: float = 0.2
+    unit_variances: bool = True
+
+    def __str__(self) -> str:
+        scaling = "" if self.unit_variances else ", unscaled"
+        return f"±U({self.low:g}, {self.high:g}), eigenvalue {self.smallest_eigenvalue:g}{scaling}"
+
+
 DESIGNS = ("calibrated", "package", "weak", "uneven", "moderate", "faint")
-# The designs with random weights: their range, the smallest eigenvalue, and whether variances are set to 1.
-_RANDOM_WEIGHTS = {
-    "calibrated": ((0.5, 1.0), 0.2, True),
-    "uneven": ((0.0, 1.0), 0.2, True),
-    "moderate": ((0.3, 0.5), 0.2, False),
-    "faint": ((0.3, 0.5), 0.5, False),
+RANDOM_WEIGHTS = {
+    "calibrated": EdgeWeights(0.5),
+    "uneven": EdgeWeights(0.0),
+    "moderate": EdgeWeights(0.3, 0.5, unit_variances=False),
+    "faint": EdgeWeights(0.3, 0.5, 0.5, unit_variances=False),
 }
 
 
@@ -37,7 +51,7 @@ def simulate_cohort(
     n_times: int = 100,
     graph: str = "hub",
     temporal: str = "ar",
-    design: str = "calibrated",
+    design: str | EdgeWeights = "calibrated",
     random_state: int | np.random.Generator | None = None,
 ) -> SimulatedCohort:
     """Draw a cohort whose clusters differ in their graphs alone.
@@ -53,7 +67,7 @@ def simulate_cohort(
     design : the edge weights. "calibrated" draws them from ±U(0.5, 1) and "uneven" from ±U(0, 1); both
         raise the smallest eigenvalue to 0.2 and scale to unit variances. "moderate" and "faint" draw from
         ±U(0.3, 0.5), raise it to 0.2 and 0.5, and do not scale. "package" takes the defaults of the R
-        generators that the paper names. "weak" is I + 0.25 A.
+        generators that the paper names. "weak" is I + 0.25 A. `EdgeWeights` gives others like the first four.
     """
     if np.ndim(sizes) != 1 or len(sizes) == 0:
         raise InputError(f"sizes must list the number of subjects in each cluster, not {sizes!r}.")
@@ -62,7 +76,7 @@ def simulate_cohort(
     check_number("n_regions (two for each cluster's block)", n_regions, 2 * len(sizes), integer=True)
     graph = "small-world" if graph in ("small_world", "smallworld") else graph
     check_choice("graph", graph, ("hub", "small-world"))
-    check_choice("design", design, DESIGNS)
+    check_design(design)
     time_factor = np.linalg.cholesky(temporal_covariance(n_times, temporal))
     rng = np.random.default_rng(random_state)
 
@@ -78,6 +92,16 @@ def simulate_cohort(
     space_factors = np.linalg.cholesky(np.linalg.inv(precisions))
     series = [time_factor @ rng.standard_normal((n_times, n_regions)) @ space_factors[k].T for k in labels]
     return SimulatedCohort(series, labels, graphs, precisions)
+
+
+def check_design(design: str | EdgeWeights) -> None:
+    """Refuse anything but a design's name, or weights that give a positive definite precision."""
+    if not isinstance(design, EdgeWeights):
+        check_choice("design", design, DESIGNS)
+        return
+    check_number("The weights' high", design.high, 0, exclusive=True)
+    check_number("The weights' low", design.low, 0, design.high)
+    check_number("smallest_eigenvalue", design.smallest_eigenvalue, 0, exclusive=True)
 
 
 def temporal_covariance(n_times: int, temporal: str = "ar") -> Floats:
@@ -103,11 +127,14 @@ def _adjacency(graph: str, size: int, rng: np.random.Generator) -> Floats:
     return nx.to_numpy_array(nx.watts_strogatz_graph(int(size), 4, 0.05, seed=int(rng.integers(2**31))))
 
 
-def _block_precision(adjacency: Floats, graph: str, design: str, rng: np.random.Generator) -> Floats:
+def _block_precision(
+    adjacency: Floats, graph: str, design: str | EdgeWeights, rng: np.random.Generator
+) -> Floats:
     identity = np.eye(len(adjacency))
-    if design in _RANDOM_WEIGHTS:
-        limits, smallest, scaled = _RANDOM_WEIGHTS[design]
-        draws = np.triu(rng.uniform(*limits, adjacency.shape) * rng.choice([-1, 1], adjacency.shape))
+    design = RANDOM_WEIGHTS.get(design, design) if isinstance(design, str) else design
+    if isinstance(design, EdgeWeights):
+        low, high, smallest, scaled = design
+        draws = np.triu(rng.uniform(low, high, adjacency.shape) * rng.choice([-1, 1], adjacency.shape))
         weights = adjacency * (draws + draws.T)
     elif design == "package" and graph == "hub":
         weights, smallest, scaled = 0.3 * adjacency, 0.2, True

@@ -16,9 +16,9 @@ from sklearn.utils.validation import validate_data
 
 from . import stability, tuning
 from .core.arrays import Floats, Ints, order_by_size
-from .core.errors import InputError, ScehgWarning
+from .core.errors import ScehgWarning
 from .core.parallel import parallel_map
-from .core.validation import check_choice, check_number, check_run_settings
+from .core.validation import check_choice, check_grid, check_number, check_run_settings
 from .fusion import MAX_ITER, SOLVERS, TOLERANCE, Solution, fuse
 from .solvers import admm
 from .tuning import Penalties, Point
@@ -135,14 +135,12 @@ class SPRclust(ClusterMixin, BaseEstimator):
         return self
 
     def _check_settings(self, n_subjects: int, n_features: int) -> None:
-        for name, high in (("lambda1", np.inf), ("lambda2", np.inf), ("tau", np.inf), ("tau_quantiles", 1)):
-            if (values := getattr(self, name)) is None and name != "tau_quantiles":
-                continue
-            if np.size(values) == 0:
-                raise InputError(f"{name} must hold at least one value.")
-            for value in np.ravel(values).tolist():
-                if (name, value) != ("tau", np.inf):  # no truncation: convex clustering
-                    check_number(name, value, 0, high)
+        for name in ("lambda1", "lambda2"):
+            if getattr(self, name) is not None:
+                check_grid(name, getattr(self, name), 0)
+        if self.tau is not None:  # an infinite one truncates nothing, which is convex clustering
+            check_grid("tau", [0 if tau == np.inf else tau for tau in np.ravel(self.tau).tolist()], 0)
+        check_grid("tau_quantiles", self.tau_quantiles, 0, 1)
         check_choice("solver", self.solver, SOLVERS)
         check_choice("criterion", self.criterion, tuning.CRITERIA)
         if self.n_clusters is not None:

@@ -95,6 +95,15 @@ def test_the_printed_alpha_is_that_of_a_long_path_and_a_short_one_warns(cohort):
     assert short.on_edge_["alpha"].tolist() == [-1] * 21
 
 
+def test_a_list_of_alphas_is_cross_validated_and_its_floor_warns(cohort):
+    free = SCEHG.printed(**FIXED).fit(cohort.series)
+    wide = SCEHG.printed(alpha=np.geomspace(1e-3, 1, 31), **FIXED).fit(cohort.series)
+    assert np.abs(np.log10(wide.alphas_ / free.alphas_)).max() < 1 / 9  # a step of the path
+    with pytest.warns(ScehgWarning, match="21 of 21 subjects .* lowest of its path"):
+        cut = SCEHG(alpha=[0.8, 0.4, 0.6], **FIXED).fit(cohort.series)
+    np.testing.assert_array_equal(cut.precisions_, SCEHG(alpha=0.4, **FIXED).fit(cohort.series).precisions_)
+
+
 def test_matrices_give_the_clusters_of_their_series(cohort, model):
     matrices = np.array([np.cov(values.T) for values in cohort.series])
     fit = SCEHG().fit(Cohort.from_matrices(matrices, n_times=150))
@@ -226,6 +235,7 @@ def test_one_subject_is_not_a_cohort(cohort):
         *[(name, 1.5) for name in ("path_ratio", "subsample_share", "top_share", "trim", "weight")],
         *[(name, "best") for name in ("solver", "criterion", "random_state", "n_jobs")],
         ("tau_quantiles", [2]),
+        *[("alpha", value) for value in ([], [0.1, 0])],
     ],
 )
 def test_a_bad_setting_is_named_before_fitting(cohort, no_fitting, name, value):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scehg import InputError, clustering_scores, graph_scores, simulate_cohort
+from scehg import EdgeWeights, InputError, clustering_scores, graph_scores, simulate_cohort
 from scehg.core.arrays import symmetric
 from scehg.simulate import DESIGNS
 
@@ -22,12 +22,20 @@ def test_package_hubs_match_huge(reference):
         np.testing.assert_array_equal(precisions[0, :p, :p], np.eye(p))
 
 
-@pytest.mark.parametrize(("design", "smallest"), [("moderate", 0.2), ("faint", 0.5)])
+@pytest.mark.parametrize(
+    ("design", "smallest"), [("moderate", 0.2), ("faint", 0.5), (EdgeWeights(0.3, 0.5, 0.07, False), 0.07)]
+)
 def test_unscaled_designs_have_their_weights_and_eigenvalue(design, smallest):
     cohort = simulate_cohort(n_regions=15, graph="small-world", design=design, random_state=0)
     weights = cohort.precisions[cohort.graphs]
     assert 0.3 <= abs(weights).min() < abs(weights).max() <= 0.5 and weights.min() < 0 < weights.max()
     np.testing.assert_allclose(np.linalg.eigvalsh(cohort.precisions)[:, 0], smallest)
+
+
+@pytest.mark.parametrize("weights", [EdgeWeights(2), EdgeWeights(0, 0), EdgeWeights(0, 1, 0)])
+def test_weights_that_give_no_precision_are_refused(weights):
+    with pytest.raises(InputError, match=r"low|high|smallest_eigenvalue"):
+        simulate_cohort(design=weights)
 
 
 @pytest.mark.parametrize("design", DESIGNS)

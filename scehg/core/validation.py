@@ -43,6 +43,14 @@ def check_number(
     raise InputError(f"{name} must be a {'whole' if integer else 'finite'} number {span}, not {value!r}.")
 
 
+def check_grid(name: str, values: Any, low: float, high: float = np.inf, exclusive: bool = False) -> None:
+    """Refuse anything but one such number, or a list of them."""
+    if np.size(values) == 0:
+        raise InputError(f"{name} must hold at least one value.")
+    for value in np.ravel(values).tolist():
+        check_number(name, value, low, high, exclusive=exclusive)
+
+
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
     """Refuse anything but one of `choices`."""
     if not isinstance(value, str) or value not in choices:

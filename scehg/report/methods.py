@@ -47,7 +47,7 @@ def steps_not_run(model: Any, cohort: Cohort) -> list[str]:
             steps.append(f"Shrinkage by each scan's length, which is not known: {USUAL_TIMES} was assumed.")
     else:
         steps.insert(0, "Kernel smoothing over time: each matrix stands for the smoothed covariance.")
-        if model.alpha is None:
+        if not np.isscalar(model.alpha):
             steps.insert(1, "Cross-validation of the lasso's penalty: AIC chose it instead.")
     if cohort.n_times is None:
         steps.append("The comparison of the clusters with the scans' lengths, which --n-times would give.")
@@ -59,7 +59,7 @@ def _scehg_methods(model: Any, matrices: bool) -> list[str]:
 
     bandwidth = model.bandwidth or len(model.labels_) ** (1 / 3)
     alpha = f"a penalty of {model.alpha}"
-    if model.alpha is None:
+    if not np.isscalar(model.alpha):
         rule = "AIC" if matrices else f"cross-validation over {N_FOLDS} blocks of time"
         alpha = f"a penalty chosen by {rule} (median {np.median(model.alphas_):.2g})"
     lambda1, lambda2, tau = model.penalties_
