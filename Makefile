@@ -13,7 +13,7 @@ option = $(if $(2),$(1) "$(2)")
 SIZE = $(call option,--reps,$(REPS)) $(call option,--jobs,$(JOBS))
 DATA = $(call option,--adhd200,$(ADHD200))
 
-.PHONY: help install test check-install replicate smoke sensitivity refined publish figures notebooks benchmark
+.PHONY: help install test check-install replicate smoke reconstruction sensitivity refined publish figures notebooks benchmark
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -37,7 +37,10 @@ replicate: $(INSTALLED) ## rebuild the paper in runs/ [REPS=n JOBS=n ADHD200=pat
 smoke: $(INSTALLED) ## the smallest run through every notebook
 	$(RUN) experiments.replicate --smoke
 
-sensitivity: $(INSTALLED) ## other designs, and each of our choices switched back [REPS=n JOBS=n]
+reconstruction: $(INSTALLED) ## the search for the reading that fits the paper's tables [REPS=n JOBS=n]
+	$(RUN) experiments.simulation.reconstruction $(SIZE)
+
+sensitivity: $(INSTALLED) ## the verdicts on other readings, and each of our choices switched back [REPS=n JOBS=n]
 	$(RUN) experiments.simulation.sensitivity $(SIZE)
 
 refined: $(INSTALLED) ## the study of RefinedSCEHG [REPS=n JOBS=n ADHD200=path ABIDE=path PROPOFOL=path SLEEP=path]

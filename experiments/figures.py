@@ -12,6 +12,7 @@ from experiments.harness.style import save
 from experiments.refined import figures as refined_figures
 from experiments.simulation import diagrams, heat_maps, sensitivity
 from experiments.simulation import figures as simulation_figures
+from experiments.simulation.reconstruction import views
 from experiments.simulation.summary import load_rows
 
 
@@ -27,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     run_dir = parser.parse_args(arguments).run
     parts = {
         "simulation": redraw_simulation,
+        "reconstruction": views.redraw,
         "sensitivity": sensitivity.redraw,
         "adhd": adhd_figures.redraw,
         "refined": refined_figures.redraw,

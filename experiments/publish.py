@@ -1,4 +1,4 @@
-"""Copy the parts that a run completed in full over the committed results, and refresh the docs' tables."""
+"""Copy the parts that a run completed in full over the committed results, and refresh the docs."""
 
 import argparse
 import json
@@ -13,11 +13,11 @@ import nbformat
 
 from experiments.harness.paths import DEFAULT_RUN, ROOT, run_folder, write_atomically
 from experiments.harness.records import PARTS, read_record
+from experiments.prose import fill_numbers, fill_tables
 from scehg.core.errors import InputError
 
 DESTINATIONS = {"results": "experiments/results", "figures": "figures", "notebooks": "notebooks"}
 TEXT_FILES = {".csv", ".ipynb", ".json", ".md", ".tex", ".txt"}
-DOC_TABLE = re.compile(r"(<!-- table: ([\w-]+) -->).*?(<!-- /table -->)", re.DOTALL)
 
 
 def publish(run_dir: str | Path, parts: Sequence[str] = PARTS, root: Path = ROOT) -> dict[str, str]:
@@ -27,23 +27,11 @@ def publish(run_dir: str | Path, parts: Sequence[str] = PARTS, root: Path = ROOT
         raise InputError(f"There is no run in {folder}. Start one with `make replicate`.")
     outcomes = {part: _publish_part(folder, part, root) for part in parts}
     for document in [*root.glob("README.md"), *root.glob("docs/*.md")]:
-        fill_tables(document, root / DESTINATIONS["results"] / "tables")
+        text = document.read_text(encoding="utf-8")
+        filled = fill_numbers(fill_tables(text, root / DESTINATIONS["results"] / "tables"))
+        if filled != text:
+            write_atomically(document, filled)
     return outcomes
-
-
-def fill_tables(document: Path, tables: Path) -> None:
-    """Put NAME.md between ``<!-- table: NAME -->`` and ``<!-- /table -->``."""
-
-    def fill(match: re.Match[str]) -> str:
-        table = tables / f"{match[2]}.md"
-        if not table.exists():
-            print(f"{document.name} asks for the table {match[2]}, which does not exist.", file=sys.stderr)
-            return match[0]
-        return f"{match[1]}\n{table.read_text(encoding='utf-8').strip()}\n{match[3]}"
-
-    text = document.read_text(encoding="utf-8")
-    if (filled := DOC_TABLE.sub(fill, text)) != text:
-        write_atomically(document, filled)
 
 
 def _publish_part(folder: Path, part: str, root: Path) -> str:
@@ -63,6 +51,8 @@ def _publish_part(folder: Path, part: str, root: Path) -> str:
     except InputError as error:
         return f"left alone: {error}"
     before = _published_files(part, root)
+    # A resumed run was not timed, so the last one that was stands for it.
+    record["seconds"] = record.get("seconds") or _published_record(part, root).get("seconds")
     # Names in place of patterns, so that the next publication removes nothing that this one did not write.
     contents[f"results/{part}.json"] = json.dumps(record | {"files": list(contents)}, indent=2) + "\n"
     for name, content in contents.items():
@@ -78,10 +68,14 @@ def _destination(name: str) -> str:
     return f"{DESTINATIONS[kind]}/{rest}"
 
 
+def _published_record(part: str, root: Path) -> dict[str, Any]:
+    path = root / _destination(f"results/{part}.json")
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
 def _published_files(part: str, root: Path) -> set[Path]:
     """What the checkout's record of a part lists, less the notebooks, which are source code too."""
-    record = root / _destination(f"results/{part}.json")
-    names = json.loads(record.read_text(encoding="utf-8"))["files"] if record.exists() else []
+    names = _published_record(part, root).get("files", [])
     return {path for name in names for path in root.glob(_destination(name)) if path.suffix != ".ipynb"}
 
 

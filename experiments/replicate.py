@@ -1,18 +1,16 @@
 """Rebuild the paper's tables and figures by running the notebooks, and compare with the committed results."""
 
-import sys
 from collections.abc import Sequence
 from math import ceil
 from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count, effective_n_jobs
-from papermill import PapermillExecutionError
 
 from experiments.adhd.study import SKIPPED
 from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
 from experiments.harness.notebooks import run_notebook
-from experiments.harness.paths import DEFAULT_RUN, notebooks_folder, run_folder
+from experiments.harness.paths import DEFAULT_RUN, run_folder
 from experiments.harness.records import forget_record, write_record
 from experiments.simulation import diagrams
 from experiments.simulation.draws import RANDOM_STATE, SIZES
@@ -68,6 +66,9 @@ def replicate(
     for name in ["05_adhd"] * (smoke and adhd200 is None) + ["06_refined"]:
         run_notebook(name, Path(out) / "committed", run_dir=None)
 
+    if smoke:
+        run_notebook("08_reconstruction", Path(out) / "committed", replications=1)
+
     print(f"Tables, figures and notebooks are in {run_folder(out)}.")
     print("Notebook 06 showed the committed results; `make refined` recomputes them.")
     if adhd200 is None:
@@ -96,10 +97,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.parse_args(arguments)
     with plain_errors():
         out = checked_folder(options.out or (SMOKE_RUN if options.smoke else DEFAULT_RUN))
-        try:
-            replicate(out, options.reps, options.adhd200, options.scheduler, options.jobs, options.smoke)
-        except PapermillExecutionError as error:
-            sys.exit(f"error: {error.ename}: {error.evalue}\nThe traceback is in {notebooks_folder(out)}.")
+        replicate(out, options.reps, options.adhd200, options.scheduler, options.jobs, options.smoke)
 
 
 if __name__ == "__main__":

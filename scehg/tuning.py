@@ -188,11 +188,6 @@ class Candidate(NamedTuple):
         return cls(penalties, solution.labels, solution.centers != 0, solution.converged)
 
 
-def fit_candidate(fit: Callable[..., Solution], X: Floats, penalties: Penalties) -> Candidate:
-    """Fit the rows of X with one candidate's penalties."""
-    return Candidate.of(penalties, fit(X, *penalties))
-
-
 class Trials:
     """The candidates' fits to X and their scores on its subsamples, each made once.
 

@@ -6,9 +6,16 @@ from pathlib import Path
 import pytest
 
 import scehg
+from experiments.prose import NUMBER, TABLE, fill_numbers
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+# Settings, names and dates, and what the paper prints. Every other number in these pages is filled in.
+NOT_MEASURED = {
+    "README.md": "",
+    "replication.md": "",
+    "adhd.md": "",
+}
 
 
 def blocks(page, language):
@@ -41,6 +48,21 @@ def test_links_and_tables_are_whole(page):
         assert (
             shown.strip() == (ROOT / "experiments/results/tables" / f"{name}.md").read_text("utf-8").strip()
         )
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_numbers_in_sentences_are_those_of_the_committed_results(page):
+    text = PAGES[page].read_text("utf-8")
+    assert fill_numbers(NUMBER.sub(r"\1stale\3", text)) == text
+    # Markdown takes a line that starts with a comment for HTML, and breaks the paragraph there.
+    assert not [line for line in text.splitlines() if NUMBER.match(line.lstrip("-> "))]
+
+
+@pytest.mark.parametrize("page", NOT_MEASURED)
+def test_no_measured_number_is_typed_by_hand(page):
+    text = NUMBER.sub("", TABLE.sub("", PAGES[page].read_text("utf-8")))
+    text = re.sub(r"```python.*?```|\]\(.*?\)|<.*?>|\d+\.\d+\.\d+", "", text, flags=re.DOTALL)
+    assert set(re.findall(r"(?<![\w.-])\d+(?:\.\d+)?\b", text)) <= set(NOT_MEASURED[page].split())
 
 
 def test_every_public_name_is_documented_and_versions_agree():

@@ -1,5 +1,7 @@
 """The Peking subjects who passed quality control, and the subsets of them that are analysed."""
 
+import hashlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -11,8 +13,9 @@ import pandas as pd
 from experiments.harness.datasets import ADHD200_SCANS, read_adhd200
 from experiments.harness.formats import select
 from experiments.harness.paths import run_folder
+from experiments.harness.records import read_record
 from scehg.core.arrays import Floats, Ints
-from scehg.core.errors import InputError, listing
+from scehg.core.errors import InputError, ScehgWarning, listing
 from scehg.core.validation import check_number
 from scehg.io.atlas import aal_regions, average_lobes
 from scehg.simulate import simulate_cohort
@@ -36,6 +39,15 @@ class Peking:
     subjects: pd.DataFrame
     series: dict[tuple[str, str], list[Floats]]
     names: dict[str, list[str]]
+
+    def digests(self) -> dict[str, str]:
+        """Of the values read, to the release's six decimals, so that packing and line ends do not matter."""
+        parts = {f"{scans} scans": self.series[scans, "regions"] for scans in ADHD200_SCANS}
+        parts["phenotypes"] = [self.subjects[["male", "age", "adhd"]].to_numpy(float)]
+        return {
+            name: hashlib.sha256(np.rint(1e6 * np.vstack(arrays)).astype("<i8").tobytes()).hexdigest()
+            for name, arrays in parts.items()
+        }
 
 
 def load_peking(path: str | Path) -> Peking:
@@ -64,7 +76,19 @@ def load_peking(path: str | Path) -> Peking:
     subjects = pd.DataFrame(
         {"site": table.site, "male": table.Gender == 1, "age": table.Age, "adhd": table.DX > 0}
     )
-    return Peking(subjects.reset_index(drop=True), series, {"lobes": lobes, "regions": filtered.regions})
+    peking = Peking(subjects.reset_index(drop=True), series, {"lobes": lobes, "regions": filtered.regions})
+    _warn_if_not_our_copy(peking, path)
+    return peking
+
+
+def _warn_if_not_our_copy(peking: Peking, path: Path) -> None:
+    ours = (read_record(None, "adhd") or {}).get("settings", {}).get("digests", {})
+    if other := [name for name, digest in peking.digests().items() if ours.get(name, digest) != digest]:
+        message = (
+            f"The {listing(other)} in {path} differ from those behind the committed results, so your numbers "
+            "may differ too. docs/adhd.md names the copy that we used."
+        )
+        warnings.warn(message, ScehgWarning, stacklevel=3)
 
 
 def stand_in(summary: pd.DataFrame) -> Peking:

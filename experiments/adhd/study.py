@@ -44,6 +44,6 @@ def adhd_study(
     cohort = (int(peking.subjects.adhd.sum()), int((~peking.subjects.adhd).sum()))
     full = thorough and n_draws >= FULL_DRAWS and (cohort, tuple(size)) == (paper.COHORT, paper.SUBSET)
     settings = {"draws": n_draws, "size": list(size), "random_state": RANDOM_STATE, "shuffles": PERMUTATIONS}
-    write_record(run_dir, "adhd", full=full, files=FILES, settings=settings)
+    write_record(run_dir, "adhd", full=full, files=FILES, settings=settings | {"digests": peking.digests()})
     print(f"Analysed {cohort[0]} subjects with ADHD and {cohort[1]} controls.")
     return results

@@ -15,6 +15,7 @@ from experiments.harness.formats import Table, select
 # A column's name, and its heading and format.
 Columns = Mapping[str, tuple[str, str]]
 
+N_PAIRS = 28  # of the eight lobes
 SUBSET: Columns = {"subset": ("Subjects", ""), "scans": ("Scans", "")}
 COUNTS: Columns = {"group_1": ("Group 1", ""), "group_2": ("Group 2", "")}
 ARAND: Columns = {"arand": ("aRand", ".3f")}
@@ -142,14 +143,19 @@ def table6(results: Results) -> Table:
     return Table(text, numbers, caption)
 
 
-def hub_table(results: Results) -> Table:
-    networks = {("Paper", 0, ""): paper.table6()}
-    networks |= dict(list(results.edges.groupby(["subset", "draw", "scans"], sort=False)))
+def networks(results: Results) -> pd.DataFrame:
+    """One row a differential network, the paper's first."""
+    fits = {("Paper", 0, ""): paper.table6()}
+    fits |= dict(list(results.edges.groupby(["subset", "draw", "scans"], sort=False)))
     claimed = set(_pairs(paper.table6()))
-    rows = pd.DataFrame(
+    return pd.DataFrame(
         {"subset": subset, "scans": scans} | _describe(edges, claimed)
-        for (subset, _, scans), edges in networks.items()
+        for (subset, _, scans), edges in fits.items()
     )
+
+
+def hub_table(results: Results) -> Table:
+    rows = networks(results)
     summary = _summarise_draws(rows)
     for scans, draws in select(rows, subset=DRAW).groupby("scans"):
         count = f"Insula in {draws.is_hub.sum()}, alone in {(draws.hubs == 'Insula').sum()}"
@@ -159,10 +165,12 @@ def hub_table(results: Results) -> Table:
         "n_edges": ("Edges", ".3g"),
         "n_lacked": ("Absent in Group 1", ".3g"),
         "n_shared": ("Of those, in Table 6", ".3g"),
+        "n_by_chance": ("By chance", ".3g"),
         "insula": ("Insula's degree", ".2g"),
     }
     caption = (
-        "The differential networks: edges that only one group has. A hub is a lobe of the highest degree."
+        "The differential networks: edges that only one group has. A hub is a lobe of the highest degree. "
+        "By chance is how many would be in Table 6 if as many pairs of lobes were drawn at random."
     )
     return _table([summary], {**SUBSET, **columns}, caption, n_labels=3)
 
@@ -223,6 +231,7 @@ def _describe(edges: pd.DataFrame, claimed: set[str]) -> dict[str, Any]:
         "n_edges": len(differing),
         "n_lacked": len(lacked),
         "n_shared": len(claimed.intersection(_pairs(lacked))),
+        "n_by_chance": len(lacked) * len(claimed) / N_PAIRS,
         "insula": counts["Insula"],
     }
 

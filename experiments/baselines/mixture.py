@@ -90,9 +90,7 @@ def fit_mixture(
     return Mixture(labels, means, precisions, path, np.inf if units.means.any() and not means.any() else bic)
 
 
-def line_search(
-    fit: Callable[..., Mixture], grids: Sequence[Floats], extend: bool = True
-) -> tuple[Mixture, dict[str, int]]:
+def line_search(fit: Callable[..., Mixture], grids: Sequence[Floats]) -> tuple[Mixture, dict[str, int]]:
     """Choose l1, then l2, then l3 by BIC, with those not yet chosen at the middle of their falling grids.
 
     Returns the best fit and each penalty's edge. ``fit(l1, l2, l3)`` should remember its answers.
@@ -106,7 +104,7 @@ def line_search(
         return bic, 0.0 if np.isfinite(bic) else point[0]
 
     for index, (name, grid) in enumerate(zip(PENALTIES, grids, strict=True)):
-        reserve = [*grid[-1] * np.array(WEAKER), *grid[0] * np.array(STRONGER)] if extend else []
+        reserve = [*grid[-1] * np.array(WEAKER), *grid[0] * np.array(STRONGER)]
         best, edges = search({name: Axis(list(grid), reserve)}, partial(min, key=partial(loss, index)))
         chosen[index], on_edge[name] = best[0], edges[name]
     return fit(*chosen), on_edge

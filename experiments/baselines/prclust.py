@@ -1,9 +1,9 @@
 """PRclust (Wu, Kwon, Shen and Pan, 2016): SCEHG's objective without the sparsity penalty.
 
-It gets SCEHG's solver, grid and guard, and is tuned by its own rule of stability.
+It gets SCEHG's solver and grid, and is tuned by its own rule of stability. Like the printed SCEHG, it has no
+guard unless it is asked for.
 """
 
-from collections.abc import Sequence
 from functools import cache, partial
 from itertools import compress
 from typing import Any
@@ -14,27 +14,16 @@ from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Floats, Ints, symmetric
 from scehg.fusion import fuse
 from scehg.solvers.pairs import distances
-from scehg.tuning import (
-    TAU_QUANTILES,
-    Candidate,
-    Penalties,
-    Point,
-    competitors,
-    default_axes,
-    fit_candidate,
-    search,
-)
+from scehg.tuning import Candidate, Penalties, Point, competitors, default_axes, search
 
 N_SPLITS = 10
 
 
-def prclust(
-    sample: Sample, extend: bool = True, tau_quantiles: Sequence[float] = TAU_QUANTILES, **connectivity: Any
-) -> Estimate:
+def prclust(sample: Sample, guard: bool = False, **connectivity: Any) -> Estimate:
     """A cluster's graph is the support of its centroid, as in SCEHG."""
     X = sample.connectivity(**connectivity).features
     tuner = sample.shared(("PRclust", *connectivity.items()), partial(Tuner, X, sample.random_state))
-    best, on_edge = search(default_axes(X, 0.0, tau_quantiles=tau_quantiles, extend=extend), tuner.choose)
+    best, on_edge = search(default_axes(X, 0.0), partial(tuner.choose, guard=guard))
     del on_edge["lambda1"]
     return Estimate(tuner.fit(best).labels, symmetric(tuner.fit(best).selected), on_edge)
 
@@ -48,9 +37,9 @@ class Tuner:
         self.splits = [np.array_split(rng.permutation(len(X)), 2) for _ in range(N_SPLITS)]
         self.fit, self.agreement = cache(self._fit), cache(self._agreement)
 
-    def choose(self, grid: list[Point]) -> Point:
-        """The most stable of the fits that pass the guard; among equals, the first."""
-        field = list(compress(grid, competitors([self.fit(point).labels for point in grid])))
+    def choose(self, grid: list[Point], guard: bool = False) -> Point:
+        """The most stable of the fits that compete; among equals, the first."""
+        field = list(compress(grid, competitors([self.fit(point).labels for point in grid], guard)))
         chosen, best = field[0], -np.inf
         for point in field:
             if (score := self.stability(point, to_beat=best)) > best:
@@ -67,7 +56,8 @@ class Tuner:
         return 1 - lost / N_SPLITS
 
     def _fit(self, point: Point) -> Candidate:
-        return fit_candidate(fuse, self.X, Penalties(*point))
+        penalties = Penalties(*point)
+        return Candidate.of(penalties, fuse(self.X, *penalties))
 
     def _agreement(self, point: Point, split: int) -> float:
         """Adjusted Rand of a half's own clusters with those of its nearest other subjects; 0/0 is -inf."""

@@ -15,7 +15,7 @@ CLUSTER_COUNTS = range(2, 7)
 N_SUBSAMPLES = 25
 SUBSAMPLE_SHARE = 0.7
 TRIMMED_SHARE = 0.05
-SMALLEST_BOUND = 1.5
+SMALLEST_BOUND = 1.5  # as in the example of S4's authors
 N_INSERTIONS = 20
 SMALLER_BOUNDS = (1.25, 1.1, 1.0)  # how the grid goes on; a bound of 1 leaves one feature
 
@@ -29,10 +29,17 @@ class Fit(NamedTuple):
     feature_concordance: float
 
 
-def skm(sample: Sample, keep_dense: bool = False, extend: bool = True, **connectivity: Any) -> Estimate:
+def skm(
+    sample: Sample,
+    keep_dense: bool = False,
+    extend: bool = True,
+    smallest_bound: float = SMALLEST_BOUND,
+    **connectivity: Any,
+) -> Estimate:
     """Every cluster gets the same graph: the features that have a weight."""
     X = sample.connectivity(**connectivity).features
-    scores = sample.shared(("S4", *connectivity.items()), partial(S4, X, sample.random_state))
+    key = ("S4", smallest_bound, *connectivity.items())
+    scores = sample.shared(key, partial(S4, X, sample.random_state, smallest_bound))
     (labels, selected, *_), on_edge = scores.choose(keep_dense, extend)
     return Estimate(order_by_size(labels), symmetric(np.tile(selected, (labels.max() + 1, 1))), on_edge)
 
@@ -40,8 +47,8 @@ def skm(sample: Sample, keep_dense: bool = False, extend: bool = True, **connect
 class S4:
     """The scores of X's fits. Each K has its own random stream, so they can be computed in any order."""
 
-    def __init__(self, X: Floats, random_state: int) -> None:
-        self.X, self.random_state = X, random_state
+    def __init__(self, X: Floats, random_state: int, smallest_bound: float = SMALLEST_BOUND) -> None:
+        self.X, self.random_state, self.smallest_bound = X, random_state, smallest_bound
         rng, size = np.random.default_rng(random_state), round(SUBSAMPLE_SHARE * len(X))
         self.subsamples = np.array([rng.choice(len(X), size, replace=False) for _ in range(N_SUBSAMPLES)])
         self.path = cache(self._path)
@@ -87,7 +94,7 @@ class S4:
         rng = np.random.default_rng([self.random_state, k])
         model = SparseKMeans(self.X, k, 100, rng)
         parts = [SparseKMeans(self.X[rows], k, 20, rng) for rows in self.subsamples]
-        bounds = spread_bounds(model) if only is None else np.array([only])
+        bounds = spread_bounds(model, self.smallest_bound) if only is None else np.array([only])
         labels, weights = model.fit(bounds)
         refits = [part.fit(bounds) for part in parts]
         relabelled = np.stack([refit[0] for refit in refits], axis=1)
@@ -103,9 +110,9 @@ class S4:
         }
 
 
-def spread_bounds(model: SparseKMeans) -> Floats:
+def spread_bounds(model: SparseKMeans, smallest: float) -> Floats:
     """Keep halving the gap over which the number of selected features grows by the largest factor."""
-    bounds = [SMALLEST_BOUND, np.sqrt(len(model.columns))]
+    bounds = [smallest, np.sqrt(len(model.columns))]
     counts = np.count_nonzero(model.fit(np.array(bounds))[1], axis=1).tolist()
     for _ in range(N_INSERTIONS):
         # A gap that is already tiny, or holds no other count, would take every insertion and give nothing.

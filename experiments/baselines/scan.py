@@ -19,7 +19,7 @@ MAX_FEATURES = 1225  # 50 regions
 RIDGE = 0.01  # a feature that is constant in a cluster has no finite likelihood
 
 
-def scan(sample: Sample, extend: bool = True) -> Estimate:
+def scan(sample: Sample) -> Estimate:
     """A subject is its vector of connectivity features, and a cluster's graph is the support of its mean.
 
     SCAN's penalties assume variables of equal scale, so each is scaled and the grids come from the data.
@@ -28,13 +28,9 @@ def scan(sample: Sample, extend: bool = True) -> Estimate:
     varying = X.std(axis=0) > 0
     if not 2 <= varying.sum() <= MAX_FEATURES:
         raise InputError(f"SCAN needs 2 to {MAX_FEATURES} features that vary, not {varying.sum()}.")
-
-    def prepare() -> tuple[Callable[..., Mixture], list[Floats]]:
-        Y = X[:, varying] / X[:, varying].std(axis=0)
-        units = Units(Y, RIDGE * np.eye(Y.shape[1]), np.ones(len(Y)))
-        return _search_space(units, start_from(X, sample), depth=0.1)
-
-    mixture, on_edge = line_search(*sample.shared("SCAN", prepare), extend)
+    Y = X[:, varying] / X[:, varying].std(axis=0)
+    units = Units(Y, RIDGE * np.eye(Y.shape[1]), np.ones(len(Y)))
+    mixture, on_edge = line_search(*_search_space(units, start_from(X, sample), depth=0.1))
     edges = np.tile(X[0] != 0, (sample.n_clusters, 1))
     edges[:, varying] = mixture.means != 0
     return estimate_from(mixture.labels, edges)._replace(on_edge=on_edge)

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from papermill import PapermillExecutionError
+
 from experiments.harness.paths import DEFAULT_RUN, run_folder
 from scehg.core.errors import InputError
 
@@ -38,6 +40,8 @@ def plain_errors() -> Iterator[None]:
         yield
     except InputError as error:
         sys.exit(f"error: {error}")
+    except PapermillExecutionError as error:
+        sys.exit(f"error: {error.ename}: {error.evalue}\nThe traceback is in the run folder's notebook.")
     except KeyboardInterrupt:
         sys.exit("Stopped. Finished fits are kept: the same command resumes.")
 

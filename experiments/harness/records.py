@@ -5,17 +5,24 @@ import json
 import os
 import platform
 import subprocess
+import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from experiments.harness.cache import NUMERICAL_LIBRARIES
-from experiments.harness.paths import ROOT, RunDir, results_folder, run_folder, write_atomically
+from experiments.harness.paths import ROOT, RunDir, cache_folder, results_folder, run_folder, write_atomically
 
-PARTS = ("simulation", "sensitivity", "adhd", "refined", "benchmark")
+PARTS = ("simulation", "reconstruction", "sensitivity", "adhd", "refined", "benchmark")
 REDRAWN = ("results/tables/", "figures/")  # every run of a part makes these afresh, from its stored results
 
-_code_at_start: dict[Path, str | None] = {}
+
+class _Start(NamedTuple):
+    code: str | None
+    time: float | None = None  # only of a part that has no stored fits to resume from
+
+
+_starts: dict[Path, _Start] = {}
 
 
 def record_path(run_dir: RunDir, part: str) -> Path:
@@ -32,7 +39,8 @@ def forget_record(run_dir: str | Path, part: str) -> None:
     for pattern in patterns:
         for path in run_folder(run_dir).glob(pattern) if pattern.startswith(REDRAWN) else ():
             path.unlink()
-    _code_at_start[record_path(run_dir, part)] = _describe_code()
+    resumes = (cache_folder(run_dir) / part).exists()
+    _starts[record_path(run_dir, part)] = _Start(_describe_code(), None if resumes else time.monotonic())
 
 
 def write_record(
@@ -42,6 +50,7 @@ def write_record(
 
     The record names the ``commit`` that the part started from. It is ``clean`` if no tracked file differed
     from that commit at the start or at the end. Both are null where git or the repository is missing.
+    ``seconds`` is the wall time, and null if the part resumed from stored fits.
 
     Parameters
     ----------
@@ -54,12 +63,13 @@ def write_record(
     """
     packages = ("scehg", *NUMERICAL_LIBRARIES, "pandas")
     end = _describe_code()
-    start = _code_at_start.pop(record_path(run_dir, part), end)
+    start, started = _starts.pop(record_path(run_dir, part), _Start(end))
     commit = start and start.removesuffix("-dirty")
     record = {
         "full": full,
         "commit": commit,
         "clean": commit and commit == start == end,
+        "seconds": started and round(time.monotonic() - started),
         "files": list(files),
         "settings": dict(settings),
         "versions": {"python": platform.python_version()}
@@ -72,6 +82,12 @@ def write_record(
 def read_record(run_dir: RunDir, part: str) -> dict[str, Any] | None:
     path = record_path(run_dir, part)
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+
+
+def minutes(part: str) -> str:
+    """How long the committed run of a part took."""
+    seconds = (read_record(None, part) or {}).get("seconds")
+    return f"{seconds / 60:.0f}" if seconds else "some"
 
 
 def _describe_code() -> str | None:

@@ -1,9 +1,6 @@
 """Run the study of RefinedSCEHG through its notebook."""
 
-import sys
 from collections.abc import Sequence
-
-from papermill import PapermillExecutionError
 
 from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
 from experiments.harness.notebooks import run_notebook
@@ -29,10 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 raise InputError(f"There are no {name.upper()} data at {path}.")
         forget_record(out, "refined")
         work = {**paths, "n_jobs": options.jobs, "scheduler": options.scheduler}
-        try:
-            run_notebook("06_refined", out, run_dir=out, replications=options.reps, **work)
-        except PapermillExecutionError as error:
-            sys.exit(f"error: {error.ename}: {error.evalue}")
+        run_notebook("06_refined", out, run_dir=out, replications=options.reps, **work)
         record(out, options.reps)
     print(f"Tables, figures and the notebook are in {run_folder(out)}.")
     if missing := [f"{name.upper()}=path" for name, path in paths.items() if path is None]:

@@ -109,17 +109,17 @@ def _worst_cell(fits: pd.DataFrame, score: str) -> Callable[[str], pd.Series]:
 
 
 def _paper_rows(run_dir: RunDir) -> Iterator[Row]:
-    """These are fits of `make replicate` and `make sensitivity`: this run's, or else the committed ones."""
+    """These are fits of `make sensitivity`: this run's, or else the committed ones."""
+    source = run_dir if (results_folder(run_dir) / "sensitivity.csv").exists() else None
+    fits = per_fit(load_rows(source, "sensitivity")).reset_index()
     designs = {
-        ("replications", "calibrated"): {"arand": "≥ 0.99", "tpr": "≥ 0.98", "fdr": "≤ 0.08"},
-        ("sensitivity", "weak"): {"arand": "≥ 0.90"},
+        "calibrated": {"arand": "≥ 0.99", "tpr": "≥ 0.98", "fdr": "≤ 0.08"},
+        "weak": {"arand": "≥ 0.90"},
     }
-    for (name, design), goals in designs.items():
-        if sources := [one for one in (run_dir, None) if (results_folder(one) / f"{name}.csv").exists()]:
-            fits = select(per_fit(load_rows(sources[0], name)).reset_index(), design=design)
-            for score, goal in goals.items():
-                test = f"{design.capitalize()} design, worst of 16 cells"
-                yield Row(test, LIFELIKE[score][0], goal, _worst_cell(fits, score))
+    for design, goals in designs.items():
+        for score, goal in goals.items():
+            test = f"{design.capitalize()} design, worst of 16 cells"
+            yield Row(test, LIFELIKE[score][0], goal, _worst_cell(select(fits, design=design), score))
 
 
 def _simulated_rows(fits: pd.DataFrame) -> Iterator[Row]:

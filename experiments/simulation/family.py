@@ -1,62 +1,91 @@
-"""The readings of what the paper leaves open. They were fixed before they were run.
+"""The readings on which the paper's claims are judged, and the rule for which of them count.
 
-A reading is a design of the edge weights, a range of the grids, and a form of SKM and of SCAN. Every
-combination is run, on the same draws.
+Both were fixed before they were run. A reading is a design that the reconstruction tried, a kind of graph, a
+range of the grids, and a form of SKM or of SCAN.
 """
 
-from functools import partial
-from typing import Any
+from itertools import product
 
-from experiments.baselines.prclust import prclust
-from experiments.baselines.s4 import skm
-from experiments.baselines.scan import scan
-from experiments.baselines.scan_public import scan_public
-from experiments.simulation.draws import RANDOM_STATE, Draw, Method
-from experiments.simulation.methods import METHODS, PRINTED
-from experiments.simulation.methods.paper import PRINTED_FEATURES, fit_scehg
+import pandas as pd
+
+from experiments.simulation.draws import RANDOM_STATE, SCENARIOS, Design, Draw, Method
+from experiments.simulation.methods import BASELINE, METHODS, PRINTED, PRINTED_OPEN
+from experiments.simulation.methods.readings import DESIGN, OPEN, RECONSTRUCTED
 from experiments.simulation.runner import plan
-from scehg.connectivity import PATH_RATIO
+from experiments.simulation.summary import HEADLINE, paper_summary, summarize
+from scehg.simulate import DESIGNS
 
-DESIGNS = ("calibrated", "uneven", "moderate", "faint", "package", "weak")
 # One size (n_k, p) for each scenario, so that hubs and small worlds each meet both n_k and both p.
 CELLS = {1: (10, 10), 2: (10, 15), 3: (15, 15), 4: (15, 10)}
-FORMS = {"SKM": ("SKM", "SKM-dense"), "SCAN": ("SCAN-public", "SCAN")}
-COMPARED = (PRINTED, "PRclust", *FORMS["SKM"], *FORMS["SCAN"])
-
-
-def _with_fixed_grids(lambda1_share: float | None = None, **taus: Any) -> dict[str, Method]:
-    features: dict[str, Any] = PRINTED_FEATURES | {"path_ratio": PATH_RATIO}
-    return {
-        PRINTED: partial(
-            fit_scehg, printed=True, extend_grid=False, lambda1_share=lambda1_share, **taus, **features
-        ),
-        "PRclust": partial(prclust, extend=False, **taus, **features),
-        "SKM": partial(skm, extend=False, **features),
-        "SKM-dense": partial(skm, keep_dense=True, extend=False, **features),
-        "SCAN-public": partial(scan_public, **features),
-        "SCAN": partial(scan, extend=False),
-    }
-
-
-GRIDS: dict[str, dict[str, Method]] = {
-    # Every grid grows until it holds the choice, that of the graphical lasso's alpha too.
-    "open": {name: METHODS[name] for name in COMPARED},
-    # The ranges of release 1.0.0: no grid grows, and alpha stops at a tenth of what empties the graph.
-    "fixed": _with_fixed_grids(),
-    # Found, on the calibrated design, by looking for SCEHG's scores in the paper.
-    "narrow": _with_fixed_grids(lambda1_share=0.4, tau_quantiles=(0.3, 0.4, 0.6)),
-}
+FORMS = {"SKM": ("SKM-dense", "SKM"), "SCAN": ("SCAN-public", "SCAN")}
+SHORT, OPEN_LAMBDA1, ALL_OPEN = GRIDS = ("short", "open lambda1", "open")
+# These also meet open grids and our own methods, to show where each method stops working.
+GRADED = tuple(dict.fromkeys([DESIGN, *DESIGNS]))
+SLACK = 0.05  # the Monte Carlo error of the paper's noisiest score, SKM's TNR
 
 
 def row_name(method: str, grids: str) -> str:
-    """What a method is called in the results. With open grids it is the method of the main study."""
-    return method if grids == "open" else f"{method} [{grids}]"
+    """What a method is called in the results. Grids that do not reach it give it no second name."""
+    is_opened = {SHORT: False, OPEN_LAMBDA1: method == PRINTED, ALL_OPEN: method in OPEN.methods()}[grids]
+    return f"{method} [{grids}]" if is_opened else method
 
 
-def family_methods() -> dict[str, Method]:
-    return {row_name(name, grids): method for grids in GRIDS for name, method in GRIDS[grids].items()}
+def family_methods(design: Design, floor: float) -> dict[str, Method]:
+    """Short grids are those of Tables 1 to 4, with the ``floor`` of alpha that fits this design."""
+    short = RECONSTRUCTED._replace(alpha_floor=floor)
+    readings = {SHORT: short, OPEN_LAMBDA1: short._replace(lambda1_top=None)}
+    readings |= {ALL_OPEN: OPEN} if design in GRADED else {}
+    methods = {
+        row_name(name, grids): method
+        for grids, reading in readings.items()
+        for name, method in reading.methods().items()
+    }
+    return (METHODS if design in GRADED else {"SCAN": METHODS["SCAN"]}) | methods
 
 
-def family_draws(replications: int, design: str, random_state: int = RANDOM_STATE) -> list[Draw]:
-    draws = plan(replications, design, random_state=random_state)
-    return [draw for draw in draws if CELLS.get(draw.scenario) == (draw.n_k, draw.p)]
+def family_draws(replications: int, design: Design, random_state: int = RANDOM_STATE) -> list[Draw]:
+    """The package's small worlds are left out, as they are those of the weak design."""
+    return [
+        draw
+        for draw in plan(replications, design, random_state=random_state)
+        if CELLS.get(draw.scenario) == (draw.n_k, draw.p)
+        and (design, SCENARIOS[draw.scenario][1]) != ("package", "small-world")
+    ]
+
+
+def in_family(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the family's cells, with their kind of ``graph``."""
+    cells = [(scenario, *size, SCENARIOS[scenario][1]) for scenario, size in CELLS.items()]
+    return rows.merge(pd.DataFrame(cells, columns=["scenario", "n_k", "p", "graph"]))
+
+
+def with_open_grids(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the `GRADED` designs in which every grid is open, under the methods' plain names."""
+    names = {row_name(name, ALL_OPEN): name for name in METHODS | BASELINE if name != PRINTED_OPEN}
+    designs = list(map(str, GRADED))
+    rows = in_family(rows[rows["method"].isin(list(names)) & rows["design"].isin(designs)])
+    rows = rows.assign(method=rows["method"].map(names))
+    order = {name: place for place, name in enumerate([*designs, *names.values()])}
+    return rows.sort_values(["design", "method"], key=lambda column: column.map(order), kind="stable")
+
+
+def compatibility(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row a design, graph, grids and form of SKM: whether the paper's rows for its rivals allow it.
+
+    It is ``compatible`` if no mean score of PRclust or SKM lies more than `SLACK` outside the range of the
+    paper's cells of that kind of graph. ``excess`` is the farthest that one does, and ``worst`` names it.
+    """
+    ours = in_family(summarize(rows)).groupby(["method", "design", "graph"], sort=False)[HEADLINE].mean()
+    paper = paper_summary().groupby(["method", "graph"])[HEADLINE]
+
+    def outside(rival: str, name: str) -> pd.DataFrame:
+        own = ours.xs(name)
+        low, high = (ends.xs(rival).reindex(own.index, level="graph") for ends in (paper.min(), paper.max()))
+        return (own - own.clip(low, high)).abs().add_prefix(f"{rival} ")
+
+    readings = []
+    for grids, form in product(GRIDS, FORMS["SKM"]):
+        both = outside("PRclust", row_name("PRclust", grids)).join(outside("SKM", row_name(form, grids)))
+        excess = pd.DataFrame({"excess": both.max(axis=1), "worst": both.idxmax(axis=1)})
+        readings.append(excess.assign(grids=grids, form=form, compatible=excess["excess"] <= SLACK))
+    return pd.concat(readings).reset_index()

@@ -6,28 +6,23 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style
-from experiments.simulation.claims import (
-    CLAIMS,
-    N_NEAREST,
-    in_family,
-    measure_claims,
-    nearest_readings,
-    paper_values,
-)
+from experiments.simulation.claims import CLAIMS, measure_claims, paper_values
 from experiments.simulation.draws import SIZES
-from experiments.simulation.family import DESIGNS, GRIDS
-from experiments.simulation.methods import METHODS, PAPER_NAMES, label
+from experiments.simulation.family import GRIDS, in_family, with_open_grids
+from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, PRINTED_OPEN, label
 from experiments.simulation.summary import HEADLINE, SCORE_NAMES, paper_summary, per_fit, summarize
 from experiments.simulation.tables import scenario_name
 
 AXIS_NAMES = SCORE_NAMES | {"arand": "Adjusted Rand"}
+GRID_COLOURS = dict(zip(GRIDS, (BLUE, ORANGE, GREEN), strict=True))
 
 
 def comparison_plot(rows: pd.DataFrame) -> Figure:
     """Every cell of Tables 1 to 4: our mean with its 95% Monte Carlo interval, and the paper's."""
-    here = summarize(rows)
+    here = summarize(rows[rows["method"].isin(list(METHODS))])
     paper = paper_summary().assign(method=lambda table: table["method"].map(PAPER_NAMES))
-    paper = pd.concat([paper, paper.query("method == 'SKM'").assign(method="SKM-dense")])
+    paper = pd.concat([paper, paper.replace({"method": {"SKM-dense": "SKM", PRINTED: PRINTED_OPEN}})])
+    paper = paper.drop_duplicates()
     paper = paper.merge(here[["scenario", "n_k", "p", "method"]])
     methods = [method for method in METHODS if method in set(here["method"])]
     scenarios = sorted(set(here["scenario"]))
@@ -52,15 +47,17 @@ def comparison_plot(rows: pd.DataFrame) -> Figure:
 
 def designs_plot(rows: pd.DataFrame) -> Figure:
     """Each method with open grids on each design, for hubs above and small worlds below."""
-    fits = in_family(per_fit(rows[rows["method"].isin(list(METHODS))]).reset_index())
+    rows = with_open_grids(rows)
+    fits, scores = in_family(per_fit(rows).reset_index()), [*HEADLINE, "differing_tpr"]
+    methods, designs = rows["method"].unique(), rows["design"].unique()
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 5.6))
-        grid = figure.subplots(2, len(HEADLINE), sharex=True, sharey=True)
+        grid = figure.subplots(2, len(scores), sharex=True, sharey=True)
         for row, (graph, own) in zip(grid, fits.groupby("graph"), strict=True):
             row[0].set_title(f"{str(graph).capitalize()} graphs", loc="left", fontweight="bold")
-            for axes, score in zip(row, HEADLINE, strict=True):
+            for axes, score in zip(row, scores, strict=True):
                 means = own.pivot_table(score, "method", "design", dropna=False)
-                means = means.reindex(index=list(METHODS), columns=DESIGNS).rename(index=label)
+                means = means.reindex(index=methods, columns=designs).rename(index=label)
                 text = means.map(lambda mean: f"{mean:z.2f}".removeprefix("0").replace("1.00", "1"))
                 sns.heatmap(
                     means,
@@ -71,7 +68,7 @@ def designs_plot(rows: pd.DataFrame) -> Figure:
                     cbar=False,
                     annot=text,
                     fmt="",
-                    annot_kws={"size": 5.5},
+                    annot_kws={"size": 4.5},
                     xticklabels=True,
                     yticklabels=True,
                 )
@@ -82,70 +79,36 @@ def designs_plot(rows: pd.DataFrame) -> Figure:
 
 
 def claims_plot(rows: pd.DataFrame) -> Figure:
-    """A panel for each claim and a mark for each reading. The claim holds in the shaded part."""
-    measured = measure_claims(rows)
-    forms = {"SKM-dense": "SKM with dense bounds; SCAN repaired"}
-    forms["SCAN"], usual = forms["SKM-dense"], "SKM without; SCAN's public code"
-    measured["Form"] = measured["form"].map(forms).fillna(usual)
-    measured["height"] = (
-        measured["design"].map(DESIGNS.index)
-        + np.where(measured["graph"] == "hub", -0.22, 0.22)
-        + 0.1 * (measured["grids"].map(list(GRIDS).index) - 1)
+    """A panel for each claim and a mark for each compatible reading. The claim holds in the shaded part."""
+    measured = measure_claims(rows).query("compatible")
+    designs = list(measured["design"].unique())
+    measured["height"] = measured["design"].map(designs.index) + np.where(
+        measured["graph"] == "hub", -0.2, 0.2
     )
+    claims = [claim for claim in CLAIMS if not claim.doubt]
     with journal_style():
-        figure = Figure(figsize=(PAGE_WIDTH, 9))
-        for axes, claim in zip(figure.subplots(4, 3, sharey=True).flat, CLAIMS, strict=True):
-            own = measured[measured["claim"] == claim.text].rename(columns={"grids": "Grids"})
-            sns.scatterplot(
-                own,
-                x="value",
-                y="height",
-                hue="Grids",
-                hue_order=list(GRIDS),
-                palette=[BLUE, GREEN, ORANGE],
-                style="Form",
-                markers={usual: "o", forms["SCAN"]: "^"},
-                s=11,
-                linewidth=0,
-                legend=claim is CLAIMS[4],
-                ax=axes,
-            )
-            ringed = own[own["nearest"]]
-            axes.scatter(ringed["value"], ringed["height"], 34, "none", edgecolors="black", linewidths=0.5)
-            axes.scatter(paper_values(claim), [-1.22, -0.78], 12, RED, marker="D")
+        figure = Figure(figsize=(PAGE_WIDTH, 8.5))
+        for axes, claim in zip(figure.subplots(4, 3, sharey=True).flat, claims, strict=True):
+            own = measured[measured["claim"] == claim.text]
+            for (grids, is_repaired), marks in own.groupby(["grids", own["form"] == "SCAN"]):
+                name = f"{grids} grids" + ", SCAN repaired" * bool(is_repaired)
+                style = {"color": GRID_COLOURS[str(grids)], "marker": "^" if is_repaired else "o"}
+                axes.plot(marks["value"], marks["height"], linestyle="", ms=2.6, label=name, **style)
+            axes.scatter(paper_values(claim), [-1.2, -0.8], 12, RED, marker="D")
             axes.axvline(claim.bar, color=GREY, linewidth=0.6)
             axes.axvspan(claim.bar, 1.06, color=GREEN, alpha=0.08, linewidth=0)
             axes.hlines(
-                np.arange(len(DESIGNS)) - 0.5, 0, 1, "#E3E3E3", lw=0.5, transform=axes.get_yaxis_transform()
+                np.arange(len(designs)) - 0.5, 0, 1, "#E3E3E3", lw=0.5, transform=axes.get_yaxis_transform()
             )
-            axes.set(title=claim.text, xlabel=claim.measure, ylabel="", ylim=(len(DESIGNS) - 0.5, -1.5))
+            axes.set(title=claim.text, xlabel=claim.measure, ylim=(len(designs) - 0.5, -1.5))
             axes.set_xlim(right=1.06)
-            axes.set_yticks(range(-1, len(DESIGNS)), ["the paper", *DESIGNS])
+            axes.set_yticks(range(-1, len(designs)), ["the paper", *designs])
             axes.tick_params(axis="y", length=0)
-        _claims_legend(figure, nearest_readings(rows).head(N_NEAREST))
+        title = (
+            "A claim holds in the shaded part. In each band, hubs are above small worlds. J is TPR + TNR − 1."
+        )
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, title=title)
     return figure
-
-
-def _claims_legend(figure: Figure, nearest: pd.DataFrame) -> None:
-    [axes] = [axes for axes in figure.axes if axes.get_legend()]
-    axes.legend().remove()
-    entries = zip(*axes.get_legend_handles_labels(), strict=True)
-    marks = {
-        f"{name} grids" if name in GRIDS else name: mark
-        for mark, name in entries
-        if name not in ("Grids", "Form")
-    }
-    names = "\n".join(
-        f"{row.design} weights, {row.grids} grids, {label(row.form)}" for row in nearest.itertuples()
-    )
-    title = (
-        "A claim holds in the shaded part. In each band, hubs are above small worlds. J is TPR + TNR − 1.\n"
-        f"Ringed, and picked after the fact, are the readings nearest to the paper's tables:\n{names}"
-    )
-    legend = figure.legend(
-        marks.values(), marks, loc="outside lower center", ncols=2, title=title, markerscale=1.4
-    )
-    legend.get_title().set_multialignment("center")
 
 
 def _score_grid(names: list[str], n_rows: int, inches_a_name: float) -> tuple[Figure, np.ndarray]:

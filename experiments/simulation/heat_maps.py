@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from experiments.harness.paths import RunDir, figures_folder
 from experiments.harness.style import PAGE_WIDTH, journal_style, save
 from experiments.simulation.draws import N_TIMES, RANDOM_STATE
+from experiments.simulation.methods.readings import DESIGN
 from scehg.core.arrays import Floats
 from scehg.simulate import simulate_cohort, temporal_covariance
 
@@ -49,7 +50,7 @@ def temporal_plot(covariances: Mapping[str, Floats], shown: int = 15) -> Figure:
 def redraw(run_dir: RunDir) -> None:
     """The two figures, as notebook 02 saves them with its defaults."""
     precisions = {
-        graph: simulate_cohort(n_regions=15, graph=graph, random_state=RANDOM_STATE).precisions
+        graph: simulate_cohort(n_regions=15, graph=graph, design=DESIGN, random_state=RANDOM_STATE).precisions
         for graph in ("hub", "small-world")
     }
     covariances = {name: temporal_covariance(N_TIMES, name.lower()) for name in ("AR", "Band")}

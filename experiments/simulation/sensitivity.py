@@ -16,46 +16,56 @@ from experiments.harness.records import forget_record, write_record
 from experiments.harness.style import save
 from experiments.simulation import figures
 from experiments.simulation.draws import RANDOM_STATE, Method
-from experiments.simulation.family import DESIGNS, family_draws, family_methods
-from experiments.simulation.methods import METHODS, select
+from experiments.simulation.family import family_draws, family_methods
+from experiments.simulation.methods import BASELINE, METHODS, PRINTED, select
 from experiments.simulation.methods.paper import fit_scehg
+from experiments.simulation.methods.readings import DESIGN
+from experiments.simulation.reconstruction.search import CANDIDATES, best_floors, load_search
 from experiments.simulation.runner import plan, run
 from experiments.simulation.summary import check_against_committed, load_rows, save_rows
 from experiments.simulation.tables import sensitivity_tables
 from scehg.core.parallel import use_scheduler
+from scehg.tuning import TAU_QUANTILES
 
-FULL_REPLICATIONS = 20
+FULL_REPLICATIONS = 25
 FILES = ("results/sensitivity.csv", "results/tables/sensitivity_*", "figures/sensitivity_*")
 
-# A variant is named "METHOD: change", and is compared with METHOD on the same calibrated draws.
+# A variant is named "METHOD: change", and is compared with METHOD on the same draws of the main design.
 VARIANTS: dict[str, Method] = {
-    "SCEHG-printed: weighted-sum criterion": partial(fit_scehg, printed=True, criterion="sum"),
-    "SCEHG-printed: geometric criterion": partial(fit_scehg, printed=True, criterion="geometric"),
-    "SCEHG-printed: alpha stops at a tenth": partial(fit_scehg, printed=True, path_ratio=0.1),
+    "SCEHG-printed: weighted-sum criterion": partial(METHODS[PRINTED], criterion="sum"),
+    "SCEHG-printed: geometric criterion": partial(METHODS[PRINTED], criterion="geometric"),
+    "SCEHG-printed: lambda1's grid open": partial(METHODS[PRINTED], lambda1=None),
+    "SCEHG-printed: tau's grid open": partial(METHODS[PRINTED], tau_quantiles=TAU_QUANTILES),
+    "SCEHG-printed: our guard": partial(METHODS[PRINTED], guard=True),
+    "PRclust: our guard": partial(METHODS["PRclust"], guard=True),
+    "PRclust: our default features": prclust,
     "SCEHG: regions not scaled": partial(fit_scehg, standardize=False),
     "SCEHG: diagonal penalised": partial(fit_scehg, penalize_diagonal=True),
     "SCEHG: alpha at its optimum": partial(fit_scehg, path_ratio=None),
     "SCEHG: no guard": partial(fit_scehg, guard=False),
     "SCEHG: grids not extended": partial(fit_scehg, extend_grid=False),
     "SKM: our default features": skm,
-    "PRclust: our default features": prclust,
     "SCAN-subjects: 2 an edge in BIC": partial(scan_subjects, strict_bic=False),
 }
-# The study of RefinedSCEHG reads these on every cell of the weak design.
-ON_EVERY_WEAK_CELL = ("SCEHG", "SCAN", "SCAN-subjects", "nilearn", "RefinedSCEHG")
+# The study of RefinedSCEHG reads these on every cell of two designs.
+ON_EVERY_CELL = ("SCEHG", "SCAN", "SCAN-subjects", "nilearn", "RefinedSCEHG")
+WITH_EVERY_CELL = ("calibrated", "weak")
 
 
 def sensitivity_rows(
     out: str | Path, replications: int, n_jobs: int | None = None, random_state: int = RANDOM_STATE
 ) -> pd.DataFrame:
-    """The calibrated draws are the first of the main study, whose fits are reused if ``out`` holds them."""
-    parts = []
-    for design in DESIGNS:
-        methods = METHODS | family_methods() | (VARIANTS if design == "calibrated" else {})
-        parts.append(run(family_draws(replications, design, random_state), methods, out, n_jobs))
-    done = set(family_draws(replications, "weak", random_state))
-    others = [draw for draw in plan(replications, "weak", random_state=random_state) if draw not in done]
-    return pd.concat([*parts, run(others, select(ON_EVERY_WEAK_CELL), out, n_jobs)], ignore_index=True)
+    """Each design has the floor of alpha that the committed search found for it."""
+    fit = partial(run, run_dir=out, n_jobs=n_jobs, part="sensitivity")
+    floors, parts = best_floors(load_search())["alpha_floor"], []
+    for design in CANDIDATES:
+        draws = family_draws(replications, design, random_state)
+        methods = family_methods(design, floors[str(design)]) | BASELINE
+        parts.append(fit(draws, methods | (VARIANTS if design == DESIGN else {})))
+        if design in WITH_EVERY_CELL:
+            every = plan(replications, design, random_state=random_state)
+            parts.append(fit([draw for draw in every if draw not in draws], select(ON_EVERY_CELL)))
+    return pd.concat(parts, ignore_index=True)
 
 
 def sensitivity(out: str | Path, replications: int = FULL_REPLICATIONS, n_jobs: int | None = None) -> None:

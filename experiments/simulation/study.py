@@ -1,4 +1,4 @@
-"""The paper's section 4: every method on every cell of the calibrated design."""
+"""The paper's section 4: every method on every cell, in the reconstructed reading."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,7 +7,7 @@ import pandas as pd
 from experiments.harness.formats import save_tables
 from experiments.harness.paths import RunDir, results_folder
 from experiments.simulation.draws import SIZES
-from experiments.simulation.methods import METHODS
+from experiments.simulation.methods import BASELINE, METHODS
 from experiments.simulation.runner import plan, run
 from experiments.simulation.summary import load_rows, save_rows
 from experiments.simulation.tables import cost_table, simulation_tables
@@ -25,7 +25,7 @@ def simulation_study(
     if run_dir is None:
         rows = load_rows().merge(pd.DataFrame(list(sizes), columns=["n_k", "p"]))
         return rows[rows["replication"] < replications]
-    rows = run(plan(replications, sizes=sizes), METHODS, run_dir, n_jobs)
+    rows = run(plan(replications, sizes=sizes), METHODS | BASELINE, run_dir, n_jobs)
     save_rows(rows, run_dir)
     tables = simulation_tables(rows) | {"simulation_cost": cost_table(rows)}
     save_tables(tables, "simulation_tables", results_folder(run_dir) / "tables")

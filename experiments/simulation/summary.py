@@ -9,9 +9,8 @@ import pandas as pd
 
 from experiments.harness.paths import RunDir, results_folder, write_atomically
 from experiments.simulation.draws import N_CLUSTERS
-from experiments.simulation.runner import CELL, COLUMNS, FIT, SCORES, edge_columns
+from experiments.simulation.runner import CELL, COLUMNS, FIT, GRAPH_SCORES, SCORES, edge_columns
 
-GRAPH_SCORES = ["tpr", "tnr", "fdr"]
 HEADLINE = ["arand", "tpr", "tnr", "fdr"]
 SCORE_NAMES = {
     "k": "Mean K",
@@ -21,6 +20,8 @@ SCORE_NAMES = {
     "tpr": "TPR",
     "tnr": "TNR",
     "fdr": "FDR",
+    "differing_tpr": "Differing TPR",
+    "differing_fdr": "Differing FDR",
 }
 
 
@@ -76,6 +77,24 @@ def over_cells(summary: pd.DataFrame) -> pd.DataFrame:
     )
     counts = cells[summary.columns.intersection(["fits", "failed", "over", "under"]).tolist()].sum()
     return pd.concat([counts, cells[SCORES].mean(), errors], axis=1).reset_index()
+
+
+def beside_paper(summary: pd.DataFrame) -> pd.DataFrame:
+    """The cells of the paper's methods, with its scores as ``paper_*`` and their mean ``squared_error``.
+
+    A method is matched by the start of its name, so that each of its forms meets the same row.
+    """
+    keys = ["scenario", "n_k", "p"]
+    paper = paper_summary().set_index([*keys, "method"])[[*HEADLINE, "over", "under"]].add_prefix("paper_")
+    named = summary.assign(paper_name=summary["method"].str.extract(r"(SCEHG(?=-printed)|^SKM|^PRclust)"))
+    both = named.join(paper, on=[*keys, "paper_name"], how="inner")
+    errors = both[HEADLINE].to_numpy() - both[[f"paper_{score}" for score in HEADLINE]].to_numpy()
+    return both.assign(squared_error=np.mean(errors**2, axis=1))
+
+
+def distances(summary: pd.DataFrame, by: str | list[str]) -> pd.Series:
+    """The root mean square difference from the paper in the `HEADLINE` scores, over the cells of a group."""
+    return np.sqrt(beside_paper(summary).groupby(by, sort=False)["squared_error"].mean()).rename("distance")
 
 
 def differences(rows: pd.DataFrame, reference: str) -> pd.DataFrame:

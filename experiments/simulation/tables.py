@@ -6,24 +6,33 @@ from math import ceil
 import pandas as pd
 
 from experiments.harness.formats import Table
-from experiments.simulation.claims import in_family, measure_claims, nearest_table, verdicts_table
+from experiments.simulation.claims import measure_claims, verdicts_table
 from experiments.simulation.draws import EDGE, N_CLUSTERS, SCENARIOS
+from experiments.simulation.family import (
+    ALL_OPEN,
+    FORMS,
+    SLACK,
+    compatibility,
+    in_family,
+    with_open_grids,
+)
 from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, label
-from experiments.simulation.runner import SCORES, edge_columns
+from experiments.simulation.methods.readings import DESIGN
+from experiments.simulation.runner import PAPER_SCORES, SCORES, edge_columns
 from experiments.simulation.summary import (
     HEADLINE,
     SCORE_NAMES,
+    beside_paper,
     differences,
+    distances,
     over_cells,
     paper_summary,
     summarize,
 )
 from scehg.simulate import simulate_cohort
 
-CALIBRATION = (
-    "The paper's edge weights are unknown, and ours were calibrated to its level of difficulty, "
-    "so equal scores prove little."
-)
+RECONSTRUCTION = "The design and four grids were fitted to the paper's tables, and may not be the authors'."
+DIFFERING = ["differing_tpr", "differing_fdr"]
 
 
 def scenario_name(scenario: int) -> str:
@@ -35,16 +44,17 @@ def simulation_tables(rows: pd.DataFrame) -> dict[str, Table]:
     tables = {f"table{scenario}": scenario_table(rows, scenario) for scenario in rows["scenario"].unique()}
     return tables | {
         "simulation_overall": overall_table(rows),
+        "simulation_distance": distance_table(rows),
         "simulation_ranking": ranking_table(rows),
         "simulation_grids": grids_table(rows),
     }
 
 
 def sensitivity_tables(rows: pd.DataFrame) -> dict[str, Table]:
-    open_grids = in_family(rows[rows["method"].isin(list(METHODS))])
+    open_grids = with_open_grids(rows)
     return {
         "sensitivity_verdicts": verdicts_table(measure_claims(rows)),
-        "sensitivity_nearest": nearest_table(rows),
+        "sensitivity_compatible": compatible_table(rows),
         "sensitivity_designs": designs_table(open_grids),
         "sensitivity_grids": grids_table(open_grids),
         "sensitivity_choices": choices_table(rows),
@@ -62,38 +72,77 @@ def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
             **_method_columns(numbers),
             **_score_columns(numbers, ["k"], digits=2),
             "Freq": numbers.apply(lambda row: f"{row.over:.0f}|{row.under:.0f}", axis=1),
-            **_score_columns(numbers, SCORES[1:]),
+            **_score_columns(numbers, PAPER_SCORES[1:]),
             "Failed": _failures(numbers),
         }
     )
     caption = (
-        f"{scenario_name(scenario)}; {rows['design'].iloc[0]} design, {_size(rows)} (the paper: 100). "
+        f"{scenario_name(scenario)}; design: {rows['design'].iloc[0]}; {_size(rows)} (the paper: 100). "
         "Means over the fits that succeeded, with the standard deviation in parentheses and the Monte Carlo "
         "standard error after ±. Freq counts the fits that found too many and too few clusters. "
     )
-    if set(rows["design"]) == {"calibrated"}:
-        caption += CALIBRATION
+    if set(rows["design"]) == {str(DESIGN)}:
+        caption += RECONSTRUCTION
     return Table(text, numbers, caption.strip(), n_labels=3)
 
 
 def overall_table(rows: pd.DataFrame) -> Table:
     cells = rows[["scenario", "n_k", "p"]].drop_duplicates()
-    paper = paper_summary().merge(cells).groupby("method")[SCORES].mean().reset_index()
+    paper = paper_summary().merge(cells).groupby("method")[PAPER_SCORES].mean().reset_index()
     numbers = _beside(over_cells(summarize(rows)), paper, ["design"])
     text = pd.DataFrame(
         {
             **_method_columns(numbers),
             **_score_columns(numbers[SCORES], ["k"], digits=2),
-            **_score_columns(numbers[SCORES], HEADLINE),
+            **_score_columns(numbers[SCORES], HEADLINE + DIFFERING),
             "Failed": _failures(numbers),
         }
     )
-    largest = numbers[[f"{score}_se" for score in HEADLINE]].max(axis=None)
+    largest = numbers.loc[numbers["failed"] == 0, [f"{score}_se" for score in HEADLINE]].max(axis=None)
     caption = f"Means of the finished fits, over {len(cells)} cells of {_size(rows)}. "
     if pd.notna(largest):
-        caption += f"No score's Monte Carlo standard error exceeds {ceil(1000 * largest) / 1000:.3f}. "
-    caption += CALIBRATION
+        caption += f"Where none failed, no standard error exceeds {ceil(1000 * largest) / 1000:.3f}. "
+    caption += f"Differing scores the edges that a cluster has and another lacks. {RECONSTRUCTION}"
     return Table(text, numbers, caption, n_labels=2)
+
+
+def distance_table(rows: pd.DataFrame) -> Table:
+    """How near the tables are to the paper's, in the fitted cells and in those that test the fit."""
+    summary = summarize(rows)
+    numbers = distances(summary, ["method", "n_k"]).unstack(sort=False).add_prefix("n_k = ")
+    numbers["All cells"] = distances(summary, "method")
+    text = numbers.map("{:.3f}".format)
+    cells = beside_paper(summary).groupby("method")
+    for side, heading in {"over": "Too many clusters", "under": "Too few"}.items():
+        numbers[side] = cells[side].sum() / cells["fits"].sum()
+        numbers[f"paper_{side}"] = cells[f"paper_{side}"].mean() / 100
+        text[heading] = [f"{a:.1%} ({b:.1%})" for a, b in numbers[[side, f"paper_{side}"]].to_numpy()]
+    caption = (
+        "The root mean square difference from the paper's aRand, TPR, TNR and FDR, cell by cell. The cells "
+        "with n_k = 10 were fitted, on other draws; those with 15 test the fit. The paper's shares are in "
+        "brackets."
+    )
+    return Table(text.rename(index=label).reset_index(names="Method"), numbers.reset_index(), caption)
+
+
+def compatible_table(rows: pd.DataFrame) -> Table:
+    numbers = compatibility(rows).query("grids != @OPEN_LAMBDA1")
+    reasons = numbers["worst"].str.split().map(lambda words: f"{words[0]}'s {SCORE_NAMES[words[1]]}")
+    cells = numbers.assign(cell=reasons.mask(numbers["compatible"], "compatible"))
+    text = cells.pivot_table(
+        "cell", ["design", "graph"], ["grids", "form"], "first", fill_value="–", sort=False
+    )
+    bounds = dict(zip(FORMS["SKM"], ("kept", "dropped"), strict=True))
+    alphas = {False: "Floor", True: "Open alpha"}
+    text.columns = [
+        f"{alphas[grids == ALL_OPEN]}, dense bounds {bounds[form]}" for grids, form in text.columns
+    ]
+    text = text.reset_index(names=["Design", "Graph"])
+    caption = (
+        f"A reading is compatible if no mean score of PRclust or SKM lies more than {SLACK} outside the "
+        "range of the paper's cells. Otherwise the score that lies farthest is named."
+    )
+    return Table(text.assign(Design=_once(text["Design"])), numbers, caption, n_labels=text.shape[1])
 
 
 def designs_table(rows: pd.DataFrame) -> Table:
@@ -103,13 +152,13 @@ def designs_table(rows: pd.DataFrame) -> Table:
             "Design": _once(numbers["design"]),
             "Method": numbers["method"].map(label),
             **_score_columns(numbers, ["k"], digits=2),
-            **_score_columns(numbers, HEADLINE),
+            **_score_columns(numbers, HEADLINE + DIFFERING),
             "Failed": _failures(numbers),
         }
     )
     caption = (
         f"Means of the finished fits with open grids, over two cells of {_size(rows)}, ± the Monte Carlo "
-        "standard error. Package and weak have the same small-world precisions, and are drawn independently."
+        "standard error. The package's small worlds are those of the weak design."
     )
     return Table(text, numbers, caption, n_labels=2)
 
@@ -149,7 +198,7 @@ def grids_table(rows: pd.DataFrame) -> Table:
     text = pd.DataFrame({"Method": lines.index, "At the lowest/highest value": lines.to_numpy()})
     caption = (
         "Shares of the fits (for alpha, of the subjects) whose choice is on an edge of the grid once it has "
-        "grown. A natural end, such as a penalty of 0, is not an edge."
+        "grown, if it is open. A natural end, such as a penalty of 0, is not an edge."
     )
     return Table(text, numbers, caption, n_labels=2)
 
@@ -169,7 +218,7 @@ def edges_table() -> Table:
 
 
 def cost_table(rows: pd.DataFrame) -> Table:
-    fits = rows[rows["cluster"] == 0]
+    fits = rows[(rows["cluster"] == 0) & rows["method"].isin(list(METHODS))]
     numbers = fits.pivot_table("seconds", "method", "p", sort=False).add_prefix("p = ")
     numbers["All draws"] = fits.groupby("method")["seconds"].sum()
     numbers.loc["Together"] = numbers.sum()
@@ -183,7 +232,7 @@ def cost_table(rows: pd.DataFrame) -> Table:
 
 def choice_effects(rows: pd.DataFrame) -> pd.DataFrame:
     """What each variant, named "METHOD: change", does to its method's scores on the same draws."""
-    rows = in_family(rows[rows["design"] == "calibrated"])
+    rows = in_family(rows[rows["design"] == str(DESIGN)])
     families = rows.groupby(rows["method"].str.partition(": ")[0], sort=False)
     return pd.concat(
         [over_cells(differences(own, str(name))) for name, own in families if own["method"].nunique() > 1],
@@ -193,7 +242,7 @@ def choice_effects(rows: pd.DataFrame) -> pd.DataFrame:
 
 def choices_table(rows: pd.DataFrame) -> Table:
     numbers = choice_effects(rows)
-    summary = over_cells(summarize(rows[rows["design"] == "calibrated"])).set_index("method")
+    summary = over_cells(summarize(rows[rows["design"] == str(DESIGN)])).set_index("method")
     numbers["failed"] = numbers["method"].map(summary["failed"])
     names = numbers["method"].str.partition(": ")
     text = pd.DataFrame(
@@ -206,7 +255,7 @@ def choices_table(rows: pd.DataFrame) -> Table:
         }
     )
     caption = (
-        f"Change in the mean score on the same draws, over four calibrated cells of {_size(rows)}, "
+        f"Change in the mean score on the same draws, over four cells of the main design at {_size(rows)}, "
         "± the Monte Carlo standard error."
     )
     return Table(text, numbers, caption, n_labels=2)

@@ -9,6 +9,7 @@ from PIL import Image
 
 from experiments.harness.paths import ROOT, notebooks_folder
 from experiments.harness.style import journal_style, save
+from experiments.simulation.methods.readings import DESIGN
 from scehg import clustering_scores, simulate_cohort
 from scehg.simulate import temporal_covariance
 
@@ -38,7 +39,7 @@ def run_cells(monkeypatch):
 def test_notebook_02_builds_the_matrices_of_the_simulation(run_cells, p):
     built = run_cells("02_designs", p=p, n_k=4, random_state=5)
     for graph in ("hub", "small-world"):
-        expected = simulate_cohort(n_regions=p, graph=graph, random_state=5).precisions
+        expected = simulate_cohort(n_regions=p, graph=graph, design=DESIGN, random_state=5).precisions
         np.testing.assert_array_equal(built["precisions"][graph], expected)
     for name in ("AR", "Band"):
         np.testing.assert_array_equal(built["covariances"][name], temporal_covariance(100, name.lower()))

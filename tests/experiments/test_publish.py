@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import nbformat
 import papermill
@@ -81,6 +82,19 @@ def test_only_the_listed_files_of_full_parts_are_published(run):
     assert (results / "kept.csv").read_text() == "old"
     page = "Before\n<!-- table: scores -->\n| fresh \\| 1 |\n<!-- /table -->\nAfter\n"
     assert (checkout / "docs" / "page.md").read_text() == page
+
+
+def test_only_a_run_from_a_cold_cache_is_timed_and_its_time_stays_published(run, monkeypatch):
+    folder, checkout = run
+    clock = iter([100, 160])
+    monkeypatch.setattr(records, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    for expected in (60, None):
+        forget_record(folder, "adhd")
+        write_atomically(folder / "cache" / "adhd" / "fit", "")
+        write_record(folder, "adhd", full=True, files=["results/kept.csv"], settings={})
+        assert read_record(folder, "adhd")["seconds"] == expected
+        publish(folder, ["adhd"], checkout)
+        assert json.loads((checkout / "experiments/results/adhd.json").read_text())["seconds"] == 60
 
 
 def test_what_a_part_no_longer_makes_is_removed_and_nothing_else(run):

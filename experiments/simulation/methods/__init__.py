@@ -4,40 +4,38 @@ To add one, write such a function in a module of its own, which keys its cache, 
 """
 
 from collections.abc import Iterable
-from functools import partial
 
-from experiments.baselines.prclust import prclust
-from experiments.baselines.s4 import skm
 from experiments.baselines.scan import scan, scan_subjects
-from experiments.baselines.scan_public import scan_public
 from experiments.baselines.tangent import nilearn_pipeline
 from experiments.harness.sample import Estimate, Sample
-from experiments.simulation.draws import Method
-from experiments.simulation.methods.paper import PRINTED_FEATURES, fit_scehg
+from experiments.simulation.draws import Method, union_of_graphs
+from experiments.simulation.methods.paper import fit_scehg
+from experiments.simulation.methods.readings import OPEN, PRINTED, RECONSTRUCTED
 from experiments.simulation.methods.refined import fit_refined
 from scehg.core.validation import check_choice
 
-__all__ = ["METHODS", "PAPER_NAMES", "PRINTED", "Estimate", "Sample", "label", "select"]
+__all__ = ["BASELINE", "METHODS", "PAPER_NAMES", "PRINTED", "Estimate", "Sample", "label", "select"]
 
-PRINTED = "SCEHG-printed"
+PRINTED_OPEN = f"{PRINTED} [open]"
+UNION = "Union"
 
-# The paper's competitors get the features of the paper's SCEHG, so that only the clustering differs.
+_RIVALS = RECONSTRUCTED.methods()
 METHODS: dict[str, Method] = {
-    PRINTED: partial(fit_scehg, printed=True),
+    PRINTED: _RIVALS.pop(PRINTED),
+    PRINTED_OPEN: OPEN.methods()[PRINTED],
     "SCEHG": fit_scehg,
-    "SKM": partial(skm, **PRINTED_FEATURES),
-    "SKM-dense": partial(skm, keep_dense=True, **PRINTED_FEATURES),
-    "PRclust": partial(prclust, **PRINTED_FEATURES),
-    "SCAN-public": partial(scan_public, **PRINTED_FEATURES),
+    **_RIVALS,
     "SCAN": scan,
     "SCAN-subjects": scan_subjects,
     "nilearn": nilearn_pipeline,
     "RefinedSCEHG": fit_refined,
 }
+BASELINE: dict[str, Method] = {UNION: union_of_graphs}
 
-# The paper's name for a method, and the first of ours that replicate it.
-PAPER_NAMES = {"SCEHG": PRINTED, "SKM": "SKM", "PRclust": "PRclust", "SCAN": "SCAN-public"}
+# The paper's name for a method, and the one of ours that replicates it.
+PAPER_NAMES = {"SCEHG": PRINTED, "SKM": "SKM-dense", "PRclust": "PRclust", "SCAN": "SCAN-public"}
 LABELS = {
+    PRINTED_OPEN: "SCEHG-printed (open grids)",
     "SCEHG": "SCEHG (our defaults)",
     "SKM": "SKM (dense bounds dropped)",
     "SKM-dense": "SKM (dense bounds kept)",
@@ -45,6 +43,7 @@ LABELS = {
     "SCAN": "SCAN (repaired)",
     "SCAN-subjects": "SCAN-subjects (repaired)",
     "RefinedSCEHG": "RefinedSCEHG (ours)",
+    UNION: "Union of the true graphs",
 }
 
 

@@ -6,22 +6,15 @@ import numpy as np
 
 from experiments.harness.sample import CONNECTIVITY_DEFAULTS, Estimate, Sample
 from scehg.estimator import SCEHG
-from scehg.tuning import default_axes
 
 PRINTED_FEATURES = {name: getattr(SCEHG.printed(), name) for name in CONNECTIVITY_DEFAULTS}
 
 
-def fit_scehg(
-    sample: Sample, printed: bool = False, lambda1_share: float | None = None, **parameters: Any
-) -> Estimate:
-    """``lambda1_share`` fixes lambda1 at that share of the top of its fixed grid."""
+def fit_scehg(sample: Sample, printed: bool = False, **parameters: Any) -> Estimate:
     model = (SCEHG.printed if printed else SCEHG)(
         random_state=sample.random_state, progress=False, **parameters
     )
     connectivity = sample.connectivity(**{name: getattr(model, name) for name in CONNECTIVITY_DEFAULTS})
-    if lambda1_share is not None:
-        axes = default_axes(connectivity.features, extend=False)
-        model.lambda1 = lambda1_share * max(axes["lambda1"].values)
     model.fit_connectivity(connectivity)
     on_edge = {name: float(np.mean(side)) for name, side in model.on_edge_.items()}
     return Estimate(model.labels_, model.graphs_, on_edge)

@@ -18,7 +18,7 @@ from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
 from experiments.simulation import diagrams
 from scehg import SCEHG
-from scehg.core.errors import InputError
+from scehg.core.errors import InputError, ScehgWarning
 from scehg.io.atlas import aal_regions
 
 SITES = ("Peking_1", "Peking_2", "Peking_3", "KKI")
@@ -233,7 +233,27 @@ def test_diagrams_need_no_data(tmp_path):
     assert names == {"workflow.pdf", "workflow.png", "algorithm.pdf", "algorithm.png"}
 
 
-def test_real_cohort_is_the_papers(adhd200):
-    subjects = cohort.load_peking(adhd200).subjects
+def test_other_data_than_ours_are_named_whatever_their_line_ends(tree, peking, tmp_path, monkeypatch):
+    monkeypatch.setattr(cohort, "read_record", lambda *_: {"settings": {"digests": peking.digests()}})
+    copy = shutil.copytree(tree, tmp_path / "copy")
+    scan = next(copy.glob("Peking_1/0918273/snwmrda*"))
+    scan.write_bytes(scan.read_bytes().replace(b"\n", b"\r\n"))
+    assert cohort.load_peking(copy).digests() == peking.digests()
+    scan.write_bytes(scan.read_bytes().replace(b"\t-0.", b"\t0.", 1))
+    with pytest.warns(ScehgWarning, match="^The unfiltered scans in .* differ from those behind"):
+        cohort.load_peking(copy)
+
+
+def test_the_chance_level_of_shared_edges_is_that_of_random_pairs():
+    rows = tables.hub_table(load_results()).numbers
+    rng, lacked = np.random.default_rng(0), int(rows.n_lacked[1])
+    shared = [np.sum(rng.choice(28, lacked, replace=False) < len(paper.table6())) for _ in range(4000)]
+    assert rows.n_by_chance[1] == pytest.approx(np.mean(shared), abs=0.1)
+
+
+def test_real_cohort_is_the_papers_and_the_copy_that_was_recorded(adhd200):
+    peking = cohort.load_peking(adhd200)
+    subjects = peking.subjects
+    assert peking.digests() == read_record(None, "adhd")["settings"]["digests"]
     assert (subjects.adhd.sum(), (~subjects.adhd).sum()) == paper.COHORT
     assert list(subjects[subjects.male].adhd.value_counts()) == [70, 65]

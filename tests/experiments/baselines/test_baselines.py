@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import multivariate_normal
 from sklearn.metrics import adjusted_rand_score
 
-from experiments.baselines import prclust, s4, scan_public
+from experiments.baselines import prclust, s4, scan, scan_public
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from experiments.baselines.kmeans import gram_matrix, kmeans
 from experiments.baselines.mixture import Mixture, Units, fit_mixture, line_search, penalty_grids
@@ -16,7 +16,7 @@ from experiments.baselines.sparse_kmeans import SparseKMeans
 from experiments.harness.paths import ROOT
 from experiments.refined.cohorts import lifelike_cohort
 from experiments.simulation.methods import METHODS, Sample, select
-from scehg import InputError, simulate_cohort
+from scehg import InputError, graph_scores, simulate_cohort
 from scehg.fusion import fuse
 from scehg.tuning import Penalties, competitors, default_grid
 
@@ -80,10 +80,14 @@ def test_s4_selects_everything_only_if_dense_bounds_are_kept():
 
 def test_readings_that_share_work_answer_as_they_would_alone():
     series = simulate_cohort(design="package", random_state=0).series
-    for name in ("SKM", "PRclust", "SCAN"):
+    for name, change in (
+        ("SKM", {"keep_dense": True}),
+        ("SKM", {"smallest_bound": 3}),
+        ("PRclust", {"guard": True}),
+    ):
         shared = Sample(series, 3)
         METHODS[name](shared)
-        after, alone = METHODS[name](shared, extend=False), METHODS[name](Sample(series, 3), extend=False)
+        after, alone = METHODS[name](shared, **change), METHODS[name](Sample(series, 3), **change)
         np.testing.assert_equal(tuple(after), tuple(alone))
 
 
@@ -132,9 +136,10 @@ def test_prclust_stability_is_the_adjusted_rand_of_nearest_neighbours():
 def test_prclust_chooses_as_if_it_scored_every_split():
     X = Sample(simulate_cohort(random_state=3).series, 3).connectivity().features
     grid, tuner = default_grid(X, lambda1=0.0), prclust.Tuner(X, 0)
-    field = list(compress(grid, competitors([fuse(X, *point).labels for point in grid])))
-    assert len(field) > 1
-    assert tuner.choose(grid) == max(field, key=tuner.stability)
+    for guard in (False, True):
+        field = list(compress(grid, competitors([fuse(X, *point).labels for point in grid], guard)))
+        assert len(field) > 1
+        assert tuner.choose(grid, guard) == max(field, key=tuner.stability)
 
 
 def sparse_mixture(rng, separation):
@@ -186,7 +191,6 @@ def test_scans_grids_grow_towards_a_best_value_outside_them(factor, side):
 
     grid = factor * np.geomspace(1, 0.1, 8)
     best = 0.2 * grid[-1] if side < 0 else 4 * grid[0]
-    assert line_search(fit, [grid] * 3, extend=False)[1]["lambda2"] == side
     mixture, on_edge = line_search(fit, [grid] * 3)
     assert mixture.means[1] == pytest.approx(best) and not any(on_edge.values())
 
@@ -243,3 +247,21 @@ def test_scans_search_gets_past_a_line_of_penalties_that_all_empty_a_cluster():
         truth = lifelike_cohort(np.random.default_rng(seed))
         labels = METHODS["SCAN-subjects"](Sample(truth.series, truth.labels.max() + 1)).labels
         assert adjusted_rand_score(truth.labels, labels) == 1
+
+
+def test_bic_is_why_the_repaired_scan_misses_the_edges_of_lifelike_cohorts(monkeypatch):
+    """The fits that its own search tried hold one with most true edges, and BIC prefers one with few."""
+    cohorts = map(lifelike_cohort, map(np.random.default_rng, range(50)))
+    truth = next(one for one in cohorts if one.series[0].shape[1] <= 21)
+    sample, tried = Sample(truth.series, truth.labels.max() + 1), []
+    monkeypatch.setattr(scan, "fit_mixture", lambda *given: tried.append(fit_mixture(*given)) or tried[-1])
+
+    def tpr(labels, graphs, *_):
+        return np.mean([own["tpr"] for own in graph_scores(truth.labels, truth.graphs, labels, graphs)])
+
+    chosen = tpr(*scan.scan(sample))
+    varying = sample.connectivity().features.std(axis=0) > 0
+    edges = np.zeros((len(tried), sample.n_clusters, len(varying)), dtype=bool)
+    edges[:, :, varying] = [fit.means != 0 for fit in tried]
+    best = max(tpr(*scan.estimate_from(fit.labels, own)) for fit, own in zip(tried, edges, strict=True))
+    assert chosen < 0.3 and best > 0.9

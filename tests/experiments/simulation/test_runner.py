@@ -11,9 +11,10 @@ import pytest
 from experiments.baselines.scan import scan_subjects
 from experiments.harness import cache
 from experiments.harness.cache import cached_map, code_key, dependencies
-from experiments.simulation.methods import METHODS, Estimate
+from experiments.simulation.draws import differing_scores
+from experiments.simulation.methods import BASELINE, METHODS, Estimate
 from experiments.simulation.runner import COLUMNS, plan, run
-from scehg import InputError, use_scheduler
+from scehg import InputError, simulate_cohort, use_scheduler
 
 CALLS = []
 CHEAP = {"SCAN-subjects": scan_subjects}
@@ -110,6 +111,21 @@ def test_a_failed_fit_is_a_row_and_a_bug_is_an_error(tmp_path):
     assert len(rows) == 6 and rows["arand"].isna().all()
     with pytest.raises(AttributeError):
         run(small_plan(1), {"buggy": buggy}, tmp_path)
+
+
+def test_the_union_of_the_true_graphs_scores_well_except_on_the_edges_that_differ(tmp_path):
+    rows = run(plan(1, scenarios=[2], sizes=[(10, 15)]), BASELINE, tmp_path)  # three blocks of ten edges
+    expected = {"arand": 0, "tpr": 1, "tnr": 75 / 85, "fdr": 1 / 3, "differing_tpr": 0, "differing_tnr": 1}
+    assert rows[list(expected)].mean().to_dict() == pytest.approx(expected, abs=1e-6)
+
+
+def test_merging_two_clusters_loses_the_edges_that_tell_them_apart():
+    truth = simulate_cohort(n_regions=15, random_state=0)
+    renamed = differing_scores(truth, 2 - truth.labels, truth.graphs[::-1])
+    assert renamed == [{"differing_tpr": 1, "differing_tnr": 1, "differing_fdr": 0}] * 3
+    merged = np.array([truth.graphs[0] | truth.graphs[1], truth.graphs[2]])
+    scores = differing_scores(truth, truth.labels // 2, merged)
+    assert [own["differing_tpr"] for own in scores] == [0.5, 0.5, 0]
 
 
 def test_the_numbers_do_not_depend_on_the_workers_or_the_other_draws(tmp_path, dask_cluster):

@@ -10,14 +10,21 @@ import pytest
 
 from experiments import replicate
 from experiments.harness.formats import Table, save_tables
-from experiments.harness.paths import ROOT, results_folder
+from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
-from experiments.publish import DOC_TABLE
 from experiments.simulation import sensitivity
-from experiments.simulation.methods import METHODS
+from experiments.simulation.methods import BASELINE, METHODS
 from experiments.simulation.runner import CELL, COLUMNS, SCORES, edge_columns
 from experiments.simulation.study import committed_seconds
-from experiments.simulation.summary import agreement, differences, load_rows, over_cells, save_rows, summarize
+from experiments.simulation.summary import (
+    agreement,
+    differences,
+    distances,
+    load_rows,
+    over_cells,
+    save_rows,
+    summarize,
+)
 from experiments.simulation.tables import (
     grids_table,
     ranking_table,
@@ -32,7 +39,7 @@ def rows_of(method, fits, scenario=1):
     rows = []
     for replication, fit in enumerate(fits):
         for cluster in range(3):
-            scores = [np.nan] * 7 if fit is None else [fit[0], 1, fit[1], 1, fit[2][cluster], 1, 0]
+            scores = [np.nan] * 10 if fit is None else [fit[0], 1, fit[1], 1, *[fit[2][cluster], 1, 0] * 2]
             status = "ok" if fit else "ValueError: no"
             rows.append(["calibrated", scenario, 10, 10, method, replication, cluster, status, *scores])
     return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(SCORES, float))
@@ -67,6 +74,14 @@ def test_the_papers_row_stands_above_ours():
         ["paper", "0|14", "0.938", "–"],
         ["here", "0|1", "0.800 ±0.200", "1"],
     ]
+
+
+def test_the_distance_is_from_the_papers_row_of_the_same_cell():
+    paper = np.array([0.9375, 0.9026, 0.8304, 0.56])
+    rows = pd.concat([ROWS, ROWS.assign(method="SCEHG"), ROWS.assign(method="SCEHG-printed [open]")])
+    expected = np.sqrt(np.mean((paper - [0.8, 0.75, 1, 0]) ** 2))
+    found = distances(summarize(rows), "method").to_dict()  # our own defaults are not the paper's method
+    assert found == pytest.approx({"SCEHG-printed": expected, "SCEHG-printed [open]": expected})
 
 
 def test_agreement_tells_rounding_from_a_real_change():
@@ -132,7 +147,7 @@ def test_the_committed_run_is_complete():
     rows = load_rows()
     assert list(rows.columns) == [*COLUMNS, *edge_columns(rows)]
     sizes = rows.groupby([*CELL, "method"]).size()
-    assert len(sizes) == 16 * len(METHODS) and (sizes == 300).all()
+    assert len(sizes) == 16 * len(METHODS | BASELINE) and (sizes == 300).all()
 
 
 def test_committed_tables_are_those_of_the_committed_rows():
@@ -140,7 +155,3 @@ def test_committed_tables_are_those_of_the_committed_rows():
     tables = simulation_tables(load_rows()) | sensitivity_tables(load_rows(name="sensitivity"))
     for name, table in tables.items():
         assert (folder / f"{name}.md").read_text(encoding="utf-8") == table.markdown(), name
-    shown = list(DOC_TABLE.finditer((ROOT / "docs" / "replication.md").read_text(encoding="utf-8")))
-    assert shown
-    for match in shown:
-        assert (folder / f"{match[2]}.md").read_text(encoding="utf-8").strip() in match[0], match[2]

@@ -1,0 +1,37 @@
+"""The numbers that the README and the manual quote from the committed ADHD study."""
+
+from experiments.adhd.cohort import DRAW, SPLIT_BY_SITE
+from experiments.adhd.results import load_results
+from experiments.adhd.tables import networks
+from experiments.harness.formats import select
+from experiments.harness.records import minutes
+
+
+def numbers() -> dict[str, str]:
+    results = load_results()
+    printed = select(results.fits, standardized=False)
+    draws, split = select(printed, subset=DRAW), select(printed, subset=SPLIT_BY_SITE)
+    regions = select(printed, atlas="regions").iloc[0]
+    edges = select(networks(results), subset=DRAW)
+    males = results.cohort.drop_duplicates(["site", "adhd"]).groupby("adhd").males.sum()
+    quoted = {
+        "minutes": minutes("adhd"),
+        "males": f"{males[True]} + {males[False]}",
+        "draws": draws.draw.nunique(),
+        "fits": len(draws),
+        "diagnosis": f"{draws.arand.mean():.3f}",
+        "site": f"{draws.site_arand.mean():.2f}",
+        "significant": (draws.p <= 0.05).sum(),
+        "split": f"{split.arand.min():.2f} to {split.arand.max():.2f}",
+        "split.cases": split.adhd_at_quiet_site.iloc[0],
+        "split.controls": split.controls_at_quiet_site.iloc[0],
+        "split.site": f"{split.site_alone_arand.iloc[0]:.3f}",
+        "wide": f"{select(results.search, subset=DRAW).arand.max():.2f}",
+        "lacked": f"{edges.n_lacked.mean():.1f}",
+        "shared": f"{edges.n_shared.mean():.1f}",
+        "by-chance": f"{edges.n_by_chance.mean():.1f}",
+        "insula": edges.is_hub.sum(),
+        "regions.diagnosis": f"{regions.arand:z.2f}",
+        "regions.site": f"{regions.site_arand:.2f}",
+    }
+    return {f"adhd.{name}": str(value) for name, value in quoted.items()}

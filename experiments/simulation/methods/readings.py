@@ -1,0 +1,54 @@
+"""What the paper leaves open in its simulation, and the reading of it behind Tables 1 to 4.
+
+That reading is the result of `reconstruction`. It fits the paper's tables, and is not knowledge of what the
+authors did.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+from experiments.baselines.prclust import prclust
+from experiments.baselines.s4 import SMALLEST_BOUND, skm
+from experiments.baselines.scan_public import scan_public
+from experiments.simulation.draws import Method
+from experiments.simulation.methods.paper import PRINTED_FEATURES, fit_scehg
+from scehg.simulate import EdgeWeights
+from scehg.tuning import TAU_QUANTILES
+
+PRINTED = "SCEHG-printed"
+
+
+class Grids(NamedTuple):
+    """Where four grids end. None leaves a grid open, so that it grows until it holds the choice."""
+
+    alpha_floor: float | None = None  # the lowest value on which the graphical lasso is cross-validated
+    lambda1_top: float | None = None
+    smallest_bound: float | None = None  # of SKM with its dense bounds
+    tau_floor: float | None = None  # the lowest quantile of the distances in SCEHG's grid of tau
+
+    def features(self) -> dict[str, Any]:
+        """The settings of step one. From a floor, alpha has ten values up to ten times that."""
+        if self.alpha_floor is None:
+            return PRINTED_FEATURES
+        return PRINTED_FEATURES | {"alpha": tuple(self.alpha_floor * 10 ** (step / 9) for step in range(10))}
+
+    def methods(self) -> dict[str, Method]:
+        """The paper's methods. All get the same features, so that only the clustering differs."""
+        features, top, bound = self.features(), self.lambda1_top, self.smallest_bound
+        lambda1 = None if top is None else (top / 4, top / 2, top)
+        own: dict[str, Any] = {"printed": True, "lambda1": lambda1}
+        if self.tau_floor is not None:
+            own["tau_quantiles"] = tuple(share for share in TAU_QUANTILES if share >= self.tau_floor)
+        bounds: dict[str, Any] = {"extend": bound is None, "smallest_bound": bound or SMALLEST_BOUND}
+        return {
+            PRINTED: partial(fit_scehg, **own, **features),
+            "SKM-dense": partial(skm, keep_dense=True, **bounds, **features),
+            "SKM": partial(skm, **features),
+            "PRclust": partial(prclust, **features),
+            "SCAN-public": partial(scan_public, **features),
+        }
+
+
+DESIGN = EdgeWeights(0, 1, smallest_eigenvalue=0.35)
+RECONSTRUCTED = Grids(alpha_floor=0.14, lambda1_top=0.015, smallest_bound=1.5, tau_floor=0.2)
+OPEN = Grids()

@@ -1,0 +1,1 @@
+"""The search for the reading that fits the paper's tables."""

@@ -1,0 +1,34 @@
+"""Search for the reading that fits the paper's tables, through its notebook."""
+
+from collections.abc import Sequence
+
+from experiments.harness.commands import checked_folder, plain_errors, run_parser
+from experiments.harness.notebooks import run_notebook
+from experiments.harness.paths import DEFAULT_RUN, run_folder
+from experiments.harness.records import forget_record, write_record
+from experiments.simulation.reconstruction.search import FULL_REPLICATIONS, RANDOM_STATE
+
+FILES = (
+    "results/reconstruction.csv",
+    "results/tables/reconstruction_*",
+    "figures/reconstruction.*",
+    "notebooks/08_reconstruction.ipynb",
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = run_parser("simulation.reconstruction", __doc__, FULL_REPLICATIONS).parse_args(arguments)
+    with plain_errors():
+        out = checked_folder(options.out or DEFAULT_RUN)
+        forget_record(out, "reconstruction")
+        work = {"n_jobs": options.jobs, "scheduler": options.scheduler}
+        run_notebook("08_reconstruction", out, run_dir=out, search_replications=options.reps, **work)
+    settings = {"replications": options.reps, "random_state": RANDOM_STATE}
+    write_record(
+        out, "reconstruction", full=options.reps >= FULL_REPLICATIONS, files=FILES, settings=settings
+    )
+    print(f"The tables, the figure and the notebook are in {run_folder(out)}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,117 @@
+"""Recover what the paper leaves open from its own tables, a step at a time.
+
+Only the cells with n_k = 10 are fitted, on draws that no other study uses. The first two steps see the rows
+of PRclust and SKM alone, so that SCEHG's rows test them. In each step the least distance wins.
+Tau's grid hardly moves the scores, so the last step fits it to how often the number of clusters is wrong.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import ceil
+from pathlib import Path
+
+import pandas as pd
+
+from experiments.harness.paths import RunDir, results_folder, write_atomically
+from experiments.simulation.draws import SIZES, Design
+from experiments.simulation.methods.readings import PRINTED, Grids
+from experiments.simulation.runner import plan, run
+from experiments.simulation.summary import HEADLINE, beside_paper, distances, summarize
+from scehg.simulate import DESIGNS, EdgeWeights
+
+RANDOM_STATE = 7932246  # the paper's volume, issue and first page
+FULL_REPLICATIONS = 100
+FITTED_SIZES = [size for size in SIZES if size[0] == 10]
+RIVALS = ("PRclust", "SKM-dense")
+
+CANDIDATES: tuple[Design, ...] = (
+    *DESIGNS,
+    *(EdgeWeights(0, 1, eigenvalue) for eigenvalue in (0.1, 0.35, 0.5)),
+    EdgeWeights(0.5, 1, 0.5),
+    *(EdgeWeights(0, 1, eigenvalue, unit_variances=False) for eigenvalue in (0.1, 0.2)),
+)
+FLOORS = (0.1, 0.11, 0.12, 0.13, 0.14, 0.15, 0.16, 0.18, 0.2)
+# How many pairs of a design and a floor go on to a round, and its share of the replications.
+ROUNDS = ((len(CANDIDATES) * len(FLOORS), 0.1), (16, 0.4), (4, 1.0))
+SMALLEST_BOUNDS = (1.1, 1.5, 2.0, 3.0)  # S4's example has 1.5, and its default is 3
+LAMBDA1_TOPS = (0.005, 0.01, 0.015, 0.02, 0.03, 0.05, None)
+TAU_FLOORS = (None, 0.15, 0.2, 0.25, 0.3)
+
+Reading = tuple[Design, Grids]
+
+
+def score_distance(cells: pd.DataFrame) -> float:
+    return float(distances(cells, "design").item())
+
+
+def count_distance(cells: pd.DataFrame) -> float:
+    """How far the shares of fits with too many and too few clusters are from the paper's, together.
+
+    The cells are pooled, since each has only a few such fits.
+    """
+    both = beside_paper(cells)
+    errors = [both[side] / both["fits"] - both[f"paper_{side}"] / 100 for side in ("over", "under")]
+    return float(sum(abs(error.mean()) for error in errors))
+
+
+@dataclass
+class Search:
+    """Fits are kept in ``run_dir``, so a later round adds to the draws of an earlier one."""
+
+    run_dir: str | Path
+    replications: int = FULL_REPLICATIONS
+    n_jobs: int | None = None
+
+    def cells(self, reading: Reading, names: Sequence[str], share: float = 1.0) -> pd.DataFrame:
+        """One row a fitted cell and method, with its mean scores in that reading."""
+        design, grids = reading
+        draws = plan(ceil(share * self.replications), design, sizes=FITTED_SIZES, random_state=RANDOM_STATE)
+        methods = {name: grids.methods()[name] for name in names}
+        rows = run(draws, methods, self.run_dir, self.n_jobs, "reconstruction")
+        columns = ["design", "scenario", "n_k", "p", "method", "fits", "over", "under", *HEADLINE]
+        return summarize(rows)[columns].assign(**grids._asdict())
+
+    def run(self, designs: Sequence[Design] = CANDIDATES, floors: Sequence[float] = FLOORS) -> pd.DataFrame:
+        """The `cells` of every reading that was tried, with its ``step`` and whether it was ``chosen``."""
+        steps: list[pd.DataFrame] = []
+
+        def rank(
+            step: str,
+            readings: Iterable[Reading],
+            names: Sequence[str],
+            share: float = 1.0,
+            distance: Callable[[pd.DataFrame], float] = score_distance,
+        ) -> list[Reading]:
+            tried = {reading: self.cells(reading, names, share) for reading in readings}
+            ranked = sorted(tried, key=lambda reading: distance(tried[reading]))
+            steps.extend(tried[one].assign(step=step, chosen=one == ranked[0]) for one in tried)
+            return ranked
+
+        readings = [(design, Grids(floor, None, 1.5)) for design, floor in product(designs, floors)]
+        for number, (count, share) in enumerate(ROUNDS, start=1):
+            readings = rank(f"design, round {number}", readings[:count], RIVALS, share)
+        design, grids = readings[0]
+        bounds = [(design, grids._replace(smallest_bound=bound)) for bound in SMALLEST_BOUNDS]
+        design, grids = rank("bounds", bounds, ["SKM-dense"])[0]
+        tops = [(design, grids._replace(lambda1_top=top)) for top in LAMBDA1_TOPS]
+        design, grids = rank("lambda1", tops, [PRINTED], 0.5)[0]
+        taus = [(design, grids._replace(tau_floor=floor)) for floor in TAU_FLOORS]
+        rank("tau", taus, [PRINTED], 0.5, count_distance)
+        return pd.concat(steps, ignore_index=True)
+
+
+def best_floors(cells: pd.DataFrame) -> pd.DataFrame:
+    """One row a design, nearest first: its best ``alpha_floor`` and ``distance`` in the last round it met."""
+    tried = distances(cells[cells.step.str.startswith("design")], ["step", "design", "alpha_floor"])
+    ranked = tried.reset_index().sort_values(["step", "distance"], ascending=[False, True], kind="stable")
+    return ranked.drop_duplicates("design").set_index("design")
+
+
+def save_search(cells: pd.DataFrame, run_dir: str | Path) -> None:
+    text = cells.to_csv(index=False, float_format="%.5g", lineterminator="\n")
+    write_atomically(results_folder(run_dir) / "reconstruction.csv", text)
+
+
+def load_search(run_dir: RunDir = None) -> pd.DataFrame:
+    return pd.read_csv(results_folder(run_dir) / "reconstruction.csv")
