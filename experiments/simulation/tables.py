@@ -11,6 +11,7 @@ from experiments.simulation.draws import EDGE, N_CLUSTERS, SCENARIOS
 from experiments.simulation.family import (
     ALL_OPEN,
     FORMS,
+    OPEN_LAMBDA1,
     SLACK,
     compatibility,
     in_family,
@@ -126,7 +127,8 @@ def distance_table(rows: pd.DataFrame) -> Table:
 
 
 def compatible_table(rows: pd.DataFrame) -> Table:
-    numbers = compatibility(rows).query("grids != @OPEN_LAMBDA1")
+    numbers = compatibility(rows)
+    numbers = numbers[numbers["grids"] != OPEN_LAMBDA1]
     reasons = numbers["worst"].str.split().map(lambda words: f"{words[0]}'s {SCORE_NAMES[words[1]]}")
     cells = numbers.assign(cell=reasons.mask(numbers["compatible"], "compatible"))
     text = cells.pivot_table(
