@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import MALES, QUIET_SITE, SPLIT_BY_SITE
+from experiments.adhd.cohort import EVERYONE, QUIET_SITE, SPLIT_BY_SITE
 from experiments.adhd.results import Results, differential, load_results
 from experiments.harness.datasets import ADHD200_SCANS
 from experiments.harness.formats import select
@@ -37,11 +37,11 @@ LOBES = {
 }
 
 
-def network_plot(results: Results, scans: str = "unfiltered") -> Figure:
-    """The paper's differential network, drawn from its Table 6, above two of ours."""
+def network_plot(results: Results, scans: str = "filtered") -> Figure:
+    """The paper's differential network, from its Table 6, above two of ours whose Group 2 is large."""
     networks = {"The paper's Table 6": paper.table6()} | {
         f"{subset}, {scans} scans": select(results.edges, subset=subset, scans=scans)
-        for subset in (SPLIT_BY_SITE, MALES)
+        for subset in (SPLIT_BY_SITE, EVERYONE)
     }
     centres = pd.DataFrame(LOBES).T
     with journal_style():

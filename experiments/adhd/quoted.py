@@ -1,5 +1,6 @@
 """The numbers that the README and the manual quote from the committed ADHD study."""
 
+from experiments.adhd import paper
 from experiments.adhd.cohort import DRAW, SPLIT_BY_SITE
 from experiments.adhd.results import load_results
 from experiments.adhd.tables import networks
@@ -11,6 +12,7 @@ def numbers() -> dict[str, str]:
     results = load_results()
     printed = select(results.fits, standardized=False)
     draws, split = select(printed, subset=DRAW), select(printed, subset=SPLIT_BY_SITE)
+    is_large = draws.adhd_in_2 + draws.controls_in_2 >= sum(paper.SUBSET) / 10  # as the guard counts
     regions = select(printed, atlas="regions").iloc[0]
     edges = select(networks(results), subset=DRAW)
     males = results.cohort.drop_duplicates(["site", "adhd"]).groupby("adhd").males.sum()
@@ -20,7 +22,8 @@ def numbers() -> dict[str, str]:
         "draws": draws.draw.nunique(),
         "fits": len(draws),
         "diagnosis": f"{draws.arand.mean():.3f}",
-        "site": f"{draws.site_arand.mean():.2f}",
+        "large": is_large.sum(),
+        "site": f"{draws.site_arand[is_large].mean():.2f}",
         "significant": (draws.p <= 0.05).sum(),
         "split": f"{split.arand.min():.2f} to {split.arand.max():.2f}",
         "split.cases": split.adhd_at_quiet_site.iloc[0],

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import DRAW, MALES, QUIET_SITE, SPLIT_BY_SITE
+from experiments.adhd.cohort import DRAW, EVERYONE, QUIET_SITE, SPLIT_BY_SITE
 from experiments.adhd.results import Results, degrees, differential, hubs
 from experiments.adhd.scores import CLASSIFIERS, PERMUTATIONS
 from experiments.harness.datasets import ADHD200_SCANS
@@ -133,13 +133,16 @@ def regions_table(results: Results) -> Table:
 def table6(results: Results) -> Table:
     numbers = paper.table6()
     text = pd.DataFrame({"Edge": numbers.region_a + " – " + numbers.region_b, "Paper": _percents(numbers)})
-    for subset in (MALES, SPLIT_BY_SITE):
+    for subset in (EVERYONE, SPLIT_BY_SITE):
         for scans in ADHD200_SCANS:
             edges = select(results.edges, subset=subset, scans=scans)
             ours = edges.set_axis(_pairs(edges)).loc[_pairs(numbers), ["absent_in_1", "absent_in_2"]]
             text[f"{subset}, {scans}"] = _percents(ours)
             numbers = numbers.join(ours.reset_index(drop=True).add_suffix(f" ({subset}, {scans})"))
-    caption = "The paper's Table 6: the percentage of Group 1 / Group 2 in whom an edge is absent."
+    caption = (
+        "The paper's Table 6: the percentage of Group 1 / Group 2 in whom an edge is absent. Table 5 has the "
+        "groups' sizes: Group 2 can be one subject."
+    )
     return Table(text, numbers, caption)
 
 

@@ -10,6 +10,7 @@ from experiments.simulation.claims import CLAIMS, measure_claims, paper_values
 from experiments.simulation.draws import SIZES
 from experiments.simulation.family import GRIDS, in_family, with_open_grids
 from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, PRINTED_OPEN, label
+from experiments.simulation.methods.readings import DESIGN
 from experiments.simulation.summary import HEADLINE, SCORE_NAMES, paper_summary, per_fit, summarize
 from experiments.simulation.tables import scenario_name
 
@@ -57,7 +58,8 @@ def designs_plot(rows: pd.DataFrame) -> Figure:
             row[0].set_title(f"{str(graph).capitalize()} graphs", loc="left", fontweight="bold")
             for axes, score in zip(row, scores, strict=True):
                 means = own.pivot_table(score, "method", "design", dropna=False)
-                means = means.reindex(index=methods, columns=designs).rename(index=label)
+                means = means.reindex(index=methods, columns=designs)
+                means = means.rename(index=label, columns={str(DESIGN): "reconstructed"})
                 text = means.map(lambda mean: f"{mean:z.2f}".removeprefix("0").replace("1.00", "1"))
                 sns.heatmap(
                     means,
@@ -100,7 +102,8 @@ def claims_plot(rows: pd.DataFrame) -> Figure:
             axes.hlines(
                 np.arange(len(designs)) - 0.5, 0, 1, "#E3E3E3", lw=0.5, transform=axes.get_yaxis_transform()
             )
-            axes.set(title=claim.text, xlabel=claim.measure, ylim=(len(designs) - 0.5, -1.5))
+            axes.set_title(claim.text, fontsize="small")
+            axes.set(xlabel=claim.measure, ylim=(len(designs) - 0.5, -1.5))
             axes.set_xlim(right=1.06)
             axes.set_yticks(range(-1, len(designs)), ["the paper", *designs])
             axes.tick_params(axis="y", length=0)
