@@ -1,0 +1,69 @@
+"""What the README and the manual say in words of the committed results. Reword them if one of these fails."""
+
+import pandas as pd
+
+from experiments.adhd import paper
+from experiments.adhd.cohort import DRAW, QUIET_SITE, SPLIT_BY_SITE
+from experiments.adhd.results import load_results
+from experiments.adhd.tables import networks
+from experiments.harness.formats import select
+from experiments.harness.paths import results_folder
+from experiments.simulation.claims import CLAIMS, verdict
+from experiments.simulation.summary import beside_paper, load_rows, summarize
+
+
+def stored(name):
+    return pd.read_csv(results_folder() / "tables" / f"{name}.csv")
+
+
+def test_the_verdicts():
+    measured = stored("sensitivity_verdicts")
+    verdicts = pd.Series({c.text: verdict(select(measured, claim=c.text)) for c in CLAIMS if not c.doubt})
+    assert set(verdicts[["SKM's graphs are much worse", "PRclust's graphs are much worse"]]) == {"Reproduced"}
+    depending = verdicts.index[verdicts == "Depends on edge weights"]
+    failed = select(measured, compatible=True, holds=False)
+    on_weights = failed[failed.claim.isin(depending)]
+    assert len(depending) == 5 and set(on_weights.graph) == {"hub"}
+    assert on_weights.design.mode().item() == "±U(0, 1), eigenvalue 0.5"
+    scan = select(measured, compatible=True, claim="SCAN clusters much worse")
+    assert scan.holds.equals(scan.form == "SCAN-public")
+    assert select(failed, claim="SCAN's graphs are much worse").form.tolist() == ["SCAN"]
+
+
+def test_the_tables():
+    overall = stored("simulation_overall").set_index(["source", "method"])
+    union, published = overall.loc["here", "Union"], overall.loc["paper", "SCEHG-printed"]
+    assert union.tpr > published.tpr and union.tnr > published.tnr and union.fdr < published.fdr
+    assert overall.arand["here", "SCEHG-printed [open]"] < overall.arand["here", "SCEHG-printed"] - 0.05
+    assert (
+        select(stored("simulation_grids"), method="SCEHG-printed", parameter="lambda1").highest.item() > 0.95
+    )
+    skm = select(beside_paper(summarize(load_rows())), method="SKM-dense")
+    rise = skm.groupby(["p", "n_k"])[["tnr", "paper_tnr"]].mean().groupby("p").diff().dropna()
+    assert (rise.paper_tnr > 0).all() and rise.tnr[15, 15] < 0
+    choices = stored("sensitivity_choices")
+    assert choices[choices.method.str.contains("criterion")].arand.abs().max() < 0.02
+
+
+def test_where_the_method_stops_working():
+    designs = stored("sensitivity_designs")
+    arand = designs[designs.design.str.match("faint|weak")].pivot(index="design", columns="method").arand
+    assert arand["SCEHG-printed"].max() < 0.05 and arand["RefinedSCEHG"].min() > 0.9
+    assert (arand["SKM-dense"] > arand["SCEHG-printed"]).all()
+
+
+def test_the_adhd_study():
+    results = load_results()
+    cohort = select(results.cohort, scans="filtered")
+    assert tuple(cohort.groupby("adhd").subjects.sum()[::-1]) == paper.COHORT
+    amplitudes = cohort.groupby(cohort.site == QUIET_SITE).amplitude_q2.mean()
+    assert 0.4 < amplitudes[True] / amplitudes[False] < 0.6
+    best = select(results.search, subset=SPLIT_BY_SITE)
+    assert best[list(paper.TABLE5)].to_dict("records") == [paper.TABLE5] * 2
+    assert not results.fits.filter(like="on_edge").any(axis=None)
+    assert select(results.fits, standardized=True).arand.max() < 0.05
+    draws = select(networks(results), subset=DRAW)
+    assert abs(draws.n_shared.mean() - draws.n_by_chance.mean()) < 0.5
+    refined = results.refined
+    unadjusted = (refined.atlas == "regions") & ~refined.adjusted
+    assert refined.site_strength[unadjusted].min() > 0.9 and set(refined.n_clusters[~unadjusted]) == {1}
