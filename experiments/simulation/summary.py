@@ -12,6 +12,7 @@ from experiments.simulation.draws import N_CLUSTERS
 from experiments.simulation.runner import CELL, COLUMNS, FIT, GRAPH_SCORES, SCORES, edge_columns
 
 HEADLINE = ["arand", "tpr", "tnr", "fdr"]
+COUNT_NAMES = {"over": "Too many clusters", "under": "Too few"}
 SCORE_NAMES = {
     "k": "Mean K",
     "rand": "Rand",

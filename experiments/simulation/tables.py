@@ -21,6 +21,7 @@ from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, label
 from experiments.simulation.methods.readings import DESIGN
 from experiments.simulation.runner import PAPER_SCORES, SCORES, edge_columns
 from experiments.simulation.summary import (
+    COUNT_NAMES,
     HEADLINE,
     SCORE_NAMES,
     beside_paper,
@@ -114,7 +115,7 @@ def distance_table(rows: pd.DataFrame) -> Table:
     numbers["All cells"] = distances(summary, "method")
     text = numbers.map("{:.3f}".format)
     cells = beside_paper(summary).groupby("method")
-    for side, heading in {"over": "Too many clusters", "under": "Too few"}.items():
+    for side, heading in COUNT_NAMES.items():
         numbers[side] = cells[side].sum() / cells["fits"].sum()
         numbers[f"paper_{side}"] = cells[f"paper_{side}"].mean() / 100
         text[heading] = [f"{a:.1%} ({b:.1%})" for a, b in numbers[[side, f"paper_{side}"]].to_numpy()]

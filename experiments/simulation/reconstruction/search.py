@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from experiments.baselines.s4 import SMALLEST_BOUND
 from experiments.harness.paths import RunDir, results_folder, write_atomically
 from experiments.simulation.draws import SIZES, Design
 from experiments.simulation.methods.readings import PRINTED, Grids
@@ -88,7 +89,9 @@ class Search:
             steps.extend(tried[one].assign(step=step, chosen=one == ranked[0]) for one in tried)
             return ranked
 
-        readings = [(design, Grids(floor, None, 1.5)) for design, floor in product(designs, floors)]
+        readings = [
+            (design, Grids(floor, None, SMALLEST_BOUND)) for design, floor in product(designs, floors)
+        ]
         for number, (count, share) in enumerate(ROUNDS, start=1):
             readings = rank(f"design, round {number}", readings[:count], RIVALS, share)
         design, grids = readings[0]

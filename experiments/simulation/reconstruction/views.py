@@ -11,14 +11,13 @@ from experiments.harness.paths import RunDir, figures_folder, results_folder
 from experiments.harness.style import PAGE_WIDTH, RED, journal_style, save
 from experiments.simulation.methods import label
 from experiments.simulation.reconstruction.search import RIVALS, best_floors, load_search
-from experiments.simulation.summary import HEADLINE, SCORE_NAMES, beside_paper, distances
+from experiments.simulation.summary import COUNT_NAMES, HEADLINE, SCORE_NAMES, beside_paper, distances
 
 GRIDS = {
     "bounds": ("smallest_bound", "SKM's smallest bound"),
     "lambda1": ("lambda1_top", "Top of lambda1"),
     "tau": ("tau_floor", "Lowest quantile of tau"),
 }
-COUNTS = {"over": "Too many clusters", "under": "Too few"}
 
 
 def designs_table(cells: pd.DataFrame) -> Table:
@@ -47,15 +46,15 @@ def grid_table(cells: pd.DataFrame, step: str) -> Table:
     column, heading = GRIDS[step]
     own = cells[cells["step"] == step]
     own = own.assign(value=own[column].map("{:g}".format).replace("nan", "open"))
-    scores = [*COUNTS, *HEADLINE]
-    shares = own.assign(**{side: own[side] / own["fits"] for side in COUNTS})
+    scores = [*COUNT_NAMES, *HEADLINE]
+    shares = own.assign(**{side: own[side] / own["fits"] for side in COUNT_NAMES})
     numbers = shares.groupby("value", sort=False)[scores].mean().join(distances(own, "value"))
     paper = beside_paper(own)[[f"paper_{score}" for score in scores]].mean().set_axis(scores)
-    numbers.loc["the paper"] = paper / [100 if score in COUNTS else 1 for score in scores]
+    numbers.loc["the paper"] = paper / [100 if score in COUNT_NAMES else 1 for score in scores]
     text = (
         numbers.map("{:.3f}".format)
         .replace("nan", "–")
-        .rename(columns=SCORE_NAMES | COUNTS | {"distance": "Distance"})
+        .rename(columns=SCORE_NAMES | COUNT_NAMES | {"distance": "Distance"})
     )
     caption = f"{label(own['method'].iloc[0])}, over the fitted cells at {own['fits'].max()} replications."
     return Table(text.reset_index(names=heading), numbers.reset_index(names=column), caption)
