@@ -96,6 +96,14 @@ def _parser() -> argparse.ArgumentParser:
             )
             about = "refined: find the weakest planted subgroup that would be found; takes 100 more fits"
             add("--power", action="store_true", help=about)
+            for flag, example in {"--categories": "site codes", "--numbers": "age in whole years"}.items():
+                about = f"phenotypes to read as {flag[2:]}, such as {example}"
+                add(flag, nargs="+", action="extend", default=[], metavar="COLUMN", help=about)
+        add(
+            "--groups",
+            metavar="COLUMN",
+            help="refined: the phenotype that names each scan's person or family",
+        )
         add("--seed", type=seed, default=0, metavar="N", help="the random state (default: 0)")
         add = command.add_argument_group("computing").add_argument
         add("--jobs", type=jobs, default=-1, metavar="N", help="cores to use (default: all)")
@@ -168,7 +176,8 @@ def _load_libraries(method: str) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     """Refuse what can be refused before any work is done."""
-    for name, method in {"adjust": "refined", "fdr": "refined", "power": "refined", "alpha": "scehg"}.items():
+    needs = dict.fromkeys(["adjust", "fdr", "power", "groups"], "refined") | {"alpha": "scehg"}
+    for name, method in needs.items():
         if getattr(options, name) and options.method != method:
             raise InputError(f"--{name} needs --method {method}.")
     from .report.folder import check_folder
@@ -180,7 +189,7 @@ def _check(options: argparse.Namespace) -> None:
 def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
     _check(options)
     from .report import save_results
-    from .report.inputs import confound_table, read_cohort
+    from .report.inputs import chosen_kinds, confound_table, group_column, read_cohort
 
     reading = READING | _given(options)
     shared = {"n_clusters": options.n_clusters, "random_state": options.seed, "n_jobs": options.jobs}
@@ -189,22 +198,27 @@ def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
     with scehg.use_scheduler(options.scheduler):
         cohort = read_cohort(options.inputs, options.phenotypes, options.adjust, reading)
         _say("\n".join(cohort.notes))
+        kinds = chosen_kinds(cohort, options.categories, options.numbers)
         if options.method == "scehg":
             model = scehg.SCEHG(**shared, alpha=options.alpha).fit(cohort)
         else:
             confounds = confound_table(cohort, options.adjust)
             rate = {"fdr": options.fdr} if options.fdr else {}
-            model = scehg.RefinedSCEHG(**shared, **rate).fit(cohort, confounds=confounds)
+            groups = group_column(cohort, options.groups)
+            own = {name: kind for name, kind in kinds.items() if confounds is not None and name in confounds}
+            model = scehg.RefinedSCEHG(**shared, **rate).fit(
+                cohort, confounds=confounds, groups=groups, kinds=own
+            )
             if options.power:
                 _say("Planting subgroups, to see what could have been found.")
                 power = model.power(cohort, confounds)
-    settings = _settings(options, reading)
+    settings = _settings(options, reading) | {"kinds": kinds}
     _conclude(options.out, save_results(options.out, model, cohort, options.force, doubts, settings, power))
 
 
 def _predict(options: argparse.Namespace, doubts: list[str]) -> None:
     from .report import load_model
-    from .report.inputs import read_as_fitted
+    from .report.inputs import group_column, read_as_fitted
     from .report.prediction import check_destination, save_prediction
 
     model = load_model(options.result)
@@ -215,7 +229,14 @@ def _predict(options: argparse.Namespace, doubts: list[str]) -> None:
         )
         _say("\n".join(cohort.notes))
         settings = {"result": options.result, **_settings(options, reading)}
-        arguments = options.force, doubts, settings, options.seed, options.jobs
+        arguments = (
+            options.force,
+            doubts,
+            settings,
+            options.seed,
+            options.jobs,
+            group_column(cohort, options.groups),
+        )
         run = save_prediction(options.out, model, cohort, confounds, *arguments)
     _conclude(options.out, run)
 
@@ -227,7 +248,7 @@ def _given(options: argparse.Namespace) -> dict[str, Any]:
 
 def _settings(options: argparse.Namespace, reading: dict[str, Any]) -> dict[str, Any]:
     sources = {"inputs": options.inputs, "phenotypes": options.phenotypes or []}
-    return {**sources, **reading, "scheduler": options.scheduler}
+    return {**sources, **reading, "groups": options.groups, "scheduler": options.scheduler}
 
 
 def _conclude(folder: Path, run: dict[str, Any]) -> None:

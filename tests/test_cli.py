@@ -274,7 +274,9 @@ def test_adjusting_for_the_groups_removes_them(scans, tmp_path):
     assert result["n_clusters"] == 1
     assert "found no subgroups" in result["finding"][0]
     assert (result["settings"]["adjust"], result["settings"]["fdr"]) == (["group", "age"], 0.01)
-    assert "group, age were regressed out" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "group (as 3 categories) and age (as a number" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_clusters_that_follow_the_scans_folder_are_given_away(tmp_path, capsys, no_drawing):

@@ -1,8 +1,4 @@
-"""Notice scans that are too alike to be of different people, whatever their names.
-
-Partial correlations are a fingerprint. A person's other scans stand far above the nearest strangers, by many
-times the spread among strangers; a subgroup does too, but has more members than anyone has scans.
-"""
+"""Notice scans that are too alike to be of different people, whatever their names."""
 
 import re
 
@@ -11,41 +7,45 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Floats, partial_correlations, upper_triangle
 from ..core.errors import listing
+from ..core.likeness import (
+    ALIKE,
+    BATCH,
+    MOST_SCANS,
+    UNMISTAKABLE,
+    excess_likeness,
+    is_widespread,
+    standardised,
+)
 
-MOST_SCANS = 13  # of one person, and at most a quarter of the cohort
-# In spreads above the nearest stranger. Repeated real scans typically reach 10 to 16. Shared artefacts take a
-# few strangers past the first bound, but in ABIDE and ADHD-200 never many, and none past the second.
-ALIKE, UNMISTAKABLE = 6, 20
 SAME_RECORDING = 0.7  # the correlation of time courses, which even a shared film leaves far lower
 
-_MOST_REGIONS, _BATCH = 100, 1000  # keep the cost in proportion to the cohort
+_MOST_REGIONS = 100  # of a fingerprint, to keep it cheap
 
 
 def doubts(subjects: list[str], series: list[Floats], matrices: Floats | None) -> list[str]:
     """Sentences on the subjects who seem to be one person, or one recording."""
     people, copies = [], []
-    for batch in np.array_split(np.arange(len(subjects)), -(-len(subjects) // _BATCH)):
+    for batch in np.array_split(np.arange(len(subjects)), -(-len(subjects) // BATCH)):
         if len(batch) < 8:
             continue
         prints = [
             _fingerprint(series[i], False) if matrices is None else _fingerprint(matrices[i], True)
             for i in batch
         ]
-        excess = _excess(np.array(prints))
+        excess = excess_likeness(np.array(prints))
         for a, b in np.argwhere(np.triu(excess > ALIKE)) if series else []:
             if _agreement(series[batch[a]], series[batch[b]]) > SAME_RECORDING:
                 copies.append(f"{subjects[batch[a]]} and {subjects[batch[b]]}")
                 excess[a, b] = excess[b, a] = 0
-        widespread = (excess > ALIKE).any(axis=1).sum() >= max(6, len(batch) / 5)
-        _, groups = connected_components(excess > (ALIKE if widespread else UNMISTAKABLE))
+        _, groups = connected_components(excess > (ALIKE if is_widespread(excess) else UNMISTAKABLE))
         for group in np.flatnonzero(np.bincount(groups) > 1):
             people.append(f"({listing([subjects[i] for i in batch[groups == group]], MOST_SCANS)})")
     found = []
     if people:
         found.append(
             f"Some scans are far too alike to be of different people: {listing(people, 6)}. Clusters would "
-            "be people, and p-values too small. Name a person's scans as runs (s1_run1, s1_run2), or choose "
-            "one of each with a pattern (--pattern)."
+            "be people, and p-values too small. Name a person's scans as runs (s1_run1, s1_run2), choose "
+            "one of each with a pattern (--pattern), or tell RefinedSCEHG whose they are (--groups)."
         )
     else:
         found += _odd_names(subjects)
@@ -83,33 +83,12 @@ def _fingerprint(values: Floats, is_matrix: bool) -> Floats:
         scale = np.sqrt(np.diag(values)[::step])
         correlations = values[::step, ::step] / np.outer(scale, scale)
     else:
-        scores = _standardised(values[:, ::step])
+        scores = standardised(values[:, ::step])
         correlations = scores.T @ scores
     shrunk = correlations + np.eye(len(correlations))
     return upper_triangle(partial_correlations(np.linalg.inv(shrunk))).astype(np.float32)
 
 
-def _excess(prints: Floats) -> Floats:
-    """How far each pair's similarity lies above the nearest stranger's, for the less sure of the two."""
-    unit = _standardised((prints - prints.mean(axis=0)).T)
-    similarity = np.arctanh((unit.T @ unit).clip(-0.999, 0.999))
-    np.fill_diagonal(similarity, -np.inf)
-    own = min(MOST_SCANS - 1, (len(prints) - 1) // 4)
-    strangers = -np.sort(-similarity, axis=1)[:, own:-1]
-    # Chance alone spreads them this much, which matters where the edges are few.
-    spread = np.maximum(strangers.std(axis=1), max(np.median(strangers.std(axis=1)), prints.shape[1] ** -0.5))
-    excess = (similarity - strangers[:, :1]) / spread[:, None]
-    return np.minimum(excess, excess.T)
-
-
 def _agreement(a: Floats, b: Floats) -> float:
     length = min(len(a), len(b))
-    return float((_standardised(a[:length]) * _standardised(b[:length])).sum(axis=0).mean())
-
-
-def _standardised(values: Floats) -> Floats:
-    """Columns of mean 0 and length 1."""
-    values = values / (np.abs(values).max() or 1)
-    centred = values - values.mean(axis=0)
-    lengths = np.linalg.norm(centred, axis=0)
-    return centred / np.where(lengths > 0, lengths, 1)
+    return float((standardised(a[:length]) * standardised(b[:length])).sum(axis=0).mean())

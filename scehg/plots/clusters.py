@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..core.errors import InputError
+from ..core.validation import check_number
 from .style import GREY, INK, LITERAL, PALETTE, add_colorbar, add_legend, axes, groups, open_axes, short
 
 MAX_LEVELS = 10
@@ -42,6 +43,24 @@ def plot_subjects(model: Any, ax: Axes | None = None) -> Axes:
     first, second = variances[:2] / (variances.sum() or 1)
     ax.set(xlabel=f"Component 1 ({first:.0%} of variance)", ylabel=f"Component 2 ({second:.0%})")
     ax.set(xticks=[], yticks=[], aspect="equal", adjustable="datalim")
+    add_legend(ax)
+    return ax
+
+
+def plot_gap(model: Any, gap: int = 0, ax: Axes | None = None) -> Axes:
+    """Draw the left-out scores across a row of a `RefinedSCEHG`'s `gaps_`; the first is the least sure."""
+    if not len(getattr(model, "gaps_", ())):
+        raise InputError("There is no gap to draw: that takes a RefinedSCEHG with two clusters or more.")
+    check_number("gap", gap, 0, len(model.gaps_) - 1, integer=True)
+    pair, scores = model.gaps_[["cluster_a", "cluster_b"]].iloc[gap].tolist(), model.gap_scores_[:, gap]
+    parts = [scores[(model.labels_ == cluster) & ~np.isnan(scores)] for cluster in pair]
+    spread = np.concatenate([part - part.mean() for part in parts]).std() or 1.0
+    parts = [(part - parts[0].mean()) / spread for part in parts]
+    ax, names = open_axes(ax), [f"Cluster {cluster}" for cluster in pair]
+    colours = [PALETTE[cluster] if cluster < len(PALETTE) else GREY for cluster in pair]
+    ax.hist(parts, bins=36, stacked=True, color=colours, label=names, ec="white", lw=0.4)
+    ax.set(xlabel="Left-out score, in standard deviations", ylabel="Subjects")
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     add_legend(ax)
     return ax
 

@@ -87,13 +87,20 @@ def plot_matrix(
     limit: float | None = None,
     label: str = "Partial correlation",
     ax: Axes | None = None,
+    signed: bool = True,
 ) -> Axes:
-    """Draw every edge of a network as a cell. `label` names the colour bar; see `plot_brain` for the rest."""
+    """Draw every edge of a network as a cell; see `plot_brain` for most parameters.
+
+    `label` names the colour bar, which runs from 0 for sizes that are not `signed`.
+    """
     weights, limit = _checked(network, regions, limit)
     ax = axes(ax)
-    colours = LinearSegmentedColormap.from_list("edges", [NEGATIVE, "white", POSITIVE], N=255)
-    image = ax.imshow(weights, cmap=colours, vmin=-limit, vmax=limit, interpolation="none")
-    add_colorbar(ax, image, label, [-limit, 0, limit])
+    colours = LinearSegmentedColormap.from_list(
+        "edges", [NEGATIVE, "white", POSITIVE] if signed else ["white", POSITIVE], N=255
+    )
+    ticks = [-limit, 0, limit] if signed else [0, limit]
+    image = ax.imshow(weights, cmap=colours, vmin=ticks[0], vmax=limit, interpolation="none")
+    add_colorbar(ax, image, label, ticks)
     if regions is not None and len(weights) <= MAX_NAMES:
         names = [short(name) for name in regions]
         ax.set_xticks(range(len(names)), names, rotation=90, **LITERAL)

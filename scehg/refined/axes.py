@@ -7,6 +7,7 @@ from scipy.linalg import eigh
 from scipy.optimize import linear_sum_assignment
 
 from ..core.arrays import Floats
+from ..covariates import Groups
 
 MOST_AXES = 5
 N_HALVINGS = 10
@@ -26,7 +27,7 @@ class Axes(NamedTuple):
     effects: Floats
 
 
-def find_axes(features: Floats, design: Floats) -> Axes:
+def find_axes(features: Floats, design: Floats, groups: Groups | None = None) -> Axes:
     """Principal components of what `design` leaves of `features`, in units of the first one's deviation.
 
     Each feature is weighted by its spread, to which a gradient adds, so one in a few edges is not drowned.
@@ -56,7 +57,7 @@ def find_axes(features: Floats, design: Floats) -> Axes:
     scale = signs / (scores[:, 0].std() + TINY)
     slopes = spreads[:, None] * directions * scale
     shares = sizes**2 / (np.trace(gram) + TINY)
-    stability = _stability(gram, design, scores)
+    stability = _stability(gram, design, scores, groups or Groups.alone(len(gram)))
     return Axes(scores * scale, loadings * signs[:, None], shares, stability, slopes, effects)
 
 
@@ -79,17 +80,18 @@ def _mixtures(gram: Floats, design: Floats, count: int) -> Floats:
     return say * vectors[:, :count] - fitted.T @ (weighted.T @ vectors[:, :count])
 
 
-def _stability(gram: Floats, design: Floats, scores: Floats) -> Floats:
+def _stability(gram: Floats, design: Floats, scores: Floats, groups: Groups) -> Floats:
     """Find each axis in two halves of the cohort, and correlate the scores that the two give to one half.
 
-    Subsamples that overlap would agree even on noise.
+    Subsamples that overlap, or share a group, would agree even on noise.
     """
     rng, count = np.random.default_rng(0), scores.shape[1]
-    if len(gram) // 2 - np.linalg.matrix_rank(design) < 3:
+    if groups.count // 2 - np.linalg.matrix_rank(design) < 3:
         return np.full(count, np.nan)
     agreements = []
     for _ in range(N_HALVINGS):
-        halves = np.array_split(rng.permutation(len(gram)), 2)
+        drawn = groups.draw(-(-groups.count // 2), rng)
+        halves = drawn, np.setdiff1d(np.arange(len(gram)), drawn)
         versions = []
         for half in halves:
             found = gram[:, half] @ _mixtures(gram[np.ix_(half, half)], design[half], count)

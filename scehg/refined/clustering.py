@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, order_by_size
-from .discriminant import fit_discriminant, reconsider, ridge_inverse
+from ..covariates import Groups
+from .discriminant import fit_discriminant, prepare_ridge, reconsider
+from .gaps import Gap
 from .resampling import resample
 from .space import Space, View
-from .subgroups import Partition, Search
+from .splitting import Partition
+from .subgroups import Search
 
 EVIDENCE = ["z_score", "p_value", "separation", "axis_separation", "chosen", "reach", "search"]
 
@@ -28,6 +31,10 @@ class Clustering:
     features: Floats
     feature_slopes: Floats
     design_slopes: Floats
+    # Models of releases up to 1.1.0 lack what follows.
+    evidence: str | None = None
+    gaps: tuple[Gap, ...] = ()
+    gap_scores: Floats | None = None  # (subject, gap)
 
     def assign(self, features: Floats, design: Floats) -> Ints:
         """The cluster of each new subject."""
@@ -35,27 +42,33 @@ class Clustering:
 
 
 def cluster(
-    features: Floats, design: Floats, n_clusters: int | None, level: float, rng: np.random.Generator
+    features: Floats,
+    design: Floats,
+    n_clusters: int | None,
+    level: float,
+    rng: np.random.Generator,
+    groups: Groups | None = None,
 ) -> Clustering:
     """Cluster what `design`, an intercept and then the confounds, leaves of `features`. Overwrites them."""
-    search = Search(features, design, level)
+    groups = groups or Groups.alone(len(features))
+    search = Search(features, design, level, groups)
     kept, found, p_value = search.members, search.found, search.p_value
     tuning = pd.DataFrame(search.rows, columns=["step", "n_subjects", "n_clusters", "n_axes", *EVIDENCE])
     outliers = np.setdiff1d(np.arange(len(features)), kept)
     partition = search.exactly(min(n_clusters or found.n_clusters, len(kept)))
-    del search  # it holds a copy of the features
 
-    weights = partition.view.weights
-    view = Space(features, design).view(weights) if len(outliers) else partition.view
-    effects = np.linalg.pinv(design, rcond=1e-9) @ features
+    weights, effects = partition.view.weights, search.effects
+    removed = design if effects is None else design[:, :1]
+    effects = np.linalg.pinv(design, rcond=1e-9) @ features if effects is None else effects
     features -= design @ effects
+    view = Space(features, removed, groups).view(weights) if len(outliers) else partition.view
     features *= weights
 
     labels = np.full(len(features), -1)
     labels[kept] = partition.labels
     shortfall = (n_clusters or 0) - partition.n_clusters
     labels[outliers[: max(0, shortfall)]] = np.arange(partition.n_clusters, n_clusters or 0)
-    labels, slopes, offsets = _assign(features, labels, weights)
+    labels, slopes, offsets = _assign(features, labels, weights, groups)
 
     ordered = order_by_size(labels)
     former = labels[np.unique(ordered, return_index=True)[1]]
@@ -66,6 +79,13 @@ def cluster(
     populations = [
         np.bincount(found.labels[ordered[kept] == k], minlength=1).argmax() for k in range(len(former))
     ]
+    gaps, gap_scores = _final_gaps(search, partition.view, ordered)
+    deciding = gaps if partition is found else [gap for gap, _ in search.gaps(found.view, found.labels)]
+    if deciding:
+        evidence = "clear" if all(map(Gap.is_clear, deciding)) else "suggestive"
+    else:
+        evidence = "continuum" if p_value <= level else "none"
+    del search  # it holds a copy of the features
     stability, comembership = resample(Partition(ordered, view, partition.n_axes), rng)
     return Clustering(
         ordered,
@@ -78,17 +98,32 @@ def cluster(
         features,
         feature_slopes,
         design_slopes,
+        evidence,
+        gaps,
+        gap_scores,
     )
 
 
-def _assign(features: Floats, labels: Ints, weights: Floats) -> tuple[Ints, Floats, Floats]:
+def _final_gaps(search: Search, view: View, labels: Ints) -> tuple[tuple[Gap, ...], Floats]:
+    """The gaps, narrowest first, and the scores of each one's two clusters. Outliers have none."""
+    present, among_members = np.unique(labels[search.members], return_inverse=True)
+    measured = sorted(
+        search.gaps(view, among_members), key=lambda one: (one[0].is_clear(), one[0].separation)
+    )
+    scores = np.full((len(labels), len(measured)), np.nan)
+    for column, (gap, positions) in zip(scores.T, measured, strict=True):
+        column[search.members] = np.where(np.isin(among_members, gap.pair), positions, np.nan)
+    return tuple(gap._replace(pair=tuple(present[list(gap.pair)].tolist())) for gap, _ in measured), scores
+
+
+def _assign(features: Floats, labels: Ints, weights: Floats, groups: Groups) -> tuple[Ints, Floats, Floats]:
     """Learn the linear rule for new subjects, and apply it to those labelled -1.
 
     The others may move too, unless that would halve a cluster.
     """
     known = np.flatnonzero(labels >= 0)
-    view = View(weights, features @ features.T).of(known)
-    rule = fit_discriminant(ridge_inverse(view.gram, view.n_features), labels[known])
+    view = View(weights, features @ features.T, groups).of(known)
+    rule = fit_discriminant(prepare_ridge(view), labels[known])
     duals, centre = np.zeros((len(labels), len(rule.offsets))), (labels >= 0) @ features / len(known)
     duals[known] = rule.duals - rule.duals.mean(axis=0)
     slopes = features.T @ duals

@@ -1,15 +1,17 @@
 """Placing a subject in the cluster that suits it best.
 
 A ridge regression on the cluster indicators gives a few scores, and a linear discriminant reads them.
-It is fitted to leave-one-out scores: with more features than subjects, those of a subject that the
+It is fitted to left-out scores: with more features than subjects, those of a subject that the
 regression has seen are far more extreme than a new subject's will be.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..core.arrays import Floats, Ints
+from .space import View
 
 ODDS_TO_MOVE = 3.0
 
@@ -19,7 +21,7 @@ class Discriminant(NamedTuple):
 
     duals: Floats
     offsets: Floats
-    left_out: Floats  # the log odds of each subject that it was fitted to, from the other subjects alone
+    left_out: Floats  # the log odds of each subject that it was fitted to, from the other groups alone
     distances: Floats  # Mahalanobis, squared, between the clusters
     gains: Floats  # [a, b]: how much more the members of b score for b than those of a do, over b's size
 
@@ -33,19 +35,28 @@ class Discriminant(NamedTuple):
         return learnt * (self.left_out[:, second] - self.left_out[:, first])
 
 
-def ridge_inverse(gram: Floats, n_features: int) -> Floats:
-    """The part of the regression that does not depend on the labels, from centred inner products."""
-    ridge = np.trace(gram) / max(1, min(len(gram), n_features)) or 1.0  # the mean eigenvalue
+class Ridge(NamedTuple):
+    """The part of the regression that does not depend on the labels."""
+
+    inverse: Floats
+    leave_out: sparse.csr_array  # turns duals into the errors of a regression without each subject's group
+
+
+def prepare_ridge(view: View) -> Ridge:
+    """Start from a view's centred inner products."""
+    gram = view.gram
+    ridge = np.trace(gram) / max(1, min(len(gram), view.n_features)) or 1.0  # the mean eigenvalue
     inverse = np.linalg.inv(gram + ridge * np.eye(len(gram)))
-    return inverse - inverse.mean(axis=0)  # an intercept with no penalty
+    inverse -= inverse.mean(axis=0)  # an intercept with no penalty
+    return Ridge(inverse, view.groups.block_power(inverse, -1))
 
 
-def fit_discriminant(inverse: Floats, labels: Ints) -> Discriminant:
+def fit_discriminant(ridge: Ridge, labels: Ints) -> Discriminant:
     """Learn to tell the clusters apart."""
     sizes = np.bincount(labels)
     indicators = np.eye(len(sizes))[labels]
-    duals = inverse @ indicators
-    scores = indicators - sizes / len(labels) - duals / inverse.diagonal()[:, None]
+    duals = ridge.inverse @ indicators
+    scores = indicators - sizes / len(labels) - ridge.leave_out @ duals
     means = indicators.T @ scores / sizes[:, None]
     spread = scores - means[labels]
     # The scores sum to zero, so their covariance needs a floor.

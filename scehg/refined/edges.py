@@ -7,7 +7,8 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.special import stdtr
 from scipy.stats import false_discovery_control
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
+from ..covariates import Groups
 
 RIDGE = 1e-6  # keeps a singular mean invertible, and is too small to bias a zero
 
@@ -16,10 +17,13 @@ class LinearModel:
     """A linear model of each column of `values` on the clusters and the confounds. It overwrites them.
 
     Each cluster has its own variance. `confounds` has centred columns, so that `means` are those of a
-    subject with average confounds.
+    subject with average confounds. Variances are sandwich estimates over the `groups`, with Bell and
+    McCaffrey's correction and degrees of freedom: those count the groups that carry a contrast, which can be
+    few where a confound follows the clusters.
     """
 
-    def __init__(self, values: Floats, labels: Ints, confounds: Floats) -> None:
+    def __init__(self, values: Floats, labels: Ints, confounds: Floats, groups: Groups | None = None) -> None:
+        self.groups = groups = groups or Groups.alone(len(labels))
         self.indicators = np.eye(labels.max() + 1)[labels]
         self.sizes = self.indicators.sum(axis=0)
 
@@ -32,12 +36,14 @@ class LinearModel:
         self.means = self.to_means @ values
 
         columns, to_effects = np.hstack([self.indicators, within]), np.vstack([averages, to_slopes])
-        spare = np.maximum(1 - np.einsum("ij,ji->i", columns, to_effects), 1e-9)
+        self.to_residuals = np.eye(len(labels)) - columns @ to_effects
+        self.correction, spare = groups.block_power(self.to_residuals, -0.5), self.to_residuals.diagonal()
         values -= columns @ (to_effects @ values)
-        values **= 2
-        self.deviations = np.sqrt(values.sum(axis=0) / spare.sum())
-        values /= spare[:, None]
-        self.variances, self.freedom = values, self.indicators.T @ spare
+        self.deviations = np.sqrt(np.einsum("ij,ij->j", values, values) / max(spare.sum(), 1e-9))
+        # Without relatives every contrast needs only the squares.
+        self.errors = values if groups.any_related else np.square(values, out=values)
+        self.homes = groups.sums(self.indicators).argmax(axis=1)  # each group's main cluster
+        self.judged = (self.indicators.T @ spare >= 0.5) & (groups.count_in(labels) > 1)
 
     def q_values(self) -> Floats:
         """Benjamini-Hochberg q-values for each cluster's means being zero."""
@@ -60,14 +66,28 @@ class LinearModel:
 
     def _p_values(self, contrast: Floats) -> Floats:
         """Welch's t-test that a combination of the cluster means is zero."""
-        if (self.freedom[contrast != 0] < 0.5).any():  # a cluster of one has no spread to judge by
+        if not self.judged[contrast != 0].all():  # a cluster of one has no spread to judge by
             return np.ones(self.means.shape[1])
-        weights = self.indicators.T * (contrast @ self.to_means) ** 2
-        involved = weights.any(axis=1)
-        parts = weights[involved] @ self.variances + 1e-100
+        groups, weights = self.groups, self.correction @ (contrast @ self.to_means)
+        homes = np.unique(self.homes[groups.codes[np.abs(weights) > 1e-12]])
+        belongs = self.homes == homes[:, None]
+        if groups.any_related:
+            parts = belongs @ groups.sums(weights[:, None] * self.errors) ** 2 + 1e-100
+        else:
+            parts = (belongs * weights**2) @ self.errors + 1e-100
         variance = parts.sum(axis=0)
-        freedom = variance**2 / (parts**2 / self.freedom[involved, None]).sum(axis=0)
+        freedoms = np.array([self._freedom(weights, own[groups.codes]) for own in belongs])
+        freedom = variance**2 / (parts**2 / freedoms[:, None]).sum(axis=0)
+        # Welch's count is highest just when a small cluster's variance is low by chance, so it is capped.
+        np.minimum(freedom, self._freedom(weights, belongs.any(axis=0)[groups.codes]), out=freedom)
         return 2 * stdtr(freedom, -np.abs(contrast @ self.means) / np.sqrt(variance))
+
+    def _freedom(self, weights: Floats, members: Bools) -> float:
+        """Satterthwaite's, of the part of the variance that comes from some of the groups."""
+        groups = self.groups.of(members)
+        products = self.to_residuals[np.ix_(members, members)] * np.outer(weights[members], weights[members])
+        covariance = groups.sums(groups.sums(products).T)
+        return float(np.trace(covariance) ** 2 / (covariance**2).sum())
 
 
 class EdgeModel(LinearModel):
@@ -76,19 +96,23 @@ class EdgeModel(LinearModel):
     A subject's own estimate would need shrinking when scans are short, and that moves absent edges off zero.
     """
 
-    def __init__(self, correlations: Floats, labels: Ints, confounds: Floats) -> None:
+    def __init__(
+        self, correlations: Floats, labels: Ints, confounds: Floats, groups: Groups | None = None
+    ) -> None:
         pairs = _pair_indices(correlations)
         values = np.empty((len(labels), len(pairs)))
         for label in range(labels.max() + 1):
             _fill_pseudo_values(values, correlations, np.flatnonzero(labels == label), pairs)
-        super().__init__(values, labels, confounds)
+        super().__init__(values, labels, confounds, groups)
 
 
-def correlation_model(correlations: Floats, labels: Ints, confounds: Floats) -> LinearModel:
+def correlation_model(
+    correlations: Floats, labels: Ints, confounds: Floats, groups: Groups | None = None
+) -> LinearModel:
     """The model of each subject's own correlations, as Fisher z."""
     values = correlations.reshape(len(labels), -1).take(_pair_indices(correlations), axis=1)
     np.clip(values, RIDGE - 1, 1 - RIDGE, out=values)
-    return LinearModel(np.arctanh(values, out=values), labels, confounds)
+    return LinearModel(np.arctanh(values, out=values), labels, confounds, groups)
 
 
 def to_precisions(correlations: Floats, lengths: list[int], reference: Floats) -> None:

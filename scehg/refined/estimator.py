@@ -1,6 +1,5 @@
 """The estimator that joins the steps."""
 
-import warnings
 from functools import partial
 from typing import Any, Self
 
@@ -10,18 +9,24 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.arrays import Floats, Ints, symmetric
-from ..core.errors import InputError, ScehgWarning, listing
+from ..core.errors import InputError
 from ..core.parallel import single_threaded
 from ..core.validation import check_number, check_run_settings, check_series
-from ..covariates import ConfoundCoder, associations, axis_associations, check_confounds
+from ..covariates import (
+    Groups,
+    Kinds,
+    associations,
+    axis_associations,
+)
 from .axes import find_axes
 from .clustering import cluster
+from .doubts import local_causes, warn_of_doubts
 from .edges import EdgeModel, correlation_model, to_precisions
 from .features import cohort_mean, tangent_coordinates, whitener
+from .known import check_known, subject_table
 from .power import power_curve
 from .replication import Replication
-from .subgroups import smallest_subgroup
-from .subjects import correlations_of, each, lengths_of, subject_table
+from .subjects import correlations_of, each, lengths_of
 from .subtypes import Subtypes
 from .typical import fit_typical
 
@@ -42,6 +47,10 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
     ----------
     labels_, n_clusters_ : the (n,) clusters, from 0 and largest first, and their number.
     p_value_ : against "one normal population". It is a Monte Carlo value, 0.002 at the least by default.
+    evidence_ : for subgroups, whatever `n_clusters` is: "clear" if every gap is beyond its own uncertainty,
+        else "suggestive"; without subgroups, "continuum" if the test rejects, else "none".
+    gaps_, gap_scores_ : a row for the gap between each cluster and its nearest, the least sure first, and the
+        (n, gaps) left-out scores of those two clusters' members across it.
     graphs_, q_values_ : (K, p, p) edges, and the smallest `fdr` at which each would be kept.
     networks_ : (K, p, p) partial correlations, 0 where there is no edge.
     differences_, difference_q_values_ : (p, p) edges whose partial correlation differs between clusters.
@@ -63,6 +72,8 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
     precisions_ : (n, p, p) each subject's own estimate, shrunk towards the cohort's mean.
     features_ : (n, p(p-1)/2) what was clustered: weighted tangent coordinates, less the confounds.
     regions_, confounds_ : the names of the regions, and of the confounds.
+    confound_kinds_ : whether each confound was read as a "category" or a "number".
+    groups_ : (n,) each scan's group, from 0; None if none were given.
     """
 
     def __init__(
@@ -82,26 +93,28 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Any, y: None = None, confounds: Any = None, covariates: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: None = None,
+        confounds: Any = None,
+        covariates: Any = None,
+        groups: Any = None,
+        kinds: Kinds | None = None,
+    ) -> Self:
         """Fit a list of (time, region) arrays, or a cohort of series or of matrices.
 
         `confounds` are removed before clustering; `covariates` are only compared with the clusters. Each is a
-        DataFrame or an array with one row a subject, where text and whole-number codes are categories.
-        Rows are taken in order, unless they are indexed by the names of the cohort's subjects.
+        DataFrame or an array with one row a subject, where text and whole-number codes are categories,
+        unless `kinds` says otherwise, as in `{"site": "category", "age": "number"}`. `groups` names each
+        scan's person or family. Rows are taken in order, unless they are indexed by the cohort's subjects.
         """
         cohort = check_series(X)
         self._check_settings(len(cohort.subjects))
-        known = subject_table(confounds, cohort, "confounds")
-        check_confounds(known, cohort.subjects, confounds)
-        self._coder, self.confounds_ = ConfoundCoder(known), list(known)
-        design = self._coder.design(known, cohort.subjects)
-        if np.linalg.matrix_rank(design) > len(design) - 3:
-            raise InputError(
-                f"The confounds {listing(list(known))} leave almost nothing of {len(design)} subjects to "
-                "cluster. Is one of them an identifier, or a number with stray text in it?"
-            )
-        described = subject_table(covariates, cohort, "covariates")
-        known = known.join(described.drop(columns=list(known), errors="ignore"))
+        known = check_known(cohort, confounds, covariates, groups, kinds)
+        design, related = known.design, known.groups
+        self._coder, self._kinds, self.confounds_ = known.coder, known.kinds, known.coder.names
+        self.confound_kinds_, self.groups_ = known.coder.kinds, None if groups is None else related.codes
 
         with single_threaded():
             correlations, lengths = correlations_of(cohort, self.n_jobs, self.progress), lengths_of(cohort)
@@ -109,22 +122,27 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             to_tangent = whitener(reference)
             self._to_features = partial(tangent_coordinates, whitener=to_tangent)
             features = self._features(correlations)
-            axes = find_axes(features, design)
+            axes = find_axes(features, design, related)
             unweighted = features.astype(np.float16)  # clustering overwrites them; three digits do for a flag
             rng = np.random.default_rng(self.random_state)
-            self._clustering = found = cluster(features, design, self.n_clusters, self.level, rng)
-            typical = fit_typical(unweighted, design, found.labels)
+            self._clustering = found = cluster(features, design, self.n_clusters, self.level, rng, related)
+            typical = fit_typical(unweighted, design, found.labels, related)
             del features, unweighted
-            maps = self._test_correlations(correlations, design)
-            self._test_edges(correlations, design)
+            maps = self._test_correlations(correlations, design, related)
+            self._test_edges(correlations, design, related)
             to_precisions(correlations, lengths, reference)  # in place, as this is the largest array
         self.labels_, self.n_clusters_, self.p_value_ = found.labels, len(found.populations), found.p_value
         self.stability_, self.comembership_, self.tuning_ = found.stability, found.comembership, found.tuning
+        self.evidence_, self.gap_scores_ = found.evidence, found.gap_scores
+        rows = [(*gap.pair, gap.separation, gap.is_clear()) for gap in found.gaps]
+        self.gaps_ = pd.DataFrame(rows, columns=["cluster_a", "cluster_b", "separation", "clear"])
         self.precisions_, self.features_, self.regions_ = correlations, found.features, cohort.regions
         self.axes_, self.axis_loadings_ = axes.scores, symmetric(axes.loadings)
         self.axis_shares_, self.axis_stability_ = axes.shares, axes.stability
-        self.associations_ = associations(self.labels_, known) if known.shape[1] else None
-        self.axis_associations_ = axis_associations(self.axes_, known) if known.shape[1] else None
+        self.associations_ = self.axis_associations_ = None
+        if known.table.shape[1]:
+            self.associations_ = associations(self.labels_, known.table, related, known.kinds)
+            self.axis_associations_ = axis_associations(self.axes_, known.table, related, known.kinds)
         self._subtypes = Subtypes(
             regions=cohort.regions,
             sizes=np.bincount(found.labels).tolist(),
@@ -138,8 +156,12 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             design_slopes=np.hstack([found.design_slopes, -axes.effects @ axes.slopes]),
             maps=maps,
             typical=typical,
+            tamed=True,
         )
-        self._warn_of_doubts(found.populations, [cohort.subjects[index] for index in found.outliers])
+        self._local_causes = local_causes(found.features, found.labels) if self._subtypes.supported else []
+        names = getattr(X, "region_names", cohort.regions)
+        causes = [cause.in_words(names) for cause in self._local_causes]
+        warn_of_doubts(found, self.n_clusters, cohort.subjects, related, causes)
         return self
 
     def predict(self, X: Any, confounds: Any = None) -> Ints:
@@ -161,7 +183,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         """
         return self._fitted_subtypes().place(X, confounds, self.n_jobs)
 
-    def replicate(self, X: Any, confounds: Any = None) -> Replication:
+    def replicate(self, X: Any, confounds: Any = None, groups: Any = None) -> Replication:
         """Cluster a second cohort on its own, and compare that with where `place` puts its subjects.
 
         Returns
@@ -169,12 +191,12 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         `replicates` and the `verdict` in words; the cohort's own `n_clusters`, `p_value` and `labels`; their
         adjusted Rand index `arand` with the predicted clusters; and the `map_agreement` of the differences.
         """
-        return self._fitted_subtypes().replicate(X, confounds, self.n_jobs, self.random_state)
+        return self._fitted_subtypes().replicate(X, confounds, self.n_jobs, self.random_state, groups)
 
     def power(self, X: Any, confounds: Any = None, n_draws: int = 20) -> pd.DataFrame:
         """Find the smallest planted subgroup that would be found in 80% of draws. It costs 5 `n_draws` fits.
 
-        Give the cohort and the `confounds` that were fitted. In a random half of the subjects, ten regions'
+        Give the cohort and the `confounds` that were fitted. In a random half of the groups, ten regions'
         signals are each added to another region. Subgroups that the fit found are adjusted for.
 
         Returns
@@ -191,8 +213,10 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         indicators = populations[:, None] == np.unique(populations)[1:]
         design = np.hstack([design, indicators - indicators.mean(axis=0)])
         rng = np.random.default_rng(self.random_state)
+        codes = getattr(self, "groups_", None)
+        groups = Groups.alone(len(design)) if codes is None else Groups(codes)
         return power_curve(
-            correlations, n_times, design, self.level, n_draws, rng, self.n_jobs, self.progress
+            correlations, n_times, design, groups, self.level, n_draws, rng, self.n_jobs, self.progress
         )
 
     def _check_settings(self, n_subjects: int) -> None:
@@ -214,32 +238,30 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         """A cohort's correlations, design and number of time points, on the fit's regions and coding."""
         check_is_fitted(self, "labels_")
         cohort = check_series(X, min_subjects=1)
-        table = subject_table(confounds, cohort, "confounds")
+        table = self._coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
         design = self._coder.design(table, cohort.subjects)
         if table.shape[1] and not self.confounds_:
             raise InputError("The fit adjusted for no confounds, so predict takes none.")
-        return (
-            correlations_of(cohort, self.n_jobs, self.progress, self.regions_),
-            design,
-            sum(lengths_of(cohort)),
-        )
+        tamed = hasattr(self, "_subtypes") and self._subtypes.tamed
+        correlations = correlations_of(cohort, self.n_jobs, self.progress, self.regions_, tamed)
+        return correlations, design, sum(lengths_of(cohort))
 
     def _features(self, correlations: Floats) -> Floats:
         return each(self._to_features, correlations, self.n_jobs, "Features" if self.progress else None)
 
-    def _test_edges(self, correlations: Floats, design: Floats) -> None:
+    def _test_edges(self, correlations: Floats, design: Floats, groups: Groups) -> None:
         found, diagonal = self._clustering, np.eye(len(correlations[0]))
-        model = EdgeModel(correlations, found.labels, design[:, 1:])
+        model = EdgeModel(correlations, found.labels, design[:, 1:], groups)
         self.q_values_ = symmetric(model.q_values()) + diagonal
         self.graphs_ = self.q_values_ <= self.fdr
         self.networks_ = np.where(self.graphs_, symmetric(np.tanh(model.means)), 0.0)
         self.difference_q_values_ = symmetric(model.difference_q_values(found.populations)) + diagonal
         self.differences_ = self.difference_q_values_ <= self.fdr
 
-    def _test_correlations(self, correlations: Floats, design: Floats) -> Floats:
+    def _test_correlations(self, correlations: Floats, design: Floats, groups: Groups) -> Floats:
         """Return each cluster's mean Fisher z."""
         found, diagonal = self._clustering, np.eye(len(correlations[0]))
-        model = correlation_model(correlations, found.labels, design[:, 1:])
+        model = correlation_model(correlations, found.labels, design[:, 1:], groups)
         self.correlations_ = symmetric(np.tanh(model.means)) + diagonal
         self.correlation_difference_q_values_ = (
             symmetric(model.difference_q_values(found.populations)) + diagonal
@@ -247,25 +269,3 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         self.correlation_differences_ = self.correlation_difference_q_values_ <= self.fdr
         self.correlation_effect_sizes_ = symmetric(model.effect_sizes())
         return model.means
-
-    def _warn_of_doubts(self, populations: Ints, outliers: list[str]) -> None:
-        doubts, supported = [], len(set(populations))
-        if supported < self.n_clusters_:
-            doubts.append(
-                f"{self.n_clusters_} clusters were asked for, but the data support only {supported}. "
-                "Clusters cut from one population are not subgroups, and get no differing edges."
-            )
-        if self.n_clusters is None and self.n_clusters_ == 1 and self.p_value_ <= self.level:
-            doubts.append(
-                f"The cohort is not one normal population (p = {self.p_value_:.3f}), but no split leaves "
-                "a gap between its parts. That suggests a continuum rather than subgroups: see the axes."
-            )
-        if outliers:
-            doubts.append(
-                f"Subjects {listing(outliers)} stand apart but are too few for a subgroup. They were left "
-                "out of the test and then put in the nearest cluster. Check their scans."
-            )
-        if (size := np.bincount(self.labels_).min()) < smallest_subgroup(len(self.labels_)):
-            doubts.append(f"A cluster holds only {size} of the subjects, too few to trust it or its graph.")
-        for doubt in doubts:
-            warnings.warn(doubt, ScehgWarning, stacklevel=3)

@@ -42,9 +42,22 @@ def prewhiten(series: Floats, breaks: Sequence[int] = (), order: int = AR_ORDER)
     return np.vstack(parts)
 
 
-def prewhitened_correlation(series: Floats, breaks: Sequence[int] = ()) -> Floats:
-    """The correlation matrix of a (time, region) array, once it is prewhitened."""
-    return np.asarray(np.corrcoef(prewhiten(series, breaks), rowvar=False))
+def tame_spikes(series: Floats) -> Floats:
+    """Divide each time point by its own scale, as far as the scales vary more than chance makes them.
+
+    A few large volumes, as of motion, would otherwise rule the correlations. Normal series stay as they are.
+    """
+    series = series / series.std(axis=0)
+    squares = (series**2).mean(axis=1)
+    by_chance = 2 * np.mean((series.T @ series / len(series)) ** 2)  # the variance of those, in normal series
+    real_share = 1 - by_chance / max(by_chance, squares.var())
+    return series / np.sqrt(1 + real_share * (squares - 1))[:, None]
+
+
+def prewhitened_correlation(series: Floats, breaks: Sequence[int] = (), tamed: bool = True) -> Floats:
+    """The correlation matrix of a (time, region) array, once it is prewhitened and its spikes are `tamed`."""
+    white = prewhiten(series, breaks)
+    return np.asarray(np.corrcoef(tame_spikes(white) if tamed else white, rowvar=False))
 
 
 def cohort_mean(correlations: Floats, n_times: int) -> Floats:

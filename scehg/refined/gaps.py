@@ -6,6 +6,7 @@ So twice the lesser of the two distances, the separation, is at most √12 = 3.4
 skewed the cohort. For two equal normal clusters it is about the distance between their means.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from scipy.linalg import orth
 
 from ..core.arrays import Floats, Ints
 from ..core.jit import compiled
+from ..covariates import Groups
 from .space import NEGLIGIBLE, leading_axes, residual_gram
 
-MIN_SEPARATION = 4.0  # √12, and room for choosing the clusters to look apart
+ONE_PEAK = 12**0.5
+MIN_SEPARATION = 4.0  # that, and room for choosing the clusters to look apart
 MARGIN = 3.0  # times sqrt(1/m + 1/n) for clusters of m and n, which is about the separation's standard error
 MAX_REACH = 1.0
 TRIM = 0.1  # of each side, from its far end: that keeps the bound, and a cluster's outer tail fills no gap
@@ -29,42 +32,55 @@ class Gap(NamedTuple):
     part. Clusters like that need twice the separation.
     """
 
+    pair: tuple[int, int]
     separation: float
     reach: float
-    is_clear: bool
+    margin: float  # for the separation's own uncertainty, which grows as the clusters shrink
+
+    @property
+    def width(self) -> float:
+        """The separation that counts."""
+        return self.separation if self.reach <= MAX_REACH else self.separation / 2
+
+    def is_possible(self) -> bool:
+        """Whether it is more than one peak gives."""
+        return self.width >= ONE_PEAK
+
+    def is_open(self) -> bool:
+        """Whether it is enough for a split for which a p-value speaks."""
+        return self.width >= MIN_SEPARATION
+
+    def is_clear(self) -> bool:
+        """Whether it is enough by itself."""
+        return self.is_open() and self.width >= ONE_PEAK + self.margin
 
 
-def narrowest(gaps: list[Gap]) -> Gap:
-    """The gap that decides whether all of them are clear."""
-    return min(gaps, key=lambda gap: (gap.is_clear, gap.separation))
+@dataclass(frozen=True)
+class Judge:
+    """`gram` holds the unweighted inner products, and `design` an intercept and the confounds."""
 
+    gram: Floats
+    design: Floats
+    groups: Groups
 
-def measure_gap(
-    positions: Floats,
-    labels: Ints,
-    pair: tuple[int, int],
-    gram: Floats,
-    design: Floats,
-    untested: bool = False,
-) -> Gap:
-    """Judge two clusters by everyone's `positions` on a line from the first to the second.
+    def __call__(self, positions: Floats, labels: Ints, pair: tuple[int, int]) -> Gap:
+        """Judge two clusters by everyone's `positions` on a line from the first to the second."""
+        positions = self.unsmear(positions, labels)
+        parts = [np.flatnonzero(labels == label) for label in pair]
+        ordered, pooled = np.sort(positions[np.concatenate(parts)]), _within(positions, labels).var()
+        found = separation(ordered, len(parts[0]), pooled, TRIM, BORROWED * self.groups.sizes.mean())
+        reach = max(_reach(self.gram, self.design, own, other) for own, other in (parts, parts[::-1]))
+        return Gap(
+            pair, found, reach, MARGIN * float(np.sqrt((1 / self.groups.count_in(labels)[list(pair)]).sum()))
+        )
 
-    `gram` holds the unweighted inner products, and `design` an intercept and the confounds.
-    An `untested` pair, for which no p-value speaks, needs a margin that grows as the clusters shrink.
-    """
-    within = _within(positions, labels)
-    if design.shape[1] > 1:  # removing a confound that is related to the clusters has smeared them
-        slopes = np.linalg.lstsq(
-            np.column_stack([_within(column, labels) for column in design.T[1:]]), within, rcond=1e-9
-        )[0]
-        positions = positions - design[:, 1:] @ slopes
-        within = _within(positions, labels)
-    parts = [np.flatnonzero(labels == label) for label in pair]
-    found = separation(np.sort(positions[np.concatenate(parts)]), len(parts[0]), within.var(), TRIM, BORROWED)
-    reach = max(_reach(gram, design, own, other) for own, other in (parts, parts[::-1]))
-    chance = MARGIN * np.sqrt(sum(1 / len(part) for part in parts)) if untested else 0
-    needed = max(MIN_SEPARATION, 12**0.5 + chance) * (1 if reach <= MAX_REACH else 2)
-    return Gap(found, reach, bool(found >= needed))
+    def unsmear(self, positions: Floats, labels: Ints) -> Floats:
+        """Undo what removing a confound that is related to the clusters did to the positions."""
+        if self.design.shape[1] == 1:
+            return positions
+        within = np.column_stack([_within(column, labels) for column in self.design.T[1:]])
+        within[np.abs(within) < 1e-9] = 0
+        return positions - self.design[:, 1:] @ np.linalg.lstsq(within, positions, rcond=1e-9)[0]
 
 
 def _within(values: Floats, labels: Ints) -> Floats:

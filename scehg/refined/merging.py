@@ -6,13 +6,11 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 
 from ..core.arrays import Floats, Ints
-from .discriminant import Discriminant, fit_discriminant, reconsider, ridge_inverse
-from .gaps import Gap, narrowest
+from .discriminant import Discriminant, Ridge, fit_discriminant, prepare_ridge, reconsider
+from .gaps import Gap, Judge
 from .space import View, leading_axes
 
 N_ROUNDS = 3
-
-Judge = Callable[[Floats, Ints, tuple[int, int]], Gap]
 
 
 def fine_cut(view: View, n_pieces: int) -> Ints:
@@ -38,17 +36,22 @@ def halve(view: View, labels: Ints) -> Ints:
 
 
 def merge(
-    view: View, labels: Ints, smallest: int, judge: Judge | None = None, fewest: int = 1
+    view: View,
+    labels: Ints,
+    smallest: int,
+    judge: Judge | None = None,
+    holds: Callable[[Gap], bool] = Gap.is_clear,
+    fewest: int = 1,
 ) -> tuple[Ints, list[tuple[int, Gap]]]:
-    """Merge the closest pair that has no gap, let subjects move, and repeat until all neighbours have gaps.
+    """Merge the closest pair whose gap does not hold, let subjects move, and repeat until all gaps do.
 
     Clusters under `smallest` then join their nearest. Without a `judge` they go first, and merging goes on
     down to `fewest` clusters. Also returns each number of clusters on the way, with the gap that decided.
     """
-    inverse, path = ridge_inverse(view.gram, view.n_features), []
+    ridge, path = prepare_ridge(view), []
     while labels.max() > 0:
-        labels, rule = _settle(inverse, labels, fewest)
-        sizes = np.bincount(labels)
+        labels, rule = _settle(ridge, labels, fewest)
+        sizes = view.groups.count_in(labels)
         if len(sizes) <= fewest:
             break
         pairs = _neighbours(rule)
@@ -59,23 +62,32 @@ def merge(
             gaps: list[Gap] = []
             for pair in pairs:
                 gaps.append(judge(rule.positions(*pair), labels, pair))
-                if not gaps[-1].is_clear:
+                if not holds(gaps[-1]):
                     doomed = [pair]
                     break
-            path.append((len(sizes), narrowest(gaps)))
+            path.append((len(sizes), min(gaps, key=lambda gap: (holds(gap), gap.width))))
         if not doomed:
             break
         labels = _renumber(np.where(labels == doomed[0][1], doomed[0][0], labels))
     return labels, path
 
 
-def _settle(inverse: Floats, labels: Ints, fewest: int) -> tuple[Ints, Discriminant]:
-    rule = fit_discriminant(inverse, labels)
+def left_out_gaps(view: View, labels: Ints, judge: Judge) -> list[tuple[Gap, Floats]]:
+    """The gap between each cluster and its nearest, and everyone's left-out score across it."""
+    if labels.max() == 0:
+        return []
+    rule = fit_discriminant(prepare_ridge(view), labels)
+    scores = {pair: rule.positions(*pair) for pair in _neighbours(rule)}
+    return [(judge(own, labels, pair), judge.unsmear(own, labels)) for pair, own in scores.items()]
+
+
+def _settle(ridge: Ridge, labels: Ints, fewest: int) -> tuple[Ints, Discriminant]:
+    rule = fit_discriminant(ridge, labels)
     for _ in range(N_ROUNDS):
         moved = _renumber(reconsider(labels, rule))
         if moved.max() < fewest - 1 or np.array_equal(moved, labels):
             break
-        labels, rule = moved, fit_discriminant(inverse, moved)
+        labels, rule = moved, fit_discriminant(ridge, moved)
     return labels, rule
 
 

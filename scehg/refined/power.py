@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.parallel import parallel_map
+from ..covariates import Groups
 from .clustering import cluster
 from .features import cohort_mean, tangent_coordinates, whitener
 
@@ -20,6 +21,7 @@ def power_curve(
     correlations: Floats,
     n_times: int,
     design: Floats,
+    groups: Groups,
     level: float,
     n_draws: int,
     rng: np.random.Generator,
@@ -32,7 +34,7 @@ def power_curve(
     low, high = 0, len(STRENGTHS)
     while low < high:
         middle = (low + high) // 2
-        draw = partial(_draw, correlations, n_times, design, level, STRENGTHS[middle])
+        draw = partial(_draw, correlations, n_times, design, groups, level, STRENGTHS[middle])
         label = f"Power, step {len(rows) + 1} of {len(STRENGTHS).bit_length()}" if progress else None
         change, effect, found = np.mean(
             list(parallel_map(draw, seeds, n_jobs, label, processes=True)), axis=0
@@ -58,10 +60,16 @@ def _n_edges(correlations: Floats) -> int:
 
 
 def _draw(
-    correlations: Floats, n_times: int, design: Floats, level: float, strength: float, seed: int
+    correlations: Floats,
+    n_times: int,
+    design: Floats,
+    groups: Groups,
+    level: float,
+    strength: float,
+    seed: int,
 ) -> tuple[float, float, bool]:
     rng = np.random.default_rng(seed)
-    half = rng.permutation(len(correlations)) % 2 == 1
+    half = rng.permutation(groups.count)[groups.codes] % 2 == 1
     sources, targets = rng.choice(correlations.shape[-1], (2, _n_edges(correlations)), replace=False)
     planted = np.array(correlations)
     for member in np.flatnonzero(half):
@@ -74,7 +82,7 @@ def _draw(
     to_tangent = whitener(cohort_mean(planted, n_times))
     features = np.array([tangent_coordinates(matrix, to_tangent) for matrix in planted])
     del planted
-    labels = cluster(features, design, None, level, rng).labels
+    labels = cluster(features, design, None, level, rng, groups).labels
     counts = [np.bincount(labels[members], minlength=labels.max() + 1) for members in (half, ~half)]
     found = np.maximum(*counts).sum() >= PURITY * len(labels)
     return float(changes.mean()), float(np.mean(changes / (spreads + 1e-100))), bool(found)

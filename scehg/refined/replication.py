@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..core.arrays import Floats, Ints
+from ..covariates import Groups
 from ..scores import clustering_scores
 from .clustering import cluster
 from .edges import correlation_model
@@ -47,6 +48,7 @@ def compare(
     correlations: Floats,
     n_times: int,
     design: Floats,
+    groups: Groups,
     predicted: Ints,
     maps: Floats,
     supported: bool,
@@ -55,18 +57,18 @@ def compare(
     n_jobs: int | None,
 ) -> Replication:
     """Cluster the second cohort with nothing from the first, whose clusters have the mean Fisher z `maps`."""
-    if len(design) - np.linalg.matrix_rank(design) + 1 < ENOUGH_SUBJECTS:
+    if min(groups.count, len(design) - np.linalg.matrix_rank(design) + 1) < ENOUGH_SUBJECTS:
         return Replication(None, "The new subjects are too few to tell whether any subtypes replicate.")
     to_features = partial(tangent_coordinates, whitener=whitener(cohort_mean(correlations, n_times)))
     features, rng = each(to_features, correlations, n_jobs), np.random.default_rng(random_state)
-    own = cluster(features.copy(), design, None, level, rng)
+    own = cluster(features.copy(), design, None, level, rng, groups)
     labels, count = own.labels, len(own.populations)
     if len(maps) == 1:
         found = "has none either" if count == 1 else f"has {count} clusters of its own"
         verdict = f"The fit has no subgroups to replicate, and the new cohort {found}."
         return Replication(None, verdict, count, own.p_value, labels)
     if count == 1:
-        labels = cluster(features, design, min(len(maps), len(design)), level, rng).labels
+        labels = cluster(features, design, min(len(maps), len(design)), level, rng, groups).labels
 
     arand = float(clustering_scores(predicted, labels)["arand"])
     overlap = np.eye(len(maps))[predicted].T @ np.eye(labels.max() + 1)[labels]

@@ -3,21 +3,29 @@
 In a sample from any one normal distribution, the standardised scores on axes that depend only on the
 sample's covariance are uniformly random directions, whatever that covariance and however many features
 there are. So the clusters found in the scores can be compared with those that the same search finds in
-random ones. Scaling down noisy subjects makes this approximate.
+random ones. The same holds of what the confounds leave, and of related scans' means and their deviations
+from those, each by itself. Scaling down noisy subjects makes this approximate.
 """
 
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from ..core.arrays import Floats, Ints
+from ..covariates import Groups
+from ..solvers.bisection import bisect
 from ..solvers.kmeans import kmeans
+from .levels import levels_of, recurs
 
 STARTS = 5
 N_DRAWS = 499
 MAD_TO_DEVIATION = 1.4826
+
+Attempt = tuple[Floats, Ints, float, int | None]  # scores, their labels, its tightness, and the narrow axis
 
 
 class Split(NamedTuple):
@@ -30,23 +38,26 @@ class Split(NamedTuple):
     p_value: float  # allows for the search over all splits
 
 
-def rank_splits(leading: Floats, narrow: Floats, smallest: int, level: float) -> list[Split]:
-    """Split the leading axes, and the tightest of the narrow ones; most significant first."""
-    n_subjects, n_axes = leading.shape
-    tightness, sizes = _cut_in_two(narrow, smallest)
-    best = int(tightness.argmax())
-    halves = (narrow[:, best].argsort().argsort() >= sizes[best]).astype(int)
-    found: list[tuple[Floats, Ints, float, int | None]] = [
-        *(
-            (leading[:, :axes], *_search(leading, count, axes), None)
-            for count, axes in _searches(n_subjects, n_axes, smallest)
-        ),
-        (narrow[:, [best]], halves, tightness[best], best),
-    ]
+def rank_splits(
+    leading: Floats, narrow: Floats, design: Floats, groups: Groups, smallest: int, level: float
+) -> list[Split]:
+    """Split the leading axes, and the tightest of the narrow ones; most significant first.
 
-    null = _null_table(n_subjects, n_axes, narrow.shape[1], smallest, max(N_DRAWS, ceil(1 / level)))
+    `design` is an intercept and the confounds, and `smallest` counts scans.
+    """
+    n_axes, n_draws = leading.shape[1], max(N_DRAWS, ceil(1 / level))
+    basis, axes = np.ascontiguousarray(orth(design)), np.hstack([leading, narrow])
+    found = list(
+        _attempts(leading, narrow, basis, smallest, partial(recurs, basis=basis, levels=levels_of(design)))
+    )
+    shared = ((groups.means(axes)[groups.codes]) ** 2).sum(axis=0)
+    if basis.shape[1] == 1 and not groups.any_related:
+        null = _plain_null(len(axes), axes.shape[1], n_axes, smallest, n_draws)
+    else:
+        null = _null(basis, groups, shared, n_axes, smallest, n_draws)
     # The data are standardised together with the draws, which keeps the two exchangeable.
-    table = np.vstack([[row[2] for row in found], null])
+    table = np.vstack([[attempt[2] for attempt in found], null])
+    table = -np.log(np.maximum(1 - table, 1e-12))
     excess = table - np.median(table, axis=0)
     z_scores = excess / np.maximum(MAD_TO_DEVIATION * np.median(np.abs(excess), axis=0), 1e-12)
     p_values = (z_scores.max(axis=1)[:, None] >= z_scores[0]).mean(axis=0)
@@ -62,26 +73,53 @@ def cut(scores: Floats, n_clusters: int) -> tuple[Ints, float]:
     return kmeans(np.ascontiguousarray(scores), n_clusters, _chances(n_clusters))
 
 
-def _searches(n_subjects: int, n_axes: int, smallest: int) -> list[tuple[int, int]]:
-    """Two clusters, and three on a line or a plane. Freer searches would also respond to mere skewness."""
+def _attempts(
+    leading: Floats,
+    narrow: Floats,
+    basis: Floats,
+    smallest: int,
+    accept: Callable[[Ints], bool] = lambda _: True,
+) -> Iterator[Attempt]:
+    """Two clusters, and three on a line or a plane. Freer searches would also respond to mere skewness.
+
+    A cut in two is refitted beside the confounds, if we `accept` the result. The scores' signs are among its
+    starts: however a confound has smeared two clusters, 0 lies between them.
+    """
+    n_subjects, n_axes = leading.shape
+    confounded = basis.shape[1] > 1
     in_two = sorted({min(2**power, n_axes) for power in range(n_axes)})
-    in_three = in_two[:2] if n_subjects >= 3 * smallest else []
-    return [(2, axes) for axes in in_two] + [(3, axes) for axes in in_three]
+    for n_clusters, counts in {2: in_two, 3: in_two[:2] * (n_subjects >= 3 * smallest)}.items():
+        for count in counts:
+            scores = np.ascontiguousarray(leading[:, :count])
+            labels, within = cut(scores, n_clusters)
+            # Each axis has a sum of squares of 1, and K clusters can explain K - 1 axes at most.
+            tightness = (count - within) / min(n_clusters - 1, count)
+            if confounded and n_clusters == 2:
+                [refitted], [tighter] = bisect(
+                    scores[None], basis, np.vstack([labels, scores.T > 0])[None], 0.5
+                )
+                labels, tightness = (refitted, tighter) if accept(refitted) else (labels, tightness)
+            yield scores, labels, tightness, None
+
+    tightnesses, thresholds = _cut_in_two(narrow, smallest)
+    halves = (narrow >= thresholds).T.astype(int)
+    if confounded:
+        starts = np.stack([halves, narrow.T > 0], axis=1)
+        refitted, tighter = bisect(narrow.T[:, :, None], basis, starts, smallest / 2)
+        for axis in np.argsort(-tighter, kind="stable"):
+            if accept(refitted[axis]):
+                halves[axis], tightnesses[axis] = refitted[axis], tighter[axis]
+                break
+    best = int(tightnesses.argmax())
+    yield narrow[:, [best]], halves[best], tightnesses[best], best
 
 
-def _search(scores: Floats, n_clusters: int, n_axes: int) -> tuple[Ints, float]:
-    labels, within = cut(scores[:, :n_axes], n_clusters)
-    # Each axis has a sum of squares of 1, and K clusters can explain K - 1 axes at most.
-    return labels, -np.log(max(1 - (n_axes - within) / min(n_clusters - 1, n_axes), 1e-12))
-
-
-def _cut_in_two(axes: Floats, smallest: int) -> tuple[Floats, Ints]:
-    """The tightness of each centred column's best cut, and the number of subjects below it."""
-    n = len(axes)
+def _cut_in_two(axes: Floats, smallest: int) -> tuple[Floats, Floats]:
+    """The tightness of each centred column's best cut, and the lowest score above it."""
+    n, ordered = len(axes), np.sort(axes, axis=0)
     sizes = np.arange(smallest, n - smallest + 1)
-    sums = np.cumsum(np.sort(axes, axis=0), axis=0)[sizes - 1]
-    explained = sums**2 * (n / (sizes * (n - sizes)))[:, None] / ((axes**2).sum(axis=0) + 1e-100)
-    return -np.log(np.maximum(1 - explained.max(axis=0), 1e-12)), sizes[explained.argmax(axis=0)]
+    explained = np.cumsum(ordered, axis=0)[sizes - 1] ** 2 * (n / (sizes * (n - sizes)))[:, None]
+    return explained.max(axis=0), ordered[sizes[explained.argmax(axis=0)], np.arange(axes.shape[1])]
 
 
 @lru_cache
@@ -90,16 +128,29 @@ def _chances(n_clusters: int) -> Floats:
 
 
 @lru_cache
-def _null_table(n_subjects: int, n_axes: int, n_narrow: int, smallest: int, n_draws: int) -> Floats:
-    """Each search's tightness in random scores. It depends on the sizes alone, so it is drawn once.
+def _plain_null(n_subjects: int, n_columns: int, n_axes: int, smallest: int, n_draws: int) -> Floats:
+    """Without confounds and relatives the null depends on the sizes alone, so it is drawn once."""
+    basis = np.full((n_subjects, 1), n_subjects**-0.5)
+    return _null(basis, Groups.alone(n_subjects), np.ones(n_columns), n_axes, smallest, n_draws)
+
+
+def _null(basis: Floats, groups: Groups, shared: Floats, n_axes: int, smallest: int, n_draws: int) -> Floats:
+    """Each search's tightness in random scores, of whose variance the groups' means hold the share `shared`.
 
     Narrow axes are taken as independent. Real ones are often alike, so this errs on the safe side.
     """
-    rng, searches, rows = np.random.default_rng(0), _searches(n_subjects, n_axes, smallest), []
+    rng, rows = np.random.default_rng(0), []
+
+    def unit(values: Any) -> Floats:
+        values = values - basis @ (basis.T @ values)
+        return values / (np.linalg.norm(values, axis=0) + 1e-100)
+
     for _ in range(n_draws):
-        noise = rng.standard_normal((n_subjects, n_axes + n_narrow))
-        noise -= noise.mean(axis=0)
+        noise: Any = unit(rng.standard_normal((groups.count, len(shared)))[groups.codes])
+        if groups.any_related:
+            own: Floats = rng.standard_normal(noise.shape)
+            own = unit(own - groups.means(own)[groups.codes])
+            noise = unit(np.sqrt(shared) * noise + np.sqrt(np.abs(1 - shared)) * own)
         frame = np.linalg.qr(noise[:, :n_axes])[0]
-        narrow = _cut_in_two(noise[:, n_axes:], smallest)[0].max()
-        rows.append([*(_search(frame, *search)[1] for search in searches), narrow])
+        rows.append([attempt[2] for attempt in _attempts(frame, noise[:, n_axes:], basis, smallest)])
     return np.array(rows)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import eigh, orth
 
 from ..core.arrays import Floats, Ints
+from ..covariates import Groups
 
 MOST_AXES = 8
 N_SEEDS = 100
@@ -17,10 +18,11 @@ NEGLIGIBLE = 1e-10  # relative to the largest eigenvalue
 
 
 class View(NamedTuple):
-    """The features' weights, and the subjects' inner products under them."""
+    """The features' weights, and the subjects' inner products under them, with their groups."""
 
     weights: Floats
     gram: Floats
+    groups: Groups
 
     @property
     def n_features(self) -> int:
@@ -30,7 +32,7 @@ class View(NamedTuple):
         """Some of the subjects, about their own mean."""
         gram = self.gram[np.ix_(members, members)]
         gram = gram - gram.mean(axis=0)
-        return View(self.weights, gram - gram.mean(axis=1, keepdims=True))
+        return View(self.weights, gram - gram.mean(axis=1, keepdims=True), self.groups.of(members))
 
 
 def count_axes(features: Floats, design: Floats) -> int:
@@ -50,8 +52,9 @@ def leading_axes(gram: Floats, n_axes: int) -> tuple[Floats, Floats]:
 class Space:
     """What `design`, an intercept and then the confounds, leaves of the features."""
 
-    def __init__(self, features: Floats, design: Floats) -> None:
-        self.basis, self.n_axes = orth(design), max(1, count_axes(features, design))
+    def __init__(self, features: Floats, design: Floats, groups: Groups) -> None:
+        self.basis, self.groups = orth(design), groups
+        self.n_axes = max(1, min(count_axes(features, design), groups.count // 3))
         self.residuals = _residualize(features, self.basis)
         gram = self.residuals @ self.residuals.T
         self.noise = self._noise(gram)
@@ -62,7 +65,7 @@ class Space:
         weighted = self.residuals[:, weights > 0]
         weighted *= weights[weights > 0]
         gram = weighted @ weighted.T
-        return View(weights, self._scaled(gram, self._noise(gram)))
+        return View(weights, self._scaled(gram, self._noise(gram)), self.groups)
 
     def broad_view(self) -> View:
         """Weight each feature by its multiple correlation with the leading axes, which quiets the noise.
@@ -77,20 +80,17 @@ class Space:
     def narrow_axes(self) -> tuple[Floats, Floats]:
         """Sparse principal axes, grown from the most variable features: their scores and weights as columns.
 
-        A difference in a few edges is drowned on the leading axes, but those edges vary together.
+        A difference in a few edges is drowned on the leading axes, but those edges vary together. Related
+        scans give two sets of axes: of the differences between groups, and of those within them.
         """
-        n_subjects, n_features = self.residuals.shape
         values = np.divide(self.residuals, np.sqrt(_excess(self.noise))[:, None], dtype=np.float32)
         values = _residualize(values, self.basis.astype(np.float32))
-        spreads = np.maximum(np.linalg.norm(values, axis=0), np.float32(1e-30))
-        scores = values[:, np.argsort(-spreads, kind="stable")[:N_SEEDS]]
-        # About one feature reaches this correlation by chance. The cap keeps a seed from ruling its axis.
-        chance = np.float32(min(np.sqrt(np.log(n_features + 1) / n_subjects), 0.9))
-        for _ in range(N_PASSES):
-            correlations = values.T @ _unit(scores) / spreads[:, None]
-            weights = np.clip(np.abs(correlations) - chance, 0, chance)
-            scores = values @ np.copysign(weights, correlations)
-        return _unit(scores.astype(float)), weights
+        groups, strata = self.groups, [(values, len(values))]
+        if groups.any_related:
+            means = groups.means(values).astype(np.float32)
+            strata = [(means, groups.count), (values - means[groups.codes], len(values) - groups.count)]
+        weights = np.hstack([_sparse_weights(*stratum) for stratum in strata])
+        return _unit((values @ weights).astype(float)), np.abs(weights)
 
     def _noise(self, gram: Floats) -> Floats:
         """Each subject's squared length off the leading axes: the whole would bunch up a gradient's ends."""
@@ -104,6 +104,18 @@ class Space:
     def _scaled(self, gram: Floats, squares: Floats) -> Floats:
         scale = np.sqrt(_excess(squares))
         return residual_gram(gram / np.outer(scale, scale), self.basis)
+
+
+def _sparse_weights(values: Floats, n_independent: int) -> Floats:
+    spreads = np.maximum(np.linalg.norm(values, axis=0), np.float32(1e-30))
+    scores = values[:, np.argsort(-spreads, kind="stable")[:N_SEEDS]]
+    # About one feature reaches this correlation by chance. The cap keeps a seed from ruling its axis.
+    chance = np.float32(min(np.sqrt(np.log(len(spreads) + 1) / n_independent), 0.9))
+    for _ in range(N_PASSES):
+        correlations = values.T @ _unit(scores) / spreads[:, None]
+        weights = np.copysign(np.clip(np.abs(correlations) - chance, 0, chance), correlations)
+        scores = values @ weights
+    return weights
 
 
 def residual_gram(gram: Floats, basis: Floats) -> Floats:

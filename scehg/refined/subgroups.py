@@ -4,56 +4,43 @@ If the test rejects one population, two searches propose clusters with gaps betw
 more clusters wins. The test's own splits find two or three faint clusters; merging finds many.
 """
 
-from functools import partial
-from itertools import combinations
 from math import isqrt
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from .gaps import MAX_REACH, Gap, measure_gap, narrowest
-from .merging import fine_cut, halve, merge
-from .rotation import Split, cut, rank_splits
-from .space import Space, View, count_axes, leading_axes
+from ..covariates import Groups
+from .confounds import confound_effects
+from .gaps import Gap
+from .merging import fine_cut, halve, left_out_gaps, merge
+from .rotation import cut
+from .space import View, leading_axes
+from .splitting import SMALLEST, Partition, Splitting, smallest_subgroup
 
-SMALLEST = 5
 PIECES = 3  # times the square root of the number of subjects
-
-
-class Partition(NamedTuple):
-    """Clusters, the view that shows them, and the axes that k-means cut; 0 if they came from merging."""
-
-    labels: Ints
-    view: View
-    n_axes: int = 0
-
-    @property
-    def n_clusters(self) -> int:
-        return int(self.labels.max()) + 1
-
-    def repeat(self, members: Ints) -> Ints:
-        """Cluster some of the subjects afresh in the same way, into as many clusters."""
-        view = self.view.of(members)
-        if self.n_axes:
-            return cut(leading_axes(view.gram, self.n_axes)[1], self.n_clusters)[0]
-        return _merge_down(view, self.n_clusters, min(_count_pieces(len(members)), PIECES * self.n_clusters))
 
 
 class Search:
     """The evidence for subgroups in what `design`, an intercept and then the confounds, leaves of `features`.
 
     `members` are the subjects who are not outliers, and all else is about them: the `p_value`, and the
-    subgroups `found`. `rows` lists what was tried.
+    subgroups `found`. `effects` are the design's, if they were estimated beside subgroups. `rows` lists what
+    was tried.
     """
 
-    def __init__(self, features: Floats, design: Floats, level: float) -> None:
-        self.smallest, self.members = smallest_subgroup(len(features)), np.arange(len(features))
+    def __init__(self, features: Floats, design: Floats, level: float, groups: Groups | None = None) -> None:
+        self._groups, self._level = groups or Groups.alone(len(features)), level
+        self.smallest, self.members = smallest_subgroup(self._groups.count), np.arange(len(features))
         self.rows: list[dict[str, Any]] = []
-        self.found = self._test(features, design, level)
-        while 0 < (keep := np.bincount(self.found.labels)[self.found.labels] >= self.smallest).mean() < 1:
-            self.members = self.members[keep]
-            self.found = self._test(features[self.members], design[self.members], level)
+        self.effects: Floats | None = None
+        self._split(features, design)
+        self.p_value = self._splitting.p_value
+        if design.shape[1] > 1 and self.found.n_clusters > 1:
+            kept = features[self.members], design[self.members], self._groups.of(self.members)
+            self.effects = confound_effects(*kept, level, self.smallest, self.found.labels)
+            self._unchoose()
+            self._split(features - design @ self.effects, design[:, :1])
         if self.p_value <= level:
             self._merge()
 
@@ -64,62 +51,60 @@ class Search:
         if n_clusters < self.found.n_clusters:
             view = self.found.view
             return Partition(merge(view, self.found.labels, self.smallest, fewest=n_clusters)[0], view)
-        for split in self._splits:
-            if len(sizes := np.bincount(split.labels)) == n_clusters and sizes.min() >= self.smallest:
-                return self._partition(split)
-        return Partition(_merge_down(self._broad, n_clusters, _count_pieces(len(self.members))), self._broad)
+        broad = self._splitting.broad
+        for split in self._splitting.splits:
+            if (
+                len(sizes := broad.groups.count_in(split.labels)) == n_clusters
+                and sizes.min() >= self.smallest
+            ):
+                return self._splitting.partition(split)
+        return Partition(_merge_down(broad, n_clusters, _count_pieces(len(self.members))), broad)
 
-    def _test(self, features: Floats, design: Floats, level: float) -> Partition:
-        """The most significant split that leaves gaps, or else one cluster."""
-        self._space, self.p_value = Space(features, design), 1.0
-        self._broad = self._space.broad_view()
-        self._judge = partial(measure_gap, gram=self._space.plain, design=design)
-        self._splits: list[Split] = []
-        found, testable = None, len(features) >= 2 * self.smallest and count_axes(features, design)
-        if testable and np.ptp(features, axis=0).any():
-            narrow, self._narrow_weights = self._space.narrow_axes()
-            leading = leading_axes(self._broad.gram, self._space.n_axes)[1]
-            self._splits = rank_splits(leading, narrow, self.smallest, level)
-            self.p_value = self._splits[0].p_value
-        step, continuum = self._next_step(), False
-        for split in self._splits:
-            gap, sizes = self._narrowest_gap(split), np.bincount(split.labels)
-            eligible = not found and not continuum and split.p_value <= level
-            if chosen := bool(eligible and gap.is_clear and sizes.max() >= self.smallest):
-                found = self._partition(split)
-            continuum |= gap.reach > MAX_REACH  # lesser splits would only cut it from another angle
-            evidence = {"z_score": split.z_score, "p_value": split.p_value, "axis_separation": gap.separation}
-            search = "leading axes" if split.narrow is None else "narrow axis"
-            self._note(step, len(sizes), split.scores.shape[1], search, chosen, reach=gap.reach, **evidence)
-        return found or Partition(np.zeros(len(features), dtype=int), self._broad)
+    def gaps(self, view: View, labels: Ints) -> list[tuple[Gap, Floats]]:
+        """The gap between each cluster of the `members` and its nearest, and everyone's score across it."""
+        return left_out_gaps(view, labels, self._splitting.judge)
+
+    def _split(self, features: Floats, design: Floats) -> None:
+        """Test, and again without any parts that are too small to be subgroups."""
+        while True:
+            kept = self.members if len(self.members) < len(features) else slice(None)  # spares a copy
+            groups = self._groups.of(kept)
+            self._splitting = Splitting(features[kept], design[kept], groups, self._level, self.smallest)
+            self.found = self._splitting.found
+            self._note_splits()
+            keep = groups.count_in(self.found.labels)[self.found.labels] >= self.smallest
+            if keep.all() or not keep.any():
+                return
+            self.members = self.members[keep]
 
     def _merge(self) -> None:
-        view, n_pieces, step = self._broad, _count_pieces(len(self.members)), self._next_step()
-        labels = merge(view, fine_cut(view, n_pieces), self.smallest, self._judge)[0]
-        # Small pieces have little power to show a gap, so an early merge may have been wrong.
-        labels, path = merge(view, halve(view, labels), self.smallest, partial(self._judge, untested=True))
+        view, judge = self._splitting.broad, self._splitting.judge
+        finest, step, results = _count_pieces(len(self.members)), self._next_step(), []
+        # Small pieces find small clusters. But they have little power to show a gap, and one wrong merge
+        # can draw in the rest. So coarser pieces get a turn, and a second pass can undo a merge.
+        for n_pieces in dict.fromkeys([finest, max(2, finest // 2)]):
+            labels = merge(view, fine_cut(view, n_pieces), self.smallest, judge, Gap.is_possible)[0]
+            results.append((*merge(view, halve(view, labels), self.smallest, judge), n_pieces))
+        labels, path, n_pieces = max(results, key=lambda result: result[0].max())
         if wins := bool(labels.max() + 1 > self.found.n_clusters):
             self.found = Partition(labels, view)
-            for row in self.rows:
-                row["chosen"] &= row["step"] < step - 1
+            self._unchoose()
         for count, gap in path:
             chosen = wins and count == labels.max() + 1
             self._note(step, count, n_pieces, "merging", chosen, separation=gap.separation, reach=gap.reach)
 
-    def _narrowest_gap(self, split: Split) -> Gap:
-        centres = [split.scores[split.labels == k].mean(axis=0) for k in range(split.labels.max() + 1)]
-        gaps = [
-            self._judge(split.scores @ (centres[second] - centres[first]), split.labels, (first, second))
-            for first, second in combinations(range(len(centres)), 2)
-        ]
-        return narrowest(gaps)
+    def _note_splits(self) -> None:
+        splitting, step = self._splitting, self._next_step()
+        for index, (split, gap) in enumerate(zip(splitting.splits, splitting.gaps, strict=True)):
+            search = "leading axes" if split.narrow is None else "narrow axis"
+            count, n_axes = int(split.labels.max()) + 1, split.scores.shape[1]
+            evidence = {"z_score": split.z_score, "p_value": split.p_value, "axis_separation": gap.separation}
+            self._note(step, count, n_axes, search, index == splitting.chosen, reach=gap.reach, **evidence)
 
-    def _partition(self, split: Split) -> Partition:
-        if split.narrow is None:
-            return Partition(split.labels, self._broad, split.scores.shape[1])
-        return Partition(
-            split.labels, self._space.view(self._narrow_weights[:, split.narrow].astype(float)), 1
-        )
+    def _unchoose(self) -> None:
+        last = self._next_step() - 1
+        for row in self.rows:
+            row["chosen"] &= row["step"] < last
 
     def _next_step(self) -> int:
         return self.rows[-1]["step"] + 1 if self.rows else 0
@@ -129,9 +114,12 @@ class Search:
         self.rows.append({"step": step, **sizes, "search": search, "chosen": bool(chosen), **gap})
 
 
-def smallest_subgroup(n_subjects: int) -> int:
-    """Five subjects and 2% of the cohort; fewer where five would be over a quarter of it."""
-    return max(2, min(SMALLEST, n_subjects // 4), n_subjects // 50)
+def repeat(partition: Partition, members: Ints) -> Ints:
+    """Cluster some of the subjects afresh in the same way, into as many clusters."""
+    view, count = partition.view.of(members), partition.n_clusters
+    if partition.n_axes:
+        return cut(leading_axes(view.gram, partition.n_axes)[1], count)[0]
+    return _merge_down(view, count, min(_count_pieces(len(members)), PIECES * count))
 
 
 def _count_pieces(n_subjects: int) -> int:
@@ -141,4 +129,4 @@ def _count_pieces(n_subjects: int) -> int:
 
 def _merge_down(view: View, n_clusters: int, n_pieces: int) -> Ints:
     pieces = fine_cut(view, max(n_clusters, n_pieces))
-    return merge(view, pieces, smallest_subgroup(len(pieces)), fewest=n_clusters)[0]
+    return merge(view, pieces, smallest_subgroup(view.groups.count), fewest=n_clusters)[0]

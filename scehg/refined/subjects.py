@@ -1,29 +1,29 @@
-"""From what a user passes to one correlation matrix, and one row of confounds, for each subject."""
+"""From what a user passes to one correlation matrix for each subject."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing
 from ..core.parallel import parallel_map
 from ..core.validation import Checked
-from ..covariates import as_table
 from .features import prewhitened_correlation
 
 USUAL_TIMES = 200  # taken for matrices of unknown length; it only sets how far estimates are shrunk
 
 
 def correlations_of(
-    cohort: Checked, n_jobs: int | None, progress: bool, regions: list[str] | None = None
+    cohort: Checked, n_jobs: int | None, progress: bool, regions: list[str] | None = None, tamed: bool = True
 ) -> Floats:
     """Prewhiten series, or scale matrices. With `regions`, those of an earlier fit, in their order."""
     order: Any = slice(None) if regions is None else _region_order(cohort.regions, regions)
     if cohort.matrices is not None:
         return each(_scaled, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs)
-    scans = [(series[:, order], breaks) for series, breaks in zip(cohort.series, cohort.breaks, strict=True)]
+    scans = [
+        (series[:, order], breaks, tamed) for series, breaks in zip(cohort.series, cohort.breaks, strict=True)
+    ]
     return each(_prewhitened, scans, n_jobs, "Prewhitening" if progress else None)
 
 
@@ -45,22 +45,12 @@ def each(
     return stacked
 
 
-def subject_table(table: Any, cohort: Checked, role: str) -> pd.DataFrame:
-    """Take the rows in order, unless they are indexed by the names of the subjects."""
-    if table is None:
-        return pd.DataFrame(index=range(len(cohort.subjects)))
-    named = isinstance(table, pd.DataFrame | pd.Series) and not are_positions(cohort.subjects)
-    if named and table.index.is_unique and set(table.index) == set(cohort.subjects):
-        table = table.loc[cohort.subjects]
-    return as_table(table, len(cohort.subjects), role)
-
-
 def are_positions(names: Sequence[str]) -> bool:
     """Whether these are the numbers that stand in for names."""
     return list(names) == [str(index) for index in range(len(names))]
 
 
-def _prewhitened(scan: tuple[Floats, list[int]]) -> Floats:
+def _prewhitened(scan: tuple[Floats, list[int], bool]) -> Floats:
     return prewhitened_correlation(*scan)
 
 

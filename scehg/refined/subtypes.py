@@ -15,8 +15,9 @@ from ..core.parallel import single_threaded
 from ..core.validation import Checked, check_series
 from ..covariates import ConfoundCoder
 from .features import tangent_coordinates
+from .known import groups_of, subject_table
 from .replication import Replication, compare
-from .subjects import correlations_of, each, lengths_of, subject_table
+from .subjects import correlations_of, each, lengths_of
 from .typical import Typical
 
 ENOUGH_TO_CENTRE = 10  # subjects of a new site, whose mean then has a tenth of one subject's variance
@@ -39,25 +40,38 @@ class Subtypes:
     maps: Floats  # each cluster's mean Fisher z
     typical: Typical
     reading: dict[str, Any] = field(default_factory=dict)  # how the command line read the cohort
+    tamed: bool = False  # whether spikes were, which releases up to 1.1.0 did not do
 
     def place(self, X: Any, confounds: Any = None, n_jobs: int | None = None) -> pd.DataFrame:
         """See `RefinedSCEHG.place`."""
         return self.meet(X, confounds, n_jobs, compared=False)[0]
 
     def replicate(
-        self, X: Any, confounds: Any = None, n_jobs: int | None = None, random_state: Any = 0
+        self,
+        X: Any,
+        confounds: Any = None,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        groups: Any = None,
     ) -> Replication:
         """See `RefinedSCEHG.replicate`."""
-        replication = self.meet(X, confounds, n_jobs, random_state)[1]
+        replication = self.meet(X, confounds, n_jobs, random_state, groups=groups)[1]
         assert replication is not None
         return replication
 
     def meet(
-        self, X: Any, confounds: Any, n_jobs: int | None, random_state: Any = 0, compared: bool = True
+        self,
+        X: Any,
+        confounds: Any,
+        n_jobs: int | None,
+        random_state: Any = 0,
+        compared: bool = True,
+        groups: Any = None,
     ) -> tuple[pd.DataFrame, Replication | None]:
         """Place a cohort and, if it is to be `compared`, cluster it on its own as well."""
         cohort = check_series(X, min_subjects=1)
-        table = subject_table(confounds, cohort, "confounds")
+        table = self.coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
+        related = groups_of(groups, cohort)
         if table.shape[1] and not self.coder.names:
             raise InputError("The fit adjusted for no confounds, so new subjects take none.")
         design = self.coder.design(table, cohort.subjects, unseen=True)
@@ -69,16 +83,18 @@ class Subtypes:
                 stacklevel=3,
             )
         with single_threaded():
-            correlations = correlations_of(cohort, n_jobs, True, self.regions)
+            correlations = correlations_of(cohort, n_jobs, True, self.regions, self.tamed)
             features = each(partial(tangent_coordinates, whitener=self.whitener), correlations, n_jobs)
             self._centre_unseen(features, design, table)
             placed = self._table(features, design, cohort)
             if not compared:
                 return placed, None
             del features
-            own_design = ConfoundCoder(table[self.coder.names], self.coder).design(table, cohort.subjects)
+            own_design = ConfoundCoder(table[self.coder.names], self.coder.kinds).design(
+                table, cohort.subjects
+            )
             labels: Ints = placed.cluster.to_numpy()
-            arguments = correlations, sum(lengths_of(cohort)), own_design, labels
+            arguments = correlations, sum(lengths_of(cohort)), own_design, related, labels
             return placed, compare(*arguments, self.maps, self.supported, self.level, random_state, n_jobs)
 
     def _centre_unseen(self, features: Floats, design: Floats, table: pd.DataFrame) -> None:

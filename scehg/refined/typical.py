@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..core.arrays import Bools, Floats, Ints
+from ..covariates import Groups
 
 FAINT_SHARE, FAR_SHARE = 0.04, 0.01  # of the fitted subjects, beyond whom a new one is flagged
 LEAST_MARGIN = 1.2  # on a squared distance: in a very even cohort, a little further out is still typical
@@ -28,8 +30,9 @@ class Typical(NamedTuple):
         return (along < self.least[labels]) | (np.einsum("ij,ij->i", errors, errors) > self.furthest[labels])
 
 
-def fit_typical(features: Floats, design: Floats, labels: Ints) -> Typical:
-    """Learn the limits from each subject's position as the other subjects alone would see it."""
+def fit_typical(features: Floats, design: Floats, labels: Ints, groups: Groups | None = None) -> Typical:
+    """Learn the limits from each subject's position as the other groups alone would see it."""
+    groups = groups or Groups.alone(len(labels))
     count, subjects = int(labels.max()) + 1, np.arange(len(labels))
     columns = _columns(labels, count, design)
     to_centres = np.linalg.pinv(columns, rcond=1e-9)
@@ -38,17 +41,18 @@ def fit_typical(features: Floats, design: Floats, labels: Ints) -> Typical:
     sizes = np.linalg.norm(signatures, axis=1)
     directions = signatures / (sizes[:, None] + 1e-100) * (count > 1)
 
-    spare = 1 - np.einsum("ij,ji->i", columns, to_centres)
+    leave_out = groups.block_power(np.eye(len(labels)) - columns @ to_centres, -1)
     errors = columns @ -centres
     errors += features
-    errors /= np.maximum(spare, 1e-6)[:, None]
-    squares, pull = np.einsum("ij,ij->i", errors, errors), to_signatures[labels, subjects]
-    products = (errors @ signatures.T)[subjects, labels]
-    # Without the subject, its cluster's signature is less by `pull` times its error.
-    lengths = np.sqrt(np.maximum(sizes[labels] ** 2 - 2 * pull * products + pull**2 * squares, 1e-100))
-    carried = (products - pull * squares) / lengths + lengths
+    gram, products = leave_out @ (leave_out @ (errors @ errors.T)).T, leave_out @ (errors @ signatures.T)
+    # Without the subject's group, its cluster's signature is less by `pulls` times that group's errors.
+    pulls = to_signatures[labels] * (groups.codes[:, None] == groups.codes)
+    pulled, squares = pulls @ gram, gram.diagonal()
+    lost = (pulled * pulls).sum(axis=1) - 2 * (pulls @ products)[subjects, labels]
+    lengths = np.sqrt(np.maximum(sizes[labels] ** 2 + lost, 1e-100))
+    carried = (products[subjects, labels] - pulled.diagonal()) / lengths + lengths
 
-    judged = spare > 1e-6  # nobody else knows the cluster, or the site, of a lone subject
+    judged = leave_out.diagonal() > 0.99  # nobody else knows the cluster, or the site, of a lone subject
     own, carried, squares = labels[judged], carried[judged], squares[judged]
     members = np.bincount(own, minlength=count)
     least, furthest = np.full(count, -np.inf), np.full(count, np.inf)
@@ -56,11 +60,27 @@ def fit_typical(features: Floats, design: Floats, labels: Ints) -> Typical:
         usual, noise = (np.bincount(own, v, count) / np.maximum(members, 1) for v in (carried, squares))
         # In shares of the usual amount, but a cluster in the middle of the others has next to no signature.
         unit = np.maximum(usual, (carried - usual[own]).std()) + 1e-100
-        shortfall = np.quantile((carried - usual[own]) / unit[own], FAINT_SHARE)
-        excess = np.quantile(squares / (noise[own] + 1e-100), 1 - FAR_SHARE, method="weibull")
+        n_groups = groups.of(judged).count
+        shortfall = -_upper_limit((usual[own] - carried) / unit[own], FAINT_SHARE, n_groups, count)
+        excess = np.exp(
+            _upper_limit(np.log((squares + 1e-100) / (noise[own] + 1e-100)), FAR_SHARE, n_groups, count)
+        )
         least = np.where((members > 0) & (count > 1), usual + shortfall * unit - sizes, least)
         furthest = np.where(members > 0, noise * max(excess, LEAST_MARGIN), furthest)
     return Typical(centres, directions, least, furthest)
+
+
+def _upper_limit(values: Floats, share: float, n_groups: int, n_clusters: int) -> float:
+    """What a new subject exceeds with probability `share`, given values about their clusters' means.
+
+    A small cohort has no such quantile, so there the normal distribution's prediction limit holds as well.
+    """
+    freedom = max(1, n_groups - n_clusters)
+    widening = np.sqrt((n_groups + n_clusters) / freedom)  # a new subject had no say in its cluster's mean
+    limit = np.quantile(values, 1 - share, method="weibull")
+    if share * (n_groups + 1) < 1:
+        limit = max(limit, values.mean() + stdtrit(freedom, 1 - share) * values.std())
+    return float(widening * limit)
 
 
 def _columns(labels: Ints, count: int, design: Floats) -> Floats:

@@ -8,6 +8,7 @@ import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -56,12 +57,20 @@ def picture(
     return _embedded(figure)
 
 
-def overview(network: Floats, cohort: Cohort, limit: float, label: str, max_edges: int) -> str:
+def overview(network: Floats, cohort: Cohort, limit: float, label: str, max_edges: int, signed: bool) -> str:
     """Draw a network around a circle while its names fit, and otherwise as a matrix."""
     if len(network) <= MAX_NAMES:
         side = 3.1 if len(network) <= 20 else 4.6
         return picture(plot_circle, network, shown_names(cohort), limit, max_edges, size=(side, side))
-    return picture(plot_matrix, network, None, limit, label, size=(3.4, 3), margins=(0.05, 0.3, 0.8, 0.1))
+    return picture(
+        partial(plot_matrix, signed=signed),
+        network,
+        None,
+        limit,
+        label,
+        size=(3.4, 3),
+        margins=(0.05, 0.3, 0.8, 0.1),
+    )
 
 
 def brain_views(network: Floats, cohort: Cohort, limit: float, max_edges: int) -> str | None:

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core.errors import InputError, listing
-from ..covariates import match_columns
+from ..covariates import check_kinds, match_columns, spelling
 from ..io import Cohort, load_cohort
 from ..io.atlas import aal_regions
-from .tables import covariate_table, scan_folders, scan_lengths
+from .tables import DERIVED, covariate_table, scan_folders, scan_lengths
 
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
 KEPT_OPTIONS = ("pattern", "transpose", "matrix_kind", "variable")
-DERIVED = ("scan_length", "scan_folder")  # confounds that need no table
 
 
 def read_cohort(inputs: Any, phenotypes: Any, adjust: Sequence[str], reading: Mapping[str, Any]) -> Cohort:
@@ -28,14 +27,33 @@ def read_cohort(inputs: Any, phenotypes: Any, adjust: Sequence[str], reading: Ma
     return load_cohort(inputs, phenotypes=phenotypes, complete=complete, **reading)
 
 
-def confound_table(cohort: Cohort, adjust: Sequence[str]) -> pd.DataFrame | None:
-    """The columns that `adjust` names, whatever their case."""
+def confound_table(cohort: Cohort, adjust: Sequence[str], option: str = "--adjust") -> pd.DataFrame | None:
+    """The columns that an `option` names, whatever their case."""
     known = covariate_table(cohort)
     names = match_columns(adjust, list(known))
     if unknown := [name for name in names if name not in known]:
         have = f"there are {listing(list(known), 40)}" if known.shape[1] else "it is alike for all scans"
-        raise InputError(f"--adjust: there is no column {listing(unknown)}; {have}.")
+        raise InputError(f"{option}: there is no column {listing(unknown)}; {have}.")
     return known[names] if names else None
+
+
+def group_column(cohort: Cohort, name: str | None) -> pd.DataFrame | None:
+    """The column that `--groups` names."""
+    if name and cohort.phenotypes is None and name not in covariate_table(cohort):
+        raise InputError(f"--groups {name} needs a table: give it with --phenotypes.")
+    return confound_table(cohort, [name] if name else [], "--groups")
+
+
+def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[str]) -> dict[str, str]:
+    """What `--categories` and `--numbers` say, under the columns' own spelling."""
+    columns = list(covariate_table(cohort))
+    first, second = (
+        check_kinds(dict.fromkeys(names, kind), columns)
+        for names, kind in ((categories, "category"), (numbers, "number"))
+    )
+    if both := [name for name in first if name in second]:
+        raise InputError(f"{listing(both)} cannot be among both --categories and --numbers.")
+    return first | second
 
 
 def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -73,10 +91,10 @@ def _fitted_confounds(model: "Subtypes", cohort: Cohort) -> pd.DataFrame | None:
         known["scan_length"] = lengths
     if cohort.phenotypes is None or "scan_folder" not in cohort.phenotypes:
         levels = model.coder.categories.get("scan_folder", [])
-        seen = {f"{level:g}" if isinstance(level, float) else level for level in levels}
+        seen = set(map(spelling, levels))
         own = known.get("scan_folder", ["(new)"] * len(known))
         known["scan_folder"] = [
-            next((part for part in reversed(parts) if part in seen), other)
+            next((part for part in reversed(parts) if spelling(part) in seen), other)
             for parts, other in zip(scan_folders(cohort), own, strict=True)
         ]
     columns = {name: match_columns([name], list(known))[0] for name in model.coder.names}

@@ -8,8 +8,8 @@ import numpy as np
 from .. import __version__
 from ..core.errors import listing
 from ..io import Cohort
-from .tables import has_follow_up, is_refined, scan_lengths
-from .words import counted
+from .tables import groups_in, has_follow_up, is_refined, scan_lengths
+from .words import confounds_as_read, counted
 
 
 def methods(model: Any, cohort: Cohort, lobes: bool) -> str:
@@ -114,16 +114,17 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
     from ..refined.features import AR_ORDER
     from ..refined.resampling import N_SUBSAMPLES, SHARE
 
-    adjusted = ", ".join(model.confounds_)
+    spikes = " its spiky time points were down-weighted," * (has_follow_up(model) and model._subtypes.tamed)
     prepared = (
-        f"Each subject's regions were standardised and prewhitened with one AR({AR_ORDER}) filter, and its"
+        f"Each subject's regions were standardised and prewhitened with one AR({AR_ORDER}) filter,{spikes} "
+        "and its"
     )
     if matrices:
         prepared = "Matrices cannot be prewhitened. Each subject's"
     sentences = [
         "Subjects were clustered by RefinedSCEHG, that package's extension of SCEHG (Liu et al., 2023).",
         f"{prepared} correlation matrix was mapped to the tangent space at the cohort's mean.",
-        *([f"The effects of {adjusted} were regressed out."] if adjusted else []),
+        *_design(model),
         _search(model),
         *([f"The number of clusters was set to {model.n_clusters}."] if model.n_clusters else []),
         f"The test of the whole cohort gave p = {model.p_value_:.3f}.",
@@ -143,6 +144,19 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
         sentences.append(
             "Axes of variation were the principal components of the tangent coordinates, each weighted by "
             "its standard deviation, with outlying subjects down-weighted."
+        )
+    return sentences
+
+
+def _design(model: Any) -> list[str]:
+    sentences = []
+    if model.confounds_:
+        joint = " estimated together with the clusters, and" if hasattr(model, "evidence_") else ""
+        sentences.append(f"The effects of {confounds_as_read(model)} were{joint} regressed out.")
+    if groups := groups_in(model):
+        sentences.append(
+            f"The scans were of {groups.count} persons or families, which were the units of all tests and "
+            "resampling."
         )
     return sentences
 

@@ -14,6 +14,7 @@ from ..io import Cohort
 from ..plots import (
     plot_axes,
     plot_comembership,
+    plot_gap,
     plot_phenotype,
     plot_power,
     plot_sizes,
@@ -30,6 +31,7 @@ from .words import RECURS, clearest_first, counted, power_finding
 
 MAX_ROWS = 12
 MAX_NETWORKS = 6
+MAX_GAPS = 3
 MAX_DIFFERENCES = 40  # lines; the largest of many are all long and thick, and would hide each other
 MAX_PHENOTYPE_PLOTS = 4
 MAX_LISTED = 3  # edges and phenotypes of an axis
@@ -52,7 +54,8 @@ def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables)
             sizes=several
             and picture(plot_sizes, model, size=(4.6, _height(model, 0.7)), margins=(0.9, 0.3, 0.4, 0.05)),
             clusters=_clusters(model),
-            subjects=picture(plot_subjects, model, margins=(0.35, 0.35, 1.1, 0.1)),
+            gaps=(gaps := _gaps(model)),
+            subjects=not gaps and picture(plot_subjects, model, margins=(0.35, 0.35, 1.1, 0.1)),
             comembership=several and picture(plot_comembership, model, margins=(0.3, 0.35, 1, 0.1)),
             networks=[
                 _network(model.networks_[k], cohort, limit, "Partial correlation") for k in range(shown)
@@ -135,11 +138,19 @@ def _clusters(model: Any) -> list[dict[str, Any]]:
     return rows
 
 
+def _gaps(model: Any) -> list[dict[str, Any]]:
+    rows = model.gaps_.head(MAX_GAPS).to_dict("records") if hasattr(model, "gaps_") else []
+    return [
+        row | {"plot": picture(plot_gap, model, gap, size=(4.6, 2.6), margins=(0.6, 0.5, 1.1, 0.1))}
+        for gap, row in enumerate(rows)
+    ]
+
+
 def _network(
-    network: Floats, cohort: Cohort, limit: float, label: str, lines: int = MAX_EDGES
+    network: Floats, cohort: Cohort, limit: float, label: str, lines: int = MAX_EDGES, signed: bool = True
 ) -> dict[str, Any]:
     return {
-        "overview": overview(network, cohort, limit, label, lines),
+        "overview": overview(network, cohort, limit, label, lines, signed),
         "brain": brain_views(network, cohort, limit, lines),
         "lines": lines,
         "edges": int(np.count_nonzero(np.triu(network))),
@@ -168,7 +179,9 @@ def _differences(model: Any, cohort: Cohort, shown: int) -> dict[str, Any] | Non
         }
         for a, b in pairs[np.argsort(-np.abs(gaps[*pairs.T]), kind="stable")[:MAX_ROWS]]
     ]
-    return _network(gaps, cohort, float(np.abs(gaps).max()), "Difference") | {
+    return _network(
+        gaps, cohort, float(np.abs(gaps).max()), "Difference" if shown == 2 else "Range", signed=shown == 2
+    ) | {
         "count": len(pairs),
         "rows": rows,
     }
@@ -183,7 +196,9 @@ def _correlations(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
     names = dict(zip(cohort.regions, shown_names(cohort), strict=True))
     largest = pairs.nlargest(MAX_ROWS, "effect_size")
     by_network = tables.get("differences_by_network.csv")
-    return _network(effects, cohort, float(np.abs(effects).max()), "Cohen's d", MAX_DIFFERENCES) | {
+    return _network(
+        effects, cohort, float(np.abs(effects).max()), "Cohen's d", MAX_DIFFERENCES, len(means) == 2
+    ) | {
         "count": len(pairs),
         "rows": largest.assign(a=largest.region_a.map(names), b=largest.region_b.map(names)).to_dict(
             "records"

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..covariates import associations, axis_associations
+from ..core.validation import check_series
 from ..io import Cohort
 from .folder import check_folder
 from .page import render_prediction
 from .results import OUTPUTS, check_cohort, cohort_record, plain, write_folder
 from .stored import MODEL
-from .tables import covariate_table, to_csv
+from .tables import association_tables, to_csv
 from .words import prediction_finding
 
 
@@ -29,12 +29,15 @@ def save_prediction(
     settings: Mapping[str, Any] | None = None,
     random_state: int = 0,
     n_jobs: int | None = None,
+    groups: Any = None,
 ) -> dict[str, Any]:
     """Do what `scehg predict` does: place `cohort`, see whether the subtypes replicate, and write it all.
 
-    `model` is a fitted `RefinedSCEHG`, or what `load_model` returns, and `confounds` are as for its `place`.
-    The rest is as for `save_results`. Returns the content of run.json.
+    `model` is a fitted `RefinedSCEHG`, or what `load_model` returns; `confounds` and `groups` are as for
+    its `replicate`. The rest is as for `save_results`. Returns the content of run.json.
     """
+    from ..refined.known import groups_of
+
     check_cohort(cohort)
     subtypes = model._fitted_subtypes() if hasattr(model, "_fitted_subtypes") else model
     if not hasattr(subtypes, "meet"):
@@ -42,16 +45,15 @@ def save_prediction(
     check_destination(folder := Path(folder), force)
     with python_warnings.catch_warnings(record=True) as caught:
         python_warnings.simplefilter("always")
-        placed, replication = subtypes.meet(cohort, confounds, n_jobs, random_state)
+        placed, replication = subtypes.meet(cohort, confounds, n_jobs, random_state, groups=groups)
     for warning in caught:
         python_warnings.warn(warning.message, stacklevel=2)
 
     scores = placed.filter(like="axis_")
     tables = {"labels.csv": placed.drop(columns=list(scores)), "axes.csv": placed[["subject", *scores]]}
     tables["labels.csv"] = tables["labels.csv"].assign(own_cluster=replication.labels)
-    if not (known := covariate_table(cohort)).empty:
-        tables["associations.csv"] = associations(placed.cluster, known)
-        tables["axis_associations.csv"] = axis_associations(scores.to_numpy(), known)
+    related = None if groups is None else groups_of(groups, check_series(cohort, min_subjects=1))
+    tables |= association_tables(cohort, placed.cluster, scores.to_numpy(), related, subtypes.coder.kinds)
     run = plain(
         cohort_record(cohort, "refined")
         | {

@@ -22,13 +22,14 @@ from .inputs import reading_to_keep
 from .methods import steps_not_run
 from .page import render_page
 from .stored import MODEL, model_bytes
-from .tables import has_follow_up, is_refined, result_tables, scan_lengths, shown_names, to_csv
+from .tables import groups_in, has_follow_up, is_refined, result_tables, scan_lengths, shown_names, to_csv
 from .words import finding
 
 # Raise it only when a documented file, column or key changes its meaning or goes; additions keep it.
 FORMAT_VERSION = 1
 TABLES = (
     *("labels", "edges", "tuning", "associations", "q_values", "differences", "stability", "power"),
+    "gaps",
     *("correlation_differences", "differences_by_region", "differences_by_network"),
     *("axes", "axis_edges", "axis_associations"),
 )
@@ -65,12 +66,14 @@ def save_results(
     if (len(cohort.subjects), len(cohort.regions)) != model.precisions_.shape[:2]:
         raise InputError(f"The model was not fitted to {cohort}: the numbers of subjects or regions differ.")
     folder = Path(folder)
-    tables = result_tables(model, cohort) | ({} if power is None else {"power.csv": power})
+    tables = result_tables(model, cohort, (settings or {}).get("kinds", {})) | (
+        {} if power is None else {"power.csv": power}
+    )
     run, stored = _record(model, cohort, settings or {}), {}
     if has_follow_up(model):
         stored[MODEL] = model_bytes(model._subtypes, reading_to_keep(cohort, run["settings"]))
     run |= {
-        "finding": finding(model, tables),
+        "finding": finding(model, cohort, tables),
         "warnings": list(dict.fromkeys(map(str, warnings))),
         "outputs": ["report.html", *tables, *stored, "run.json"],
     }
@@ -135,6 +138,9 @@ def _record(model: Any, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str
         "cluster_sizes": np.bincount(model.labels_),
         "stable": getattr(model, "stable_", None),
         "p_value": getattr(model, "p_value_", None),
+        "evidence": getattr(model, "evidence_", None),
+        "confounds": getattr(model, "confound_kinds_", {}),
+        "n_groups": groups.count if (groups := groups_in(model)) else None,
         "axes": [{"share": share, "stability": stability} for share, stability in axes],
         "not_run": steps_not_run(model, cohort),
         "settings": {**settings, "adjust": getattr(model, "confounds_", []), **parameters},

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
 MODEL = "model.scehg"  # an .npz archive, under a name that no reader takes for a scan
-MODEL_VERSION = 1  # raise it when the features, or the meaning of anything stored, change
+MODEL_VERSION = 2  # raise it when the features, or the meaning of anything stored, change
 ARRAYS = ("whitener", "effects", "feature_slopes", "design_slopes", "maps")
-FIELDS = ("regions", "sizes", "supported", "level", "from_matrices")
+FIELDS = ("regions", "sizes", "supported", "level", "from_matrices", "tamed")
 
 
 def model_bytes(subtypes: "Subtypes", reading: Mapping[str, Any]) -> bytes:
@@ -47,7 +47,9 @@ def load_model(folder: str | os.PathLike[str]) -> "Subtypes":
     try:
         with np.load(content, allow_pickle=False) as stored:
             header = json.loads(stored["scehg_model"].item())
-            if (version := header["format_version"]) != MODEL_VERSION:
+            if (version := header["format_version"]) == 1:
+                header["tamed"] = False
+            elif version != MODEL_VERSION:
                 raise InputError(f"{path} has format {version}, from a later release. Upgrade scehg.")
             subtypes = Subtypes(
                 **{name: header[name] for name in FIELDS},

@@ -12,13 +12,14 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
-from ..covariates import associations, axis_associations
+from ..covariates import Groups, Kinds, associations, axis_associations, is_identifier
 from ..io import Cohort
 from ..io.atlas import aal_regions
 
 if TYPE_CHECKING:
     import networkx
 
+DERIVED = ("scan_length", "scan_folder")  # phenotypes that need no table
 # Where a spreadsheet may see a formula begin. Much of Europe splits CSV at semicolons.
 FORMULA_START = re.compile(r"(^|;)(?=\s*[-=+@']|[\t\r\n])")
 
@@ -33,7 +34,7 @@ def has_follow_up(model: Any) -> bool:
     return hasattr(model, "axes_")
 
 
-def result_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
+def result_tables(model: Any, cohort: Cohort, kinds: Kinds) -> dict[str, pd.DataFrame]:
     """Build every table of a result, by the name of its file."""
     tables = {
         "labels.csv": pd.DataFrame({"subject": cohort.subjects, "cluster": model.labels_}),
@@ -49,14 +50,42 @@ def result_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
         tables["stability.csv"] = pd.DataFrame({"subject": cohort.subjects, "stability": model.stability_})
     if has_follow_up(model):
         tables |= _difference_tables(model, cohort) | _axis_tables(model, cohort)
-    if not (known := covariate_table(cohort)).empty:
-        tables["associations.csv"] = associations(model.labels_, known)
-        if has_follow_up(model):
-            tables["axis_associations.csv"] = axis_associations(model.axes_, known)
+    if len(getattr(model, "gaps_", ())):
+        tables["gaps.csv"] = model.gaps_
+    scores = model.axes_ if has_follow_up(model) else None
+    tables |= association_tables(
+        cohort, model.labels_, scores, groups_in(model), getattr(model, "_kinds", {}) | dict(kinds)
+    )
     names = dict(zip(cohort.regions, shown_names(cohort), strict=True))
     for table in tables.values():
         if "region_a" in table and list(names) != list(names.values()):
             table["name_a"], table["name_b"] = table.region_a.map(names), table.region_b.map(names)
+    return tables
+
+
+def groups_in(model: Any) -> Groups | None:
+    """The groups of a fit, if it was given any."""
+    codes = getattr(model, "groups_", None)
+    return None if codes is None else Groups(codes)
+
+
+def association_tables(
+    cohort: Cohort, labels: Any, scores: Floats | None, groups: Groups | None, kinds: Kinds
+) -> dict[str, pd.DataFrame]:
+    """Compare clusters and axes with the phenotypes, which the groups' own column is not."""
+    known = covariate_table(cohort)
+    if groups and groups.any_related:
+        known = known.loc[:, [list(pd.factorize(own)[0]) != list(groups.codes) for _, own in known.items()]]
+    if known.empty:
+        return {}
+    # Identifiers are names, whatever their digits, and a column of unique names is not tested.
+    kinds = {
+        **{str(name): "category" for name in known if is_identifier(known[name], cohort.subjects)},
+        **kinds,
+    }
+    tables = {"associations.csv": associations(labels, known, groups, kinds)}
+    if scores is not None:
+        tables["axis_associations.csv"] = axis_associations(scores, known, groups, kinds)
     return tables
 
 

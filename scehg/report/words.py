@@ -1,5 +1,7 @@
 """A result in words, for its reader."""
 
+import re
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,23 +11,43 @@ import pandas as pd
 from ..core.errors import listing
 from ..covariates import PERMUTATIONS
 from ..io import Cohort
-from .tables import has_follow_up, is_refined
+from .tables import DERIVED, covariate_table, has_follow_up, is_refined, shown_names
 
 NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
 MAX_NAMED = 5
+SITE = re.compile(
+    r"(?<![a-z])(site|scanner|cent(er|re)|batch|hospital|institution)(s|id|name|code)?(?![a-z])",
+    re.IGNORECASE,
+)
 RECURS = 0.5  # the stability of an axis that chance can reach in a small cohort
 
 
-def finding(model: Any, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def finding(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """Say what was found. The first sentence is the headline."""
     sentences = _refined_finding(model) if is_refined(model) else _scehg_finding(model)
     if model.n_clusters_ > 1:
-        sentences += [*_phenotype_finding(tables.get("associations.csv")), NOT_DIAGNOSES]
+        sentences += [cause.in_words(shown_names(cohort)) for cause in getattr(model, "_local_causes", [])]
+        sentences += [*_phenotype_finding(model, cohort, tables.get("associations.csv")), NOT_DIAGNOSES]
     elif has_follow_up(model):
         sentences.append(_axes_finding(model.axis_stability_, tables.get("axis_associations.csv")))
+    if getattr(model, "confound_kinds_", None):
+        choice = "--categories and --numbers choose how a column is read."
+        sentences.append(f"Adjusted for {confounds_as_read(model)}. {choice}")
     if "power.csv" in tables:
         sentences.append(power_finding(tables["power.csv"]))
     return sentences
+
+
+def confounds_as_read(model: Any) -> str:
+    """Name the confounds, and how each was read if the model knows."""
+    coder, names = model._coder, []
+    for name in model.confounds_:
+        if name in coder.categories:
+            names.append(f"{name} (as {len(coder.categories[name])} categories)")
+        else:
+            span = " from {:.4g} to {:.4g}".format(*coder.ranges[name]) if name in coder.ranges else ""
+            names.append(f"{name} (as a number{span})")
+    return _joined(names)
 
 
 def power_finding(table: pd.DataFrame) -> str:
@@ -126,10 +148,10 @@ def _refined_finding(model: Any) -> list[str]:
             f"(p = {model.p_value_:.3f}).",
         ]
     elif model.n_clusters_ > 1:
-        sentences = [f"RefinedSCEHG found {_sizes(model)}.", test]
+        sentences = [*_subgroup_finding(model), test]
     elif model.p_value_ <= model.level:
         return [
-            f"RefinedSCEHG found clear structure among the {len(model.labels_)} subjects, but no gap.",
+            f"RefinedSCEHG found structure among the {len(model.labels_)} subjects, but no gap.",
             f"They are not one normal population (p = {model.p_value_:.3f}), yet no split sets a group "
             "apart. That suggests a continuum, or groups that overlap.",
             "Everyone is in cluster 0 (K = 1): describe them by the axes of variation instead.",
@@ -153,6 +175,22 @@ def _refined_finding(model: Any) -> list[str]:
     return sentences
 
 
+def _subgroup_finding(model: Any) -> list[str]:
+    if not len(getattr(model, "gaps_", ())):  # a model of release 1.1.0 or before
+        return [f"RefinedSCEHG found {_sizes(model)}."]
+    which = "least sure gap" if model.n_clusters_ > 2 else "gap"
+    gap = f"The {which} has a separation of {model.gaps_.separation.iloc[0]:.1f}"
+    if model.evidence_ == "clear":
+        return [
+            f"RefinedSCEHG found {_sizes(model)}.",
+            f"The evidence is clear. {gap}, well beyond the 3.5 that one peak can give.",
+        ]
+    return [
+        f"RefinedSCEHG found suggestive evidence of {_sizes(model)}.",
+        f"{gap}, which a continuum can give among so few. Confirm the clusters in a second cohort.",
+    ]
+
+
 def _axes_finding(stability: Any, associations: pd.DataFrame | None) -> str:
     sentence = "Each subject's scores on the main axes of variation are in axes.csv."
     if not np.isnan(stability).all():
@@ -168,7 +206,7 @@ def _axes_finding(stability: Any, associations: pd.DataFrame | None) -> str:
     return sentence
 
 
-def _phenotype_finding(associations: pd.DataFrame | None) -> list[str]:
+def _phenotype_finding(model: Any, cohort: Cohort, associations: pd.DataFrame | None) -> list[str]:
     if associations is None or (tested := associations.dropna(subset="p_value")).empty:
         return []
     # Bonferroni's threshold, or the smallest p-value that the permutations can give.
@@ -182,9 +220,19 @@ def _phenotype_finding(associations: pd.DataFrame | None) -> list[str]:
     ]
     named = _joined(names) if len(names) <= MAX_NAMED else listing(names, MAX_NAMED)
     sentences = [f"The clusters are associated with {named}; strengths run from 0 to 1."]
-    if suspects := [name for name in clear.covariate if name in ("scan_folder", "scan_length")]:
+    adjusted = getattr(model, "confounds_", [])
+    unadjusted = [name for name in clearest_first(clear).covariate if name not in adjusted]
+    if suspects := _site_columns(unadjusted, covariate_table(cohort)):
         sentences.append(
             "So they may reflect how the scans were made, rather than the subjects. "
-            f"To check, use --method refined --adjust {' '.join(suspects)}."
+            f"To check, use --method refined --adjust {shlex.join([*adjusted, *suspects])}."
         )
     return sentences
+
+
+def _site_columns(names: list[str], table: pd.DataFrame) -> list[str]:
+    """The user's own column for the site, by its name or by matching the folders; else the scans' own."""
+    codes = {name: pd.factorize(column)[0].tolist() for name, column in table.items()}
+    own = [name for name in names if SITE.search(name)]
+    own += [name for name in names if name not in DERIVED and codes[name] == codes.get("scan_folder")]
+    return own[:1] or [name for name in DERIVED if name in names]

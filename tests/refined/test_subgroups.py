@@ -9,9 +9,11 @@ from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from experiments.refined.cohorts import minority_cohort, null_cohort
 from scehg import RefinedSCEHG
+from scehg.covariates import Groups
 from scehg.refined.clustering import cluster
-from scehg.refined.discriminant import fit_discriminant, ridge_inverse
+from scehg.refined.discriminant import fit_discriminant, prepare_ridge
 from scehg.refined.gaps import separation
+from scehg.refined.space import View
 from scehg.refined.subgroups import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
@@ -45,7 +47,9 @@ def test_the_regression_leaves_each_subject_out():
     points -= points.mean(axis=0)
     gram = points @ points.T
     scores = cross_val_predict(Ridge(np.trace(gram) / 20), points, labels, cv=LeaveOneOut())
-    positions = fit_discriminant(ridge_inverse(gram, 50), labels).positions(0, 1)
+    positions = fit_discriminant(
+        prepare_ridge(View(np.ones(50), gram, Groups.alone(len(gram)))), labels
+    ).positions(0, 1)
     assert np.corrcoef(scores, positions)[0, 1] == pytest.approx(1)
 
 

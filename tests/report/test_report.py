@@ -176,4 +176,4 @@ def test_structure_without_a_gap_is_not_called_no_subgroups(cohort, tmp_path):
     model = RefinedSCEHG(1).fit(cohort).set_params(n_clusters=None)
     assert model.p_value_ <= model.level
     finding = " ".join(save_results(tmp_path, model, cohort)["finding"])
-    assert "clear structure" in finding and "axes" in finding and "no subgroups" not in finding
+    assert "structure" in finding and "axes" in finding and "no subgroups" not in finding

@@ -1,0 +1,145 @@
+"""From a table of confounds to columns of numbers."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, ScehgWarning, listing
+from .columns import Kinds, is_category, spelling, stray_text
+
+
+def check_confounds(
+    table: pd.DataFrame, subjects: Sequence[str], given: Any = None, kinds: Kinds | None = None
+) -> None:
+    """Refuse blanks, and numbers with text among them. Columns declared as categories may mix."""
+    declared = [str(name) for name in pd.DataFrame(given).select_dtypes("category")]
+    declared += [name for name, kind in (kinds or {}).items() if kind == "category"]
+    for name in table.columns.difference(declared, sort=False):
+        if (stray := stray_text(table[name])).any():
+            cells = [f"{table[name][row]!r} for subject {subjects[row]}" for row in table.index[stray]]
+            raise InputError(
+                f"Confound {name} looks like a number, but is {listing(cells, 3)}. Correct that, or leave it "
+                "blank if it is unknown. If the values are categories, begin each with a letter, or say so "
+                "with --categories (kinds in Python)."
+            )
+    blank = table.isna()
+    if names := list(table.columns[blank.any()]):
+        lacking = {name: listing([subjects[row] for row in table.index[blank[name]]]) for name in names}
+        raise InputError(
+            "".join(f"Confound {name} is missing for subject {who}. " for name, who in lacking.items())
+            + f"Fill it in; or leave out {blank.any(axis=1).sum()} of the {len(table)} subjects with "
+            f"--drop-incomplete (complete={names} in load_cohort); or keep everyone and do not adjust for "
+            f"{listing(names)}."
+        )
+
+
+class ConfoundCoder:
+    """Turns confounds into centred columns of numbers, alike for the cohort and for new subjects.
+
+    Which columns are categories is judged from `table`, unless `kinds` says.
+    """
+
+    def __init__(self, table: pd.DataFrame, kinds: Kinds | None = None) -> None:
+        self.names = list(table)
+        self.categories: Mapping[str, list[Any]] = {
+            str(name): list(column.dropna().unique())
+            for name, column in table.items()
+            if is_category(column, kinds)
+        }
+        numbers = table.drop(columns=list(self.categories)).apply(pd.to_numeric, errors="coerce")
+        self.means, self.scales = numbers.mean(), numbers.std().replace([0, np.nan], 1)
+        self.ranges = {str(name): [float(own.min()), float(own.max())] for name, own in numbers.items()}
+        self.shares = {name: table[name].value_counts(normalize=True) for name in self.categories}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"ranges": {}} | state)  # releases up to 1.1.0 kept none
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """How each confound was read."""
+        return {name: "category" if name in self.categories else "number" for name in self.names}
+
+    def range_of(self, name: str) -> list[float]:
+        """The lowest and highest value of a number, or else two standard deviations either way."""
+        return self.ranges.get(name) or [self.means[name] + side * self.scales[name] for side in (-2, 2)]
+
+    def recognise(self, table: pd.DataFrame, subjects: Sequence[str]) -> pd.DataFrame:
+        """Spell new subjects' categories as the fit's were, and warn of numbers far outside the fit's."""
+        table = table.copy()
+        for name in table.columns.intersection(self.names):
+            column = table[name]
+            if levels := self.categories.get(name):
+                known = {spelling(level): level for level in levels}
+                spelt = {own: known.get(spelling(own), own) for own in column.dropna() if own not in levels}
+                table[name] = pd.Series([spelt.get(own, own) for own in column], table.index, dtype=object)
+                continue
+            (low, high), values = self.range_of(name), pd.to_numeric(column, errors="coerce")
+            if (far := (values - (low + high) / 2).abs() > high - low).any():
+                cells = [f"{values[row]:g} for subject {subjects[row]}" for row in table.index[far]]
+                warnings.warn(
+                    f"Confound {name} is {listing(cells, 3)}, far outside the fit's {low:.3g} to {high:.3g}. "
+                    "Is it in other units? Its effect is extrapolated, so they may be placed wrongly.",
+                    ScehgWarning,
+                    stacklevel=4,
+                )
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values from which `from_dict` builds the same coder."""
+        return {
+            name: {"levels": [[level, float(self.shares[name][level])] for level in self.categories[name]]}
+            if name in self.categories
+            else {
+                "mean": float(self.means[name]),
+                "scale": float(self.scales[name]),
+                "range": self.range_of(name),
+            }
+            for name in self.names
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "ConfoundCoder":
+        """Undo `to_dict`."""
+        coder = cls(pd.DataFrame())
+        coder.names = list(stored)
+        coder.shares = {
+            name: pd.Series(dict(own["levels"])) for name, own in stored.items() if "levels" in own
+        }
+        coder.categories = {name: list(shares.index) for name, shares in coder.shares.items()}
+        numbers = {name: own for name, own in stored.items() if "levels" not in own}
+        coder.means = pd.Series({name: float(own["mean"]) for name, own in numbers.items()})
+        coder.scales = pd.Series({name: float(own["scale"]) for name, own in numbers.items()})
+        coder.ranges = {
+            name: list(map(float, own["range"])) for name, own in numbers.items() if "range" in own
+        }
+        return coder
+
+    def design(self, table: pd.DataFrame, subjects: Sequence[str], unseen: bool = False) -> Floats:
+        """An intercept, and then the encoded confounds."""
+        return np.column_stack([np.ones(len(table)), self.encode(table, subjects, unseen)])
+
+    def encode(self, table: pd.DataFrame, subjects: Sequence[str], unseen: bool = False) -> Floats:
+        """Return the (subject, column) array. An `unseen` category is the average one, or else refused."""
+        columns: list[Any] = []
+        for name in self.names:
+            if name not in table:
+                raise InputError(f"The fit adjusted for the confound {name}, so it is needed here too.")
+            column, levels = table[name], self.categories.get(name)
+            if column.isna().any():
+                check_confounds(table[[name]], subjects)
+            usable = column.isin(levels) if levels else pd.to_numeric(column, errors="coerce").notna()
+            if not (usable.all() or (levels and unseen)):
+                row = int(np.argmin(usable))
+                expected = f"one of {listing(levels)}" if levels else "a number"
+                raise InputError(
+                    f"Subject {subjects[row]}: confound {name} is {column[row]}, not {expected}."
+                )
+            if levels:
+                columns += [usable * ((column == level) - self.shares[name][level]) for level in levels[1:]]
+            else:
+                columns.append((column.astype(float) - self.means[name]) / self.scales[name])
+        return np.array(columns, dtype=float).reshape(len(columns), len(subjects)).T
