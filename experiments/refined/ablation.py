@@ -31,7 +31,7 @@ CONSTANTS = (
 def _scaled(name: str, factor: float) -> dict[str, Any]:
     module, constant = name.split(".")
     value = getattr(import_module(f"scehg.refined.{module}"), constant)
-    twin = {"subgroups.MAX_REACH": value * factor} if constant == "MAX_REACH" else {}  # imported by name
+    twin = {"splitting.MAX_REACH": value * factor} if constant == "MAX_REACH" else {}  # imported by name
     return {name: type(value)(value * factor)} | twin
 
 

@@ -8,12 +8,14 @@ from scipy.signal import lfilter
 from scehg.core.arrays import Bools, Floats, Ints, symmetric
 
 VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient", "strong gradient", "skewed gradient")
+CONFOUNDS = ("idle site", "site", "age")
+PLANTED = ("nothing", "subgroup", "state")
 SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights
 
 
 @dataclass(frozen=True)
 class Truth:
-    """Series with their true clusters, and their graphs or their sites where those are known.
+    """Series with their true clusters, and their graphs, confounds and groups where those are known.
 
     Where only correlation `matrices` are known, there are no series.
     """
@@ -23,6 +25,8 @@ class Truth:
     graphs: Bools | None = None
     sites: Ints | None = None
     matrices: Floats | None = None
+    ages: Floats | None = None
+    groups: Ints | None = None
 
     def of(self, members: Ints) -> "Truth":
         """Some of the subjects' series, with their clusters numbered afresh."""
@@ -81,6 +85,52 @@ def minority_cohort(rng: np.random.Generator, n_subjects: int = 80) -> Truth:
     return Truth(
         _scans(means + SUBJECT_SPREAD * deviations * (means != 0), rng), labels, symmetric(shared + own != 0)
     )
+
+
+def confounded_cohort(rng: np.random.Generator, confound: str) -> Truth:
+    """Draw 2 to 4 lifelike subtypes of 20 to 30, mixed up with one of `CONFOUNDS`.
+
+    A site holds 60 to 80% of the first subtype and 40 to 20% of the last, whose members are also older.
+    """
+    n_clusters, size, share = int(rng.integers(2, 5)), int(rng.integers(20, 31)), rng.uniform(0.6, 0.8)
+    labels = np.repeat(np.arange(n_clusters), size)
+    shared, own = _edge_weights(int(rng.integers(20, 51)), n_clusters + 1, rng)
+    sites = (np.arange(len(labels)) % size >= size * np.linspace(share, 1 - share, n_clusters)[labels]) * 1
+    ages = rng.normal(np.linspace(10, 13, n_clusters)[labels], 2)
+    effect = {"idle site": 0 * sites, "site": sites, "age": (ages - 11.5) / 5}[confound]
+    series = _scans(_varied(shared + own[labels] + np.outer(effect, own[-1]), rng), rng)
+    return Truth(series, labels, ages=ages) if confound == "age" else Truth(series, labels, sites=sites)
+
+
+def sites_cohort(rng: np.random.Generator) -> Truth:
+    """Draw one population at three sites of 15 to 35, which differ in edges, length of scan and noise."""
+    sites = np.repeat(np.arange(3), rng.integers(15, 36, 3))
+    shared, own = _edge_weights(int(rng.integers(20, 51)), 3, rng)
+    lengths, noises = rng.permutation([80, 120, 300]), rng.permutation([0, 0.3, 0.6])
+    series = [
+        (scan + noises[site] * scan.std(axis=0) * rng.standard_normal(scan.shape))[: lengths[site]]
+        for scan, site in zip(_scans(_varied(shared + own[sites], rng), rng), sites, strict=True)
+    ]
+    return Truth(series, 0 * sites, sites=sites)
+
+
+def family_cohort(rng: np.random.Generator, planted: str) -> Truth:
+    """Draw 20 to 40 families of 2 to 6 scans, whose weights vary twice as much between them as within.
+
+    What is `planted` is "nothing", a "subgroup" of half of the families, or a "state" in half of each one.
+    """
+    n_groups = int(rng.integers(20, 41))
+    groups = np.repeat(np.arange(n_groups), rng.integers(2, 7, n_groups))
+    labels = {"nothing": 0 * groups, "subgroup": groups % 2, "state": np.arange(len(groups)) % 2}[planted]
+    shared, own = _edge_weights(int(rng.integers(20, 51)), labels.max() + 1, rng)
+    means = shared + own[labels]
+    inherited = 2 * SUBJECT_SPREAD * rng.standard_normal((n_groups, len(shared)))[groups] * (means != 0)
+    series = _scans(_varied(means + inherited, rng), rng)
+    return Truth(series, labels, symmetric(shared + own != 0), groups=groups)
+
+
+def _varied(weights: Floats, rng: np.random.Generator) -> Floats:
+    return weights + SUBJECT_SPREAD * rng.standard_normal(weights.shape) * (weights != 0)
 
 
 def _edge_weights(n_regions: int, n_clusters: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from experiments.harness.datasets import read_abide, read_adhd200, read_propofol, read_sleep
 from experiments.refined.cohorts import Truth
+from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import InputError, ScehgWarning, listing
 
 SITES = ("Peking_1", "KKI", "Pittsburgh")
@@ -87,14 +88,32 @@ def real_cohorts(
             yield test, "", real[name]
 
 
-def plant_subgroups(real: Truth, strength: float, rng: np.random.Generator) -> Truth:
-    """In a random half of the subjects, add `strength` times the signals of ten regions to ten others."""
-    labels = rng.permutation(len(real.series)) % 2
+def some_scanners(abide: Truth, count: int, rng: np.random.Generator) -> Truth:
+    """Up to 50 random subjects of each of `count` random scanners, which are their sites too."""
+    chosen = rng.choice(len(SCANNERS), count, replace=False)
+    part = abide.of(np.concatenate([rng.permutation(np.flatnonzero(abide.labels == k))[:50] for k in chosen]))
+    return replace(part, sites=part.labels)
+
+
+def halves_within(strata: Ints, shares: Floats, rng: np.random.Generator) -> Ints:
+    """Labels that are 1 in each stratum's share of its members, at random."""
+    labels = np.zeros_like(strata)
+    for stratum, share in enumerate(shares):
+        members = rng.permutation(np.flatnonzero(strata == stratum))
+        labels[members[: int(share * len(members) + rng.random())]] = 1
+    return labels
+
+
+def plant_subgroups(
+    real: Truth, strength: float, rng: np.random.Generator, labels: Ints | None = None
+) -> Truth:
+    """Where `labels` are 1, or in a random half, add `strength` times ten regions' signals to ten others."""
+    labels = rng.permutation(len(real.series)) % 2 if labels is None else labels
     sources, targets = rng.choice(real.series[0].shape[1], (2, N_PLANTED_EDGES), replace=False)
     series = [(scan - scan.mean(axis=0)) / scan.std(axis=0) for scan in real.series]
     for scan, label in zip(series, labels, strict=True):
         scan[:, targets] += label * strength * scan[:, sources]
-    return Truth(series, labels, sites=real.sites)
+    return Truth(series, labels, sites=real.sites, groups=real.groups)
 
 
 def _scanners(path: Path) -> Truth:

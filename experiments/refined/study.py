@@ -15,7 +15,7 @@ from experiments.harness.formats import save_tables
 from experiments.harness.paths import RunDir, cache_folder, results_folder, write_atomically
 from experiments.harness.records import write_record
 from experiments.refined.ablation import ablate
-from experiments.refined.cohorts import VARIATIONS, Truth
+from experiments.refined.cohorts import CONFOUNDS, PLANTED, VARIATIONS, Truth
 from experiments.refined.followup import followup_table
 from experiments.refined.peers import components, nilearn_given, nilearn_many, supervised
 from experiments.refined.real import SCANNERS, SITES, Folders, load_real, real_cohorts
@@ -33,6 +33,7 @@ COMPONENTS, NILEARN, CEILING = "20 components", "nilearn, up to 20", "Supervised
 FAST_PEERS = ("nilearn", "SCAN-subjects")
 STRENGTHS = ("0.1", "0.2", "0.3", "0.4", "0.5", "0.7")  # of the clusters' own edges; lifelike cohorts have 1
 PLANTED_STRENGTHS = ("0.1", "0.15", "0.2", "0.3")
+UNEVEN_STRENGTHS = ("0.3", "0.6")
 PLANTED_STRENGTH = "0.2"  # the one in the tables
 SCAN_REGIONS = 24  # its cost grows with the sixth power of the number of regions
 # How many of RefinedSCEHG's trials each variant meets in a full run. A setting of None stands for any.
@@ -86,6 +87,11 @@ def plan(replications: int, real: dict[str, Truth]) -> dict[str, list[Trial]]:
         add(["nilearn"], "null", variation, replications / 20)
         add(["SCEHG"], "null", variation, replications // 100)
     add([GIVEN], "null", "normal", replications / 2)
+    for confound in CONFOUNDS:
+        add([ADJUSTED], "confounded", confound, replications / 10)
+    add([ADJUSTED], "null sites", "", replications / 2)
+    for planted in PLANTED:
+        add([REFINED], "families", planted, replications / (2 if planted == "nothing" else 10))
 
     seen: Counter[tuple[str, str]] = Counter()
     for test, setting, truth in real_cohorts(
@@ -104,6 +110,20 @@ def plan(replications: int, real: dict[str, Truth]) -> dict[str, list[Trial]]:
         add([REFINED], "planted in NYU", PLANTED_STRENGTH, replications / 20, nyu)
         add([COMPONENTS, CEILING], "planted in NYU", PLANTED_STRENGTH, replications / 100, nyu)
         add([NILEARN], "planted in NYU", PLANTED_STRENGTH, 1, nyu)
+        add([REFINED], "pair of scanners", "", replications / 5, abide)
+        add([ADJUSTED], "scanners adjusted", "3", replications / 10, abide)
+        add([ADJUSTED], "scanners adjusted", "9", replications / 100, abide)
+        for strength in UNEVEN_STRENGTHS:
+            add([ADJUSTED], "planted unevenly", strength, 3 * replications / 40, abide)
+    if people := real.get("propofol"):
+        for planted in PLANTED:
+            add(
+                [REFINED],
+                "people as groups",
+                planted,
+                1 if planted == "nothing" else replications / 40,
+                people,
+            )
     return trials
 
 

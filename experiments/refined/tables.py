@@ -1,13 +1,14 @@
 """The study's tables, from one row a fit."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
 
 from experiments.harness.formats import Table, save_tables, select
 from experiments.harness.paths import RunDir, results_folder
-from experiments.refined.cohorts import VARIATIONS
+from experiments.refined.cohorts import CONFOUNDS, PLANTED, VARIATIONS
 from experiments.refined.real import CUTS, HELD_OUT
 from experiments.refined.study import (
     ADJUSTED,
@@ -17,6 +18,7 @@ from experiments.refined.study import (
     NILEARN,
     PLANTED_STRENGTH,
     REFINED,
+    UNEVEN_STRENGTHS,
     load_fits,
 )
 from experiments.simulation.runner import CELL
@@ -48,6 +50,9 @@ def study_tables(run_dir: RunDir = None) -> dict[str, Table]:
     rows = [*_paper_rows(run_dir), *_simulated_rows(fits), *_site_rows(fits)]
     told = " Both SCANs are always told K."
     tables = {"refined_targets": _compare(rows, COMPARED, told), "refined_ablation": ablation(run_dir)}
+    tables["refined_design"] = _compare(
+        [row for row in _design_rows(fits) if len(row.values(REFINED))], (REFINED,), ""
+    )
     if rows := [row for row in _real_rows(fits) if len(row.values(REFINED))]:
         ceiling = " Supervised is the best of three classifiers, under 10-fold cross-validation."
         tables["refined_real"] = _compare(rows, (REFINED, COMPONENTS, NILEARN, CEILING), ceiling)
@@ -82,10 +87,11 @@ def _compare(rows: list[Row], methods: tuple[str, ...], remark: str) -> Table:
     text = text.reindex(index=pd.MultiIndex.from_frame(numbers[keys].drop_duplicates()), columns=methods)
     text = text.fillna("–").reset_index().rename(columns={key: key.capitalize() for key in keys})
     text.loc[text.Test.duplicated(), "Test"] = ""
-    caption = (
-        "Means, with the number of cohorts in brackets. A costly method met the first few of the same "
-        f"cohorts. A dash is a fit that was not made or was refused, or a score that cannot be given.{remark}"
+    dashes = (
+        " A costly method met the first few of the same cohorts. A dash is a fit that was not made or was "
+        "refused, or a score that cannot be given."
     )
+    caption = f"Means, with the number of cohorts in brackets.{dashes * (len(methods) > 1)}{remark}"
     return Table(text, numbers.drop(columns="cell"), caption, n_labels=3)
 
 
@@ -114,7 +120,7 @@ def _paper_rows(run_dir: RunDir) -> Iterator[Row]:
     fits = per_fit(load_rows(source, "sensitivity")).reset_index()
     designs = {
         "calibrated": {"arand": "≥ 0.99", "tpr": "≥ 0.98", "fdr": "≤ 0.08"},
-        "weak": {"arand": "≥ 0.90"},
+        "weak": {"arand": "≥ 0.92"},
     }
     for design, goals in designs.items():
         for score, goal in goals.items():
@@ -158,9 +164,33 @@ def _site_rows(fits: pd.DataFrame) -> Iterator[Row]:
     yield Row(test, "aRand with site, unadjusted", "", _scores(fits, "site_arand", None, **where))
 
 
+def _design_rows(fits: pd.DataFrame) -> Iterator[Row]:
+    """Confounds, related scans, and how sure a fit says that it is."""
+    outcomes = {"one": fits.k == 1, "rejects": fits.p_value <= 0.05, "clear": fits.evidence == "clear"}
+    fits = fits.assign(**{name: outcome.astype(float) for name, outcome in outcomes.items()})
+    own, adjusted = partial(_scores, fits), partial(_scores, fits, names={REFINED: ADJUSTED})
+    for confound in CONFOUNDS:
+        values = adjusted("arand", test="confounded", setting=confound)
+        yield Row("Subtypes mixed up with a confound", f"aRand, {confound}", "≥ 0.95", values)
+    for strength in UNEVEN_STRENGTHS:
+        values = adjusted("arand", test="planted unevenly", setting=strength)
+        yield Row("10 edges planted unevenly in 3 scanners", f"aRand, strength {strength}", "≥ 0.90", values)
+    yield Row("Sites without subgroups", "K = 1", "≥ 0.95", adjusted("one", test="null sites"))
+    yield Row("Sites without subgroups", "p ≤ 0.05", "≤ 0.10", adjusted("rejects", test="null sites"))
+    yield Row("Real scanners, adjusted", "K = 1", "1", adjusted("one", test="scanners adjusted"))
+    for title, test in {"Simulated families": "families", "17 people, 116 scans": "people as groups"}.items():
+        yield Row(title, "K = 1", "≥ 0.95", own("one", test=test, setting="nothing"))
+        if test == "families":
+            yield Row(title, "FDR of edges", "≤ 0.08", own("fdr", test=test))
+        for planted in PLANTED[1:]:
+            yield Row(title, f"aRand, a {planted}", "≥ 0.90", own("arand", test=test, setting=planted))
+    yield Row("Called clear", "Simulated single populations", "≤ 0.01", own("clear", test="null"))
+    yield Row("Called clear", "Pairs of real scanners", "≥ 0.90", own("clear", test="pair of scanners"))
+
+
 def _real_rows(fits: pd.DataFrame) -> Iterator[Row]:
     for cut in CUTS:
-        goal = "≥ 0.92" if cut == "all" else ""
+        goal = {"all": "≥ 0.92", "every second region": "≥ 0.64"}.get(cut, "")
         yield Row(
             "ABIDE's 9 scanners", f"aRand, {cut}", goal, _scores(fits, "arand", test="scanners", setting=cut)
         )

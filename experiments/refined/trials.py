@@ -4,7 +4,7 @@ import time
 import warnings
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,23 +12,35 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from experiments.harness.sample import Sample
-from experiments.refined.cohorts import Truth, lifelike_cohort, minority_cohort, null_cohort
-from experiments.refined.real import plant_subgroups
+from experiments.refined.cohorts import (
+    Truth,
+    confounded_cohort,
+    family_cohort,
+    lifelike_cohort,
+    minority_cohort,
+    null_cohort,
+    sites_cohort,
+)
+from experiments.refined.real import halves_within, plant_subgroups, some_scanners
 from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import ScehgWarning
 from scehg.scores import graph_scores
 from scehg.simulate import simulate_cohort
 
 RANDOM_STATE = 20261221  # development used the states 0 to 299
+UNEVEN_SHARES = (0.15, 0.3, 0.5)  # in the first of three scanners, and the reverse in the last
+STRENGTH_IN_PEOPLE = 0.3
 
 
 @dataclass
 class SiteSample(Sample):
-    """A sample with its sites for adjusting, its matrices if it has no series, and labels for the ceiling."""
+    """A sample with its confounds and groups, its matrices if it has no series, and labels for the ceiling."""
 
     sites: Ints | None = None
     matrices: Floats | None = None
     labels: Ints | None = None
+    ages: Floats | None = None
+    groups: Ints | None = None
 
 
 Method = Callable[[SiteSample], Any]  # returns labels and graphs, and perhaps differences
@@ -47,9 +59,13 @@ class Trial(NamedTuple):
         stream = self.test + self.setting * (self.test == "null")
         rng = np.random.default_rng([RANDOM_STATE, zlib.crc32(stream.encode()), self.replication])
         if self.real is not None:
-            if self.test.startswith("planted"):
-                return plant_subgroups(self.real, float(self.setting), rng)
-            return self.real
+            return self._from_real(self.real, rng)
+        if self.test == "confounded":
+            return confounded_cohort(rng, self.setting)
+        if self.test == "null sites":
+            return sites_cohort(rng)
+        if self.test == "families":
+            return family_cohort(rng, self.setting)
         if self.test == "minority":
             return minority_cohort(rng)
         if self.test == "null":
@@ -61,6 +77,26 @@ class Trial(NamedTuple):
             return Truth(weak.series, weak.labels, weak.graphs)
         return lifelike_cohort(rng, float(self.setting))
 
+    def _from_real(self, real: Truth, rng: np.random.Generator) -> Truth:
+        if self.test == "pair of scanners":
+            return replace(some_scanners(real, 2, rng), sites=None)
+        if self.test == "scanners adjusted":
+            real = some_scanners(real, int(self.setting), rng)
+            return replace(real, labels=0 * real.labels)
+        if self.test == "planted unevenly":
+            real, least = some_scanners(real, 3, rng), UNEVEN_SHARES[self.replication % len(UNEVEN_SHARES)]
+            labels = halves_within(real.labels, np.array([least, 0.5, 1 - least]), rng)
+            return plant_subgroups(real, float(self.setting), rng, labels)
+        if self.test == "people as groups":
+            people, count = real.labels, real.labels.max() + 1
+            labels = {
+                "nothing": 0 * people,
+                "subgroup": rng.permutation(count)[people] % 2,
+                "state": halves_within(people, np.full(count, 0.5), rng),
+            }[self.setting]
+            return plant_subgroups(replace(real, groups=people), STRENGTH_IN_PEOPLE, rng, labels)
+        return plant_subgroups(real, float(self.setting), rng) if self.test.startswith("planted") else real
+
     def sample(self) -> tuple[Truth, SiteSample]:
         truth = self.draw()
         return truth, SiteSample(
@@ -70,6 +106,8 @@ class Trial(NamedTuple):
             truth.sites,
             truth.matrices,
             truth.labels,
+            truth.ages,
+            truth.groups,
         )
 
 
@@ -89,7 +127,7 @@ def score(method: Method, trial: Trial) -> dict[str, Any]:
         "arand": adjusted_rand_score(truth.labels, found.labels),
     }
     if hasattr(found, "p_value"):
-        row["p_value"] = found.p_value
+        row |= {"p_value": found.p_value, "evidence": found.evidence}
     if truth.sites is not None:
         row["site_arand"] = adjusted_rand_score(truth.sites, found.labels)
     if truth.graphs is not None and found.graphs is not None:

@@ -1,4 +1,4 @@
-"""RefinedSCEHG as the study runs it: by default, with K given, or with sites adjusted for."""
+"""RefinedSCEHG as the study runs it: by default, with K given, or with its confound adjusted for."""
 
 from typing import NamedTuple
 
@@ -16,15 +16,19 @@ class Finding(NamedTuple):
     labels: Ints
     graphs: Bools
     differences: Bools
-    p_value: float = np.nan
+    p_value: float
+    evidence: str
 
 
 def refined(sample: SiteSample, given: bool = False, adjusted: bool = False) -> Finding:
     """With K `given`, a cohort of one population is forced into two clusters."""
     model = RefinedSCEHG(max(2, sample.n_clusters) if given else None, random_state=sample.random_state)
     data = sample.series if sample.matrices is None else Cohort.from_matrices(sample.matrices)
-    model.set_params(progress=False).fit(data, confounds=sample.sites if adjusted else None)
-    return Finding(model.labels_, model.graphs_, model.differences_, model.p_value_)
+    confounds = sample.ages if sample.sites is None else sample.sites
+    model.set_params(progress=False).fit(
+        data, confounds=confounds if adjusted else None, groups=sample.groups
+    )
+    return Finding(model.labels_, model.graphs_, model.differences_, model.p_value_, str(model.evidence_))
 
 
 def tangent_features(sample: SiteSample) -> Floats:
