@@ -172,7 +172,7 @@ def test_a_damaged_or_later_model_is_refused(home, tmp_path):
         with pytest.raises(InputError, match="damaged"):
             load_model(tmp_path)
     with path.open("wb") as file:
-        np.savez(file, **arrays | {"scehg_model": '{"format_version": 2}'})
+        np.savez(file, **arrays | {"scehg_model": '{"format_version": 99}'})
     with pytest.raises(InputError, match="later release"):
         load_model(tmp_path)
 

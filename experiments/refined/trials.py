@@ -34,7 +34,7 @@ STRENGTH_IN_PEOPLE = 0.3
 
 @dataclass
 class SiteSample(Sample):
-    """A sample with its confounds and groups, its matrices if it has no series, and labels for the ceiling."""
+    """A sample with confounds and groups, matrices if it has no series, and labels for the ceiling."""
 
     sites: Ints | None = None
     matrices: Floats | None = None

@@ -61,8 +61,13 @@ class Search:
         return Partition(_merge_down(broad, n_clusters, _count_pieces(len(self.members))), broad)
 
     def gaps(self, view: View, labels: Ints) -> list[tuple[Gap, Floats]]:
-        """The gap between each cluster of the `members` and its nearest, and everyone's score across it."""
-        return left_out_gaps(view, labels, self._splitting.judge)
+        """The gap between each cluster of the `members` and its nearest, and everyone's score across it.
+
+        A narrow view may have found clusters that differ in many more edges, so the broad one gets a turn.
+        """
+        broad, judge = self._splitting.broad, self._splitting.judge
+        measured = [left_out_gaps(one, labels, judge) for one in ([view] if view is broad else [view, broad])]
+        return max(measured, key=lambda gaps: min((gap.width for gap, _ in gaps), default=0))
 
     def _split(self, features: Floats, design: Floats) -> None:
         """Test, and again without any parts that are too small to be subgroups."""

@@ -1,6 +1,7 @@
 """Programs written against a release keep working, and what it stored opens.
 
-`1.0.0/` was written by that release (commit ee99729) from simulated data. Never regenerate it.
+`1.0.0/` (commit ee99729) and `1.1.0/` (f9b1919) were written by those releases, from one simulated cohort.
+Never regenerate them.
 """
 
 import json
@@ -18,16 +19,25 @@ from scehg import InputError, load_cohort
 from scehg.cli import main
 from scehg.report import load_model, save_results, to_networkx
 
-STORED = Path(__file__).parent / "1.0.0"
-RELEASED = json.loads((STORED / "surface.json").read_text())
+HERE = Path(__file__).parent
 MODELS = ["scehg", "printed", "refined", "adjusted", "forced"]
 FOLDERS = {"scehg": "scehg", "refined": "adjusted"}  # and the pickle of the model that each holds
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
 
-def unpickle(name):
-    return pickle.loads((STORED / f"{name}.pickle").read_bytes())
+@pytest.fixture(params=["1.0.0", "1.1.0"])
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def released(release):
+    return json.loads((HERE / release / "surface.json").read_text())
+
+
+def unpickle(name, release="1.0.0"):
+    return pickle.loads((HERE / release / f"{name}.pickle").read_bytes())
 
 
 def confounds(name):
@@ -45,24 +55,24 @@ def inputs(tmp_path_factory):
     return [str(folder / "scans"), "--phenotypes", str(folder / "people.csv")]
 
 
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_still_binds_alike(name):
-    old, new = RELEASED["signatures"][name], surface.signatures()[name]
-    positional = [parameter for parameter in old if parameter[1] == "POSITIONAL_OR_KEYWORD"]
-    assert new[: len(positional)] == positional
-    assert [parameter for parameter in old if parameter not in new] == []
-    assert [p for p in new if p not in old and p[2] is None and not p[1].startswith("VAR_")] == []
+def test_released_calls_still_bind_alike(released):
+    today = surface.signatures()
+    for name, old in released["signatures"].items():
+        new, positional = today[name], [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert new[: len(positional)] == positional, name
+        assert [parameter for parameter in old if parameter not in new] == [], name
+        assert [p for p in new if p not in old and p[2] is None and not p[1].startswith("VAR_")] == [], name
 
 
-def test_flags_and_make_targets_remain():
-    for command, flags in RELEASED["flags"].items():
+def test_flags_and_make_targets_remain(released):
+    for command, flags in released["flags"].items():
         assert set(flags) <= set(surface.flags()[command])
-    assert set(RELEASED["make"]) <= set(surface.make_words(STORED.parents[2] / "Makefile"))
+    assert set(released["make"]) <= set(surface.make_words(HERE.parents[1] / "Makefile"))
 
 
 @pytest.mark.parametrize("name", [*MODELS, "sprclust", "cohort"])
-def test_attributes_remain_in_stored_and_new_objects(name, inputs):
-    stored = unpickle(name)
+def test_attributes_remain_in_stored_and_new_objects(name, inputs, release, released):
+    stored = unpickle(name, release)
     if name == "cohort":
         fresh = load_cohort(inputs[0], phenotypes=inputs[2])
     elif name == "sprclust":
@@ -70,40 +80,42 @@ def test_attributes_remain_in_stored_and_new_objects(name, inputs):
     else:
         fresh = clone(stored).fit(unpickle("cohort"), **confounds(name))
     for instance in (stored, fresh, pickle.loads(pickle.dumps(stored))):
-        assert [key for key in RELEASED["attributes"][name] if not hasattr(instance, key)] == []
+        assert [key for key in released["attributes"][name] if not hasattr(instance, key)] == []
         assert repr(instance)
 
 
-@pytest.mark.parametrize("name", RELEASED["predictions"])
-def test_a_stored_model_predicts_as_it_did(name):
+@pytest.mark.parametrize("name", MODELS[2:])
+def test_a_stored_model_predicts_as_it_did(name, release, released):
     """Blends of two subjects lie near the boundary, so they test the rule itself."""
     series = unpickle("cohort").series
     cuts = (20, 30, 36, 40, 44, 50)
     blends = [np.vstack([series[i][:cut], series[i + 12][cut:]]) for i in range(4) for cut in cuts]
-    assert unpickle(name).predict(blends, **confounds(name)).tolist() == RELEASED["predictions"][name]
+    assert (
+        unpickle(name, release).predict(blends, **confounds(name)).tolist() == released["predictions"][name]
+    )
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_stored_model_is_saved(name, tmp_path):
-    model = unpickle(name)
-    save_results(tmp_path, model, unpickle("cohort"))
+def test_a_stored_model_is_saved(name, release, tmp_path):
+    model = unpickle(name, release)
+    save_results(tmp_path, model, unpickle("cohort", release))
     assert pd.read_csv(tmp_path / "labels.csv").cluster.tolist() == model.labels_.tolist()
     assert len(to_networkx(model)) == model.n_clusters_
     for method in (method for method in FOLDERS if FOLDERS[method] == name):
-        for path in (STORED / method).glob("*.csv"):
+        for path in (HERE / release / method).glob("*.csv"):
             old = pd.read_csv(path)
             pd.testing.assert_frame_equal(pd.read_csv(tmp_path / path.name)[list(old)], old)
 
 
 @pytest.mark.parametrize("earlier", FOLDERS)
 @pytest.mark.parametrize("method", FOLDERS)
-def test_force_replaces_a_stored_folder_with_the_same_columns(earlier, method, inputs, tmp_path):
-    out = Path(shutil.copytree(STORED / earlier, tmp_path / "out"))
+def test_force_replaces_a_stored_folder_with_the_same_columns(earlier, method, release, inputs, tmp_path):
+    out = Path(shutil.copytree(HERE / release / earlier, tmp_path / "out"))
     assert main(["fit", *inputs, "--method", method, "--out", str(out), "--force", "--jobs", "1"]) == 0
     outputs = json.loads((out / "run.json").read_text("utf-8"))["outputs"]
     assert sorted(path.name for path in out.iterdir()) == sorted(outputs)
     today = surface.columns(out)
-    for name, old in surface.columns(STORED / method).items():
+    for name, old in surface.columns(HERE / release / method).items():
         assert set(old) <= set(today[name]) if name == "run.json" else today[name][: len(old)] == old
 
 
@@ -114,9 +126,17 @@ def test_a_model_of_the_first_release_says_what_it_cannot_do():
 
 def test_a_stored_model_file_places_as_it_did():
     """`model1/` is format 1 of model.scehg. Never regenerate it: a new format gets a new folder."""
-    folder = STORED.with_name("model1")
+    folder = HERE / "model1"
     placed = load_model(folder).place(
         [series[:50] for series in unpickle("cohort").series], **confounds("adjusted")
     )
     expected = pd.read_csv(folder / "placed.csv", dtype={"subject": str})
     pd.testing.assert_frame_equal(placed[list(expected)], expected, check_dtype=False, atol=1e-6)
+
+
+def test_the_models_of_release_1_1_0_place_as_they_did():
+    series, folder = [series[:50] for series in unpickle("cohort").series], HERE / "1.1.0"
+    expected = pd.read_csv(folder / "placed.csv", dtype={"subject": str})
+    for model in unpickle("adjusted", "1.1.0"), load_model(folder / "refined"):
+        placed = model.place(series, **confounds("adjusted"))
+        pd.testing.assert_frame_equal(placed[list(expected)], expected, check_dtype=False, atol=1e-6)

@@ -37,10 +37,10 @@ def model():
     return RefinedSCEHG().fit(scans(LOADS))
 
 
-def test_correlation_differences_are_welch_tests_with_cohens_d(model):
+def test_correlation_differences_are_welch_tests_with_cohens_d(model, welch):
     z = np.arctanh(upper_triangle(np.array([prewhitened_correlation(scan) for scan in scans(LOADS)])))
     first, second = z[GROUPS == 0], z[GROUPS == 1]
-    q_values = stats.false_discovery_control(stats.ttest_ind(first, second, equal_var=False).pvalue)
+    q_values = stats.false_discovery_control(welch(first, second))
     cohens_d = np.abs(stats.ttest_ind(first, second).statistic) * np.sqrt(1 / 22 + 1 / 18)
     np.testing.assert_allclose(upper_triangle(model.correlation_difference_q_values_), q_values, atol=1e-9)
     np.testing.assert_allclose(upper_triangle(model.correlation_effect_sizes_), cohens_d)

@@ -152,7 +152,7 @@ def test_attributes_describe_the_truth(cohort, model):
     assert np.array_equal(model.comembership_, model.labels_[:, None] == model.labels_)
 
 
-def test_edge_tests_are_t_tests_of_jackknife_pseudo_values():
+def test_edge_tests_are_t_tests_of_jackknife_pseudo_values(welch):
     rng, labels = np.random.default_rng(0), np.repeat([0, 1], [7, 11])
     correlations = np.array([np.corrcoef(rng.standard_normal((5, 30))) for _ in labels])
 
@@ -164,8 +164,7 @@ def test_edge_tests_are_t_tests_of_jackknife_pseudo_values():
     first, second = (pseudo_values(correlations[labels == k]) for k in (0, 1))
     edges, adjust = EdgeModel(correlations, labels, np.empty((18, 0))), stats.false_discovery_control
     assert np.allclose(edges.q_values()[0], adjust(stats.ttest_1samp(first, 0).pvalue), atol=1e-4)
-    welch = stats.ttest_ind(first, second, equal_var=False).pvalue
-    assert np.allclose(edges.difference_q_values(np.arange(2)), adjust(welch), atol=1e-4)
+    assert np.allclose(edges.difference_q_values(np.arange(2)), adjust(welch(first, second)), atol=1e-4)
 
 
 def test_false_edges_are_bounded_when_regions_outnumber_time_points():
