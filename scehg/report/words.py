@@ -183,7 +183,7 @@ def _subgroup_finding(model: Any) -> list[str]:
     if model.evidence_ == "clear":
         return [
             f"RefinedSCEHG found {_sizes(model)}.",
-            f"The evidence is clear. {gap}, well beyond the 3.5 that one peak can give.",
+            f"The evidence is clear. {gap}, safely above the 3.5 that one peak can give.",
         ]
     return [
         f"RefinedSCEHG found suggestive evidence of {_sizes(model)}.",
