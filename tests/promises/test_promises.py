@@ -124,9 +124,10 @@ def test_a_model_of_the_first_release_says_what_it_cannot_do():
         unpickle("refined").place(unpickle("cohort"))
 
 
-def test_a_stored_model_file_places_as_it_did():
-    """`model1/` is format 1 of model.scehg. Never regenerate it: a new format gets a new folder."""
-    folder = HERE / "model1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_model_file_places_as_it_did(version):
+    """`modelN/` is format N of model.scehg. Never regenerate one: a new format gets a new folder."""
+    folder = HERE / f"model{version}"
     placed = load_model(folder).place(
         [series[:50] for series in unpickle("cohort").series], **confounds("adjusted")
     )

@@ -33,7 +33,9 @@ def test_planting_adds_ten_edges_to_half_of_the_subjects():
 def test_the_truth_scores_perfectly_and_a_refusal_is_kept():
     trial = Trial("lifelike", "1", 0)
     truth = trial.draw()
-    row = score(lambda _: Finding(truth.labels, truth.graphs, truth.graphs.std(axis=0) > 0), trial)
+    row = score(
+        lambda _: Finding(truth.labels, truth.graphs, truth.graphs.std(axis=0) > 0, 0.0, "clear"), trial
+    )
     assert [row[name] for name in ("arand", "tpr", "fdr", "difference_tpr", "difference_fdr")] == [
         1,
         1,
