@@ -188,8 +188,8 @@ def _check(options: argparse.Namespace) -> None:
 
 def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
     _check(options)
+    from .io.inputs import chosen_kinds, confound_table, group_column, read_cohort
     from .report import save_results
-    from .report.inputs import chosen_kinds, confound_table, group_column, read_cohort
 
     reading = READING | _given(options)
     shared = {"n_clusters": options.n_clusters, "random_state": options.seed, "n_jobs": options.jobs}
@@ -217,8 +217,8 @@ def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
 
 
 def _predict(options: argparse.Namespace, doubts: list[str]) -> None:
+    from .io.inputs import group_column, read_as_fitted
     from .report import load_model
-    from .report.inputs import group_column, read_as_fitted
     from .report.prediction import check_destination, save_prediction
 
     model = load_model(options.result)

@@ -17,7 +17,7 @@ from experiments.harness.records import read_record
 from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import InputError, ScehgWarning, listing
 from scehg.core.validation import check_number
-from scehg.io.atlas import aal_regions, average_lobes
+from scehg.io.regions.atlas import aal_regions, average_lobes
 from scehg.simulate import simulate_cohort
 
 PHENOTYPES = ["QC_Rest_1", "DX", "Gender", "Age"]

@@ -10,6 +10,6 @@
 
 from .cohort import Cohort
 from .load import load_cohort
-from .phenotypes import read_phenotypes
+from .subjects.phenotypes import read_phenotypes
 
 __all__ = ["Cohort", "load_cohort", "read_phenotypes"]

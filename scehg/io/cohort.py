@@ -10,9 +10,9 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing
 from ..core.validation import check_n_times, is_symmetric, unstack
-from .atlas import Atlas, recognise
-from .matrices import mirror, to_covariances, unflatten
-from .regions import dead_rows
+from .regions.atlas import Atlas, recognise
+from .scans.matrices import mirror, to_covariances, unflatten
+from .scans.signal import dead_rows
 
 
 class FileRecord(TypedDict):

@@ -7,16 +7,16 @@ from pathlib import PurePosixPath
 import pandas as pd
 
 from ..core.errors import InputError, ScehgWarning, listing
-from .atlas import average_lobes, lobe_centres
 from .cohort import Cohort
-from .files import Found, adopt_headers, label, read_files
-from .labels import read_atlas, read_scan_regions
-from .likeness import doubts
-from .names import TABLES, suffix
-from .scans import Request
-from .selection import as_texts
-from .sources import Paths, as_paths
+from .decode.formats import TABLES, suffix
+from .decode.sources import Paths, as_paths
+from .regions.atlas import average_lobes, lobe_centres
+from .regions.tables import read_atlas, read_scan_regions
+from .scans.scan import Request
 from .study import Study
+from .subjects.draft import Found, adopt_headers, label, read_files
+from .subjects.likeness import doubts
+from .subjects.selection import as_texts
 
 
 def load_cohort(

@@ -10,16 +10,20 @@ import pandas as pd
 
 from ..core.errors import InputError, ScehgWarning, listing
 from ..core.validation import MAX_REGIONS, check_n_times, too_many_regions
-from .atlas import Atlas, lobe_members, recognise
 from .cohort import Cohort, FileRecord, LeftOut, add_atlas
-from .files import Found
-from .labels import match_atlas
-from .matrices import to_covariances
-from .names import FILTERED, UNFILTERED, identify, natural_key, stem
-from .phenotypes import join_phenotypes, subjects_rows
-from .regions import align_regions, all_regions, check_shapes
-from .runs import Runs, censor, group_runs, join
-from .selection import as_texts, choose_regions, column, excluded, failing
+from .decode.formats import stem
+from .regions.atlas import Atlas, lobe_members, recognise
+from .regions.choosing import choose_regions
+from .regions.matching import align_regions, all_regions, check_shapes
+from .regions.tables import match_atlas
+from .scans.matrices import to_covariances
+from .scans.names import FILTERED, UNFILTERED
+from .scans.signal import censor, join
+from .subjects.draft import Found
+from .subjects.names import identify, natural_key
+from .subjects.phenotypes import join_phenotypes, subjects_rows
+from .subjects.runs import Runs, group_runs
+from .subjects.selection import as_texts, column, excluded, failing
 
 
 class Study:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, ScehgWarning, listing
+from ..core.regions import are_positions
 from ..core.validation import Checked
 from ..covariates import ConfoundCoder, Groups, Kinds, as_table, check_confounds, check_kinds, spelling
-from .subjects import are_positions
 
 FEWEST_GROUPS = 4
 

@@ -1,6 +1,6 @@
 """From what a user passes to one correlation matrix for each subject."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing
 from ..core.parallel import parallel_map
+from ..core.regions import are_positions
 from ..core.validation import Checked
 from .features import prewhitened_correlation
 
@@ -43,11 +44,6 @@ def each(
     for index, result in enumerate(results, 1):
         stacked[index] = result
     return stacked
-
-
-def are_positions(names: Sequence[str]) -> bool:
-    """Whether these are the numbers that stand in for names."""
-    return list(names) == [str(index) for index in range(len(names))]
 
 
 def _prewhitened(scan: tuple[Floats, list[int], bool]) -> Floats:

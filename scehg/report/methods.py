@@ -8,7 +8,8 @@ import numpy as np
 from .. import __version__
 from ..core.errors import listing
 from ..io import Cohort
-from .tables import groups_in, has_follow_up, is_refined, scan_lengths
+from ..io.inputs import scan_lengths
+from .tables import groups_in, has_follow_up, is_refined
 from .words import confounds_as_read, counted
 
 

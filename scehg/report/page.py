@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from ..core.arrays import Floats
 from ..covariates import described
 from ..io import Cohort
+from ..io.inputs import covariate_table
 from ..plots import (
     plot_axes,
     plot_comembership,
@@ -26,7 +27,7 @@ from ..plots.networks import MAX_EDGES, MAX_NAMES
 from ..plots.style import NEGATIVE, PALETTE, POSITIVE, groups, n_shown
 from .figures import brain_views, overview, picture, report_style
 from .methods import methods
-from .tables import covariate_table, has_follow_up, is_refined, shown_names
+from .tables import has_follow_up, is_refined, shown_names
 from .words import RECURS, clearest_first, counted, power_finding
 
 MAX_ROWS = 12

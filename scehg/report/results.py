@@ -16,13 +16,13 @@ import pandas as pd
 from .. import __version__
 from ..core.errors import InputError
 from ..io import Cohort
+from ..io.inputs import reading_to_keep, scan_lengths
 from .earlier import sealed, unchanged_outputs
 from .folder import check_folder, replace_files
-from .inputs import reading_to_keep
 from .methods import steps_not_run
 from .page import render_page
 from .stored import MODEL, model_bytes
-from .tables import groups_in, has_follow_up, is_refined, result_tables, scan_lengths, shown_names, to_csv
+from .tables import groups_in, has_follow_up, is_refined, result_tables, shown_names, to_csv
 from .words import finding
 
 # Raise it only when a documented file, column or key changes its meaning or goes; additions keep it.

@@ -3,8 +3,6 @@
 import csv
 import re
 from collections.abc import Sequence
-from itertools import zip_longest
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +12,12 @@ from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
 from ..covariates import Groups, Kinds, associations, axis_associations, is_identifier
 from ..io import Cohort
-from ..io.atlas import aal_regions
+from ..io.inputs import covariate_table
+from ..io.regions.atlas import aal_regions
 
 if TYPE_CHECKING:
     import networkx
 
-DERIVED = ("scan_length", "scan_folder")  # phenotypes that need no table
 # Where a spreadsheet may see a formula begin. Much of Europe splits CSV at semicolons.
 FORMULA_START = re.compile(r"(^|;)(?=\s*[-=+@']|[\t\r\n])")
 
@@ -94,11 +92,6 @@ def shown_names(cohort: Cohort) -> list[str]:
     return list(cohort.region_names if len(cohort.region_names) == len(cohort.regions) else cohort.regions)
 
 
-def scan_lengths(cohort: Cohort) -> list[int] | None:
-    """Each subject's number of time points, if that is known."""
-    return [len(series) for series in cohort.series] or cohort.n_times
-
-
 def _difference_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
     differ, means = model.correlation_differences_, model.correlations_
     pairs = _pairs(
@@ -140,28 +133,6 @@ def _axis_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
         np.ones_like(model.axis_loadings_, dtype=bool), cohort.regions, loading=model.axis_loadings_
     )
     return {"axes.csv": scores, "axis_edges.csv": edges.rename(columns={"cluster": "axis"})}
-
-
-def covariate_table(cohort: Cohort) -> pd.DataFrame:
-    """The phenotypes, and the scans' length and folder where these vary.
-
-    Clusters often follow a site or a batch that no phenotype records, and these two give it away.
-    """
-    given = pd.DataFrame(index=cohort.subjects) if cohort.phenotypes is None else cohort.phenotypes
-    table = given.rename(columns=str)
-    if len(set(lengths := scan_lengths(cohort) or [])) > 1 and "scan_length" not in table:
-        table["scan_length"] = lengths
-    levels = zip_longest(*scan_folders(cohort), fillvalue=".")
-    folders = next((level for level in levels if len(set(level)) > 1), ())
-    if 1 < len(set(folders)) <= len(folders) / 2 and "scan_folder" not in table:  # not one for each subject
-        table["scan_folder"] = folders
-    return table
-
-
-def scan_folders(cohort: Cohort) -> list[tuple[str, ...]]:
-    """The folders on the way to each subject's first scan."""
-    paths = {file["subject"]: PurePath(file["path"]) for file in reversed(cohort.files) if file["used"]}
-    return [paths.get(name, PurePath()).parent.parts for name in cohort.subjects]
 
 
 def to_csv(table: pd.DataFrame) -> str:

@@ -11,7 +11,8 @@ import pandas as pd
 from ..core.errors import listing
 from ..covariates import PERMUTATIONS
 from ..io import Cohort
-from .tables import DERIVED, covariate_table, has_follow_up, is_refined, shown_names
+from ..io.inputs import DERIVED, covariate_table
+from .tables import has_follow_up, is_refined, shown_names
 
 NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
 MAX_NAMED = 5

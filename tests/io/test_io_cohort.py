@@ -10,7 +10,7 @@ from scipy.io import savemat
 from scehg import InputError, ScehgWarning, load_cohort
 from scehg.core.validation import check_series
 from scehg.io import read_phenotypes
-from scehg.io.atlas import aal_regions
+from scehg.io.regions.atlas import aal_regions
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -15,7 +15,7 @@ import pytest
 from scipy.io import savemat
 
 from scehg import InputError, ScehgWarning, load_cohort
-from scehg.io import sources
+from scehg.io.decode import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -238,9 +238,9 @@ def test_nothing_is_unpickled(load, tmp_path, form):
 
 
 def test_limits_on_size(load, monkeypatch):
-    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 2**20)
-    monkeypatch.setattr(sources, "MAX_FILE_VALUES", 1000)
-    monkeypatch.setattr(sources, "MAX_FILES", 10)
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MAX_FILE_VALUES", 1000)
+    monkeypatch.setattr(limits, "MAX_FILES", 10)
     large = bytes(2**21)
     packed = zlib.compress(large)
     for name, content, limit in [

@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 
 from scehg import InputError, ScehgWarning, load_cohort, simulate_cohort
 from scehg.core.validation import check_series
-from scehg.io import decoder, sources
+from scehg.io.decode import decoder, limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -248,7 +248,7 @@ def test_long_lines_and_too_many_regions_are_refused(save, monkeypatch):
     assert len(load_cohort(wide, regions="1-90").regions) == 90
     with pytest.raises(InputError, match="line with more than the limit of 600,000 values"):
         load_cohort(save("line.csv", "1," * 700_000))
-    monkeypatch.setattr(sources, "MAX_LINE_BYTES", 2**20)
+    monkeypatch.setattr(limits, "MAX_LINE_BYTES", 2**20)
     with pytest.raises(InputError, match="line longer than the limit of 1 MB"):
         load_cohort(save("line.csv", "a\n" + "1," * 700_000))
 

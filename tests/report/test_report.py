@@ -17,7 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, simulate_cohort
-from scehg.io.atlas import aal_regions, lobe_centres
+from scehg.io.regions.atlas import aal_regions, lobe_centres
 from scehg.report import save_results, to_networkx
 from scehg.report.tables import to_csv
 

@@ -19,7 +19,7 @@ from experiments.harness.records import read_record
 from experiments.simulation import diagrams
 from scehg import SCEHG
 from scehg.core.errors import InputError, ScehgWarning
-from scehg.io.atlas import aal_regions
+from scehg.io.regions.atlas import aal_regions
 
 SITES = ("Peking_1", "Peking_2", "Peking_3", "KKI")
 SIZE = [5, 4]

@@ -5,9 +5,9 @@ from math import isqrt
 
 import numpy as np
 
-from ..core.arrays import Floats, upper_triangle
-from ..core.errors import InputError, ScehgWarning
-from ..core.validation import check_choice, is_symmetric, unstack
+from ...core.arrays import Floats, upper_triangle
+from ...core.errors import InputError, ScehgWarning
+from ...core.validation import check_choice, is_symmetric, unstack
 
 KINDS = ("correlation", "covariance", "fisher-z", "precision")
 # The share of the variance that negative eigenvalues may hold. Rounding to two decimals gives less.

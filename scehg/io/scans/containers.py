@@ -7,14 +7,16 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, listing
-from ..core.validation import MIN_SUBJECTS, MIN_TIMES, unstack
-from .decoder import Arrays
+from ...core.arrays import Floats
+from ...core.errors import InputError, listing
+from ...core.validation import MIN_SUBJECTS, MIN_TIMES, unstack
+from ..decode.decoder import Arrays
+from ..decode.errors import NotAScan
+from ..decode.formats import stem
+from ..decode.limits import check_count
 from .matrices import mirror
-from .names import has_standard_name, is_run, kind_by_name, other_content, stem
-from .scans import IS_MATRIX, NotAScan, Request, Scan
-from .sources import check_count
+from .names import has_standard_name, is_run, kind_by_name, other_content
+from .scan import IS_MATRIX, Request, Scan
 
 _PREFERRED = re.compile(r"(^|/)ROISignals$|(^|[/_])time_?series$", re.IGNORECASE)
 _SUBJECT_LIST = re.compile(r"subj|participant|(^|[/_])(subs?|ids?)([/_]|$)", re.IGNORECASE)

@@ -9,32 +9,21 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from ..core.errors import InputError, ScehgWarning, listing
-from ..core.validation import MIN_TIMES, is_symmetric
-from .arrays import read_arrays
-from .containers import choose, find_scans, select, titles
-from .matrices import mirror, unflatten
-from .names import (
-    ARRAYS,
-    CIFTI,
-    UNFILTERED,
-    identify,
-    kind_by_name,
-    reason_to_skip,
-    says_matrix,
-    stem,
-    suffix,
-    template,
-)
-from .pipelines import cifti_scan, conn_scans, netcc_regions, netcc_scan
-from .scans import IS_MATRIX, NotAScan, Request, Scan, TooWide, table_scan
-from .sources import Source, find_sources
-from .squares import table_matrices
-from .tables import Table, read_tables
+from ...core.errors import InputError, ScehgWarning, listing
+from ...core.validation import MIN_TIMES
+from ..decode.errors import NotAScan
+from ..decode.formats import suffix
+from ..decode.sources import Source, find_sources
+from ..decode.tables import read_tables
+from ..scans.file import check_scan, file_scans
+from ..scans.matrices import unflatten
+from ..scans.names import UNFILTERED, reason_to_skip, says_matrix
+from ..scans.pipelines import netcc_regions
+from ..scans.scan import IS_MATRIX, Request, Scan, TooWide
+from .names import identify, template
+from .strangers import MOTION_WIDTHS, by_width
 
 MAX_COHORT_VALUES = 1_000_000_000
-
-_MOTION_WIDTHS = (3, 6, 12, 18, 24, 36)  # the parameters, with their derivatives and squares
 
 
 @dataclass
@@ -120,9 +109,9 @@ def _read(source: Source, request: Request, found: Found) -> int:
     if source.named:
         found.named.add(source.path)
     try:
-        scans = _scans(source.path, source.read(), request)
+        scans = file_scans(source.path, source.read(), request)
         for scan in scans:
-            _check(scan, request)
+            check_scan(scan, request)
     except NotAScan as other:
         if other.doubtful and source.named and request.matrices:
             found.faults[source.path] = InputError(f"{source.path}: {other}.")
@@ -140,54 +129,6 @@ def _read(source: Source, request: Request, found: Found) -> int:
         found.scans += scans
         return sum(scan.values.size for scan in scans)
     return 0
-
-
-def _scans(path: str, data: bytes, request: Request) -> list[Scan]:
-    if not data or data.isspace():
-        raise NotAScan("empty, with 0 time points")
-    if suffix(path) in CIFTI:
-        return [cifti_scan(path, data, request)]
-    if suffix(path) in ARRAYS:
-        arrays = read_arrays(path, data)
-        return conn_scans(path, arrays, request) or find_scans(path, arrays, request)
-    tables = read_tables(path, data)
-    if suffix(path) == ".netcc":
-        return [netcc_scan(tables[0])]
-    if suffix(path) == ".netts":
-        request = request._replace(transpose=True)
-    return _from_sheets(path, tables, request) if len(tables) > 1 else _from_table(tables[0], request)
-
-
-def _from_table(table: Table, request: Request) -> list[Scan]:
-    return table_matrices(table) if request.matrices else [table_scan(table, request)]
-
-
-def _from_sheets(path: str, tables: list[Table], request: Request) -> list[Scan]:
-    """A workbook's sheets are chosen as a file's variables are."""
-    sheets = {table.sheet: table for table in tables}
-    names = select(list(sheets), request.variable) if request.variable else list(sheets)
-    names = choose(
-        path, {name: (len(sheets[name].rows), len(sheets[name].rows[-1])) for name in names}, request
-    )
-    scans = []
-    for name, title in zip(names, titles(path, names), strict=True):
-        own = _from_table(sheets[name], request)
-        for scan in own:
-            scan.file, scan.title = path, title if len(own) == 1 else scan.title
-        scans += own
-    return scans
-
-
-def _check(scan: Scan, request: Request) -> None:
-    rows, columns = scan.values.shape
-    if columns < 2:
-        raise NotAScan("has fewer than 2 regions")
-    if not request.matrices or rows > 1:
-        request.check_width(scan.path, columns)
-    if request.matrices:
-        scan.kind = scan.kind or kind_by_name(stem(scan.file))
-    elif is_symmetric(mirror(scan.values)) and np.nan_to_num(scan.values).any():
-        raise NotAScan(f"square and symmetric, so {IS_MATRIX}")
 
 
 def _unflatten(found: Found) -> None:
@@ -228,7 +169,7 @@ def _fill_in(scans: list[Scan], found: Found) -> None:
 
 def _skip_strangers(found: Found) -> None:
     """Skip a pipeline's other files: those that are unlike the scans in both content and name."""
-    fitting, misfits = _by_width(found.scans)
+    fitting, misfits = by_width(found.scans)
     suspects = [*found.faults, *found.doubtful, *misfits]
     if not fitting or not suspects:
         return
@@ -253,7 +194,7 @@ def _skip_strangers(found: Found) -> None:
         beside_a_scan = not subjects.isdisjoint([*parts[:-1], *phrases])
         if path in misfits and (beside_a_scan or counts[name] > 1):
             rows, columns = misfits[path]  # another atlas would have the scans' length
-            return beside_a_scan and (rows not in lengths or columns in _MOTION_WIDTHS)
+            return beside_a_scan and (rows not in lengths or columns in MOTION_WIDTHS)
         odd_shape = path in misfits and lengths.isdisjoint(misfits[path]) and len(templates) < len(files)
         alone = counts[name] == 1 and (suffix(path) not in suffixes or odd_shape)
         return beside_a_scan or alone or (patterned and "#" not in name)
@@ -265,23 +206,6 @@ def _skip_strangers(found: Found) -> None:
         cause = str(found.faults.pop(path, None) or f"it has {misfits[path][1]} columns").removeprefix(path)
         found.skipped[path] = f"unlike the scans in name and content: {cause.strip(' ,:.')}"
         found.doubtful.append(path)
-
-
-def _by_width(scans: list[Scan]) -> tuple[list[Scan], dict[str, tuple[int, ...]]]:
-    """The scans with the usual regions, and the shape of each other file."""
-    votes: Counter[int] = Counter()
-    for scan in scans:
-        votes[scan.values.shape[1]] += scan.values.shape[1]  # so that regions outvote motion parameters
-    counts = Counter(scan.values.shape[1] for scan in scans)
-    usual = max(votes, key=lambda width: (counts[width] > 1, votes[width]), default=0)
-    known = {label for scan in scans if scan.values.shape[1] == usual for label in scan.labels or []}
-    misfits = {
-        scan.file: scan.values.shape
-        for scan in scans
-        if (width := scan.values.shape[1]) != usual
-        and len(known.intersection(scan.labels or [])) <= width / 2
-    }
-    return [scan for scan in scans if scan.file not in misfits], misfits
 
 
 def _nothing(paths: list[Path], found: Found) -> InputError:

@@ -4,14 +4,16 @@ import re
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.validation import is_symmetric, unstack
+from ...core.errors import InputError
+from ...core.validation import is_symmetric, unstack
+from ..decode.cells import as_label, is_comment
+from ..decode.decoder import Arrays
+from ..decode.errors import NotAScan, reading, require
+from ..decode.formats import stem
+from ..decode.limits import check_count
+from ..decode.tables import Table, to_numbers
 from .containers import stack_scans
-from .decoder import Arrays
-from .names import stem
-from .scans import IS_MATRIX, NotAScan, Request, Scan
-from .sources import check_count, reading, require
-from .tables import Table, as_label, is_comment, to_numbers
+from .scan import IS_MATRIX, Request, Scan
 
 # CONN lists its confounds among the regions.
 _NO_REGION = re.compile(r"(gr[ae]y|white) matter|csf|effect of .*|qc_.*|realignment|scrubbing", re.IGNORECASE)

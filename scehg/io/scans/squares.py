@@ -4,14 +4,16 @@ import re
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..core.errors import InputError
-from ..core.validation import is_symmetric
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ...core.validation import is_symmetric
+from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
+from ..decode.errors import NotAScan
+from ..decode.formats import stem
+from ..decode.tables import Table, to_numbers
 from .containers import stack_scans
 from .matrices import mirror
-from .names import stem
-from .scans import NotAScan, Scan
-from .tables import Table, as_label, extent, is_comment, is_number, is_whole, is_word, to_numbers, uncomment
+from .scan import Scan
 
 
 def table_matrices(table: Table) -> list[Scan]:

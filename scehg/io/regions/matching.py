@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from ..core.errors import InputError, ScehgWarning, listing
-from ..core.validation import MIN_TIMES
-from .scans import TRANSPOSE_HINT, Scan
+from ...core.errors import InputError, ScehgWarning, listing
+from ...core.validation import MIN_TIMES
+from ..scans.scan import TRANSPOSE_HINT, Scan
+from ..scans.signal import dead_regions, dead_rows
 
 _LEAVE_OUT = " drop_incomplete (--drop-incomplete) leaves out such subjects."
 
@@ -108,19 +108,6 @@ def align_regions(
             scan.values = np.ascontiguousarray(scan.values)
             _check_complete(scan, kept)
     return kept, left_out
-
-
-def dead_regions(values: Floats) -> Bools:
-    """Which regions of a series are constant, or missing throughout."""
-    # fmax and fmin pass over NaN, and a comparison with the NaN of an empty region is False.
-    return ~(np.fmax.reduce(values) > np.fmin.reduce(values))
-
-
-def dead_rows(matrix: Floats) -> Bools:
-    """Which regions of a matrix have no connections, and either no variance or no values at all."""
-    off = ~np.eye(len(matrix), dtype=bool)
-    unconnected = ~((np.nan_to_num(matrix) != 0) & off).any(axis=1)
-    return unconnected & (~(np.diag(matrix) > 0) | (np.isnan(matrix) | ~off).all(axis=1))
 
 
 def _live(scan: Scan, matrices: bool) -> set[str]:

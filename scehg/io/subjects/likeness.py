@@ -5,9 +5,9 @@ import re
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..core.arrays import Floats, partial_correlations, upper_triangle
-from ..core.errors import listing
-from ..core.likeness import (
+from ...core.arrays import Floats, partial_correlations, upper_triangle
+from ...core.errors import listing
+from ...core.likeness import (
     ALIKE,
     BATCH,
     MOST_SCANS,

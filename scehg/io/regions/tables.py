@@ -6,23 +6,12 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, listing
+from ...core.errors import InputError, listing
+from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
+from ..decode.formats import FORMATS, stem, suffix
+from ..decode.sources import Paths, as_paths, find_sources
+from ..decode.tables import Table, frame_table, read_tables, to_numbers
 from .atlas import Atlas, aal_regions, describe
-from .names import FORMATS, stem, suffix
-from .sources import Paths, as_paths, find_sources
-from .tables import (
-    Table,
-    as_label,
-    extent,
-    frame_table,
-    is_comment,
-    is_number,
-    is_whole,
-    is_word,
-    read_tables,
-    to_numbers,
-    uncomment,
-)
 
 _THING = r"((roi|region|parcel|node|label|area|atlas)s?[-_. ]*)?"
 _HEADINGS = {

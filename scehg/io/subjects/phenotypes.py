@@ -9,15 +9,15 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from ..core.errors import InputError, ScehgWarning, listing
+from ...core.errors import InputError, ScehgWarning, listing
+from ..decode.cells import ID_COLUMN, MISSING, is_number, is_word
+from ..decode.formats import ARRAYS, TABLES, suffix
+from ..decode.limits import check_count
+from ..decode.sources import Paths, as_paths, find_sources
+from ..decode.tables import Table, frame_table, read_tables, to_numbers
+from ..scans.names import PHENOTYPES
 from .identifiers import Register
-from .names import ARRAYS, PHENOTYPES, TABLES, suffix
-from .sources import Paths, as_paths, check_count, find_sources
-from .tables import MISSING, Table, frame_table, is_number, is_word, read_tables, to_numbers
 
-ID_COLUMN = re.compile(
-    r"(subject|subj|sub|participant)([-_. ]?(id|key))?|((scandir|file|patient|src_subject)[-_. ]?)?id", re.I
-)
 MISSING_CODES = (-999, -9999)  # of ADHD-200 and ABIDE
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 

@@ -8,11 +8,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..core.errors import InputError
+from ...core.errors import InputError
 from .decoder import Arrays, decode, is_hdf5
-from .names import suffix
-from .scans import NotAScan
-from .sources import check_bytes, check_zipped, reading, require, unpacked_limit
+from .errors import NotAScan, reading, require
+from .formats import suffix
+from .limits import check_bytes, check_zipped, unpacked_limit
 
 _COMPRESSED = 15  # the tag of a compressed variable in a MAT-file
 

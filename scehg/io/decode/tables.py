@@ -13,27 +13,13 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
-from ..core.errors import InputError, ScehgWarning
-from .names import suffix
-from .sources import check_cells, check_count, check_lines, check_zipped, reading
-from .text import WESTERN, decode
-
-MISSING = {"", "n/a", "na", "nan", "-nan", "<na>", "null", "-", "–", "—", ".", "?"}
-MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#null!", "#name?"}  # a spreadsheet's errors
-
-_SPACES = " \u00a0\u202f'’"  # as thousands separators
-
-
-def _number(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+)"
-    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
-    return re.compile(rf"[-+−]?(?:{digits}(?:e[-+−]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
-
-
-_POINT, _COMMA = _number(".", ","), _number(",", ".")
-_FROM_POINT = str.maketrans("−", "-", "," + _SPACES)
-_FROM_COMMA = str.maketrans("−,", "-.", "." + _SPACES)
+from ...core.arrays import Floats
+from ...core.errors import InputError, ScehgWarning
+from .cells import COMMA, FROM_COMMA, FROM_POINT, MISSING, POINT, is_number
+from .errors import reading
+from .formats import suffix
+from .limits import check_cells, check_count, check_lines, check_zipped
+from .text import WESTERN, decode_text
 
 
 @dataclass
@@ -81,54 +67,13 @@ def _filled(table: Table, rows: Iterable[tuple[int, list[str]]]) -> Table:
     return table
 
 
-def extent(row: list[str]) -> int:
-    """The number of cells up to the last that is not empty."""
-    return next((len(row) - back for back, cell in enumerate(reversed(row)) if cell), 0)
-
-
-def is_comment(row: list[str]) -> bool:
-    """Whether a row starts with the comment mark of a shell or of MATLAB."""
-    return row[0].startswith(("#", "%")) and is_word(row[0])
-
-
-def uncomment(row: list[str], delimiter: str) -> list[str]:
-    """The row without comment marks, as headers from numpy and AFNI have."""
-    if not is_comment(row):
-        return row
-    row = [cell.lstrip("#% ") for cell in row]
-    return [cell for cell in row if cell or delimiter != " "]
-
-
-def as_label(cell: str) -> str:
-    """2001.0 and 2.001e+03 are region 2001."""
-    if re.fullmatch(r"-?[0-9]+[.,][0-9]*(e\+[0-9]{1,2})?", cell):
-        number = float(cell.replace(",", "."))
-        return f"{number:.0f}" if number.is_integer() else cell
-    return cell
-
-
-def is_whole(cell: str) -> bool:
-    """Whether a cell is a whole number that could be an identifier."""
-    return bool(re.fullmatch("-?[0-9]{1,15}", as_label(cell)))
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell is a number, with a decimal point or a decimal comma."""
-    return len(cell) < 100 and bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
-
-
-def is_word(cell: str) -> bool:
-    """Whether a cell is neither a number nor missing."""
-    return cell.lower() not in MISSING and not is_number(cell)
-
-
 def to_numbers(cells: Sequence[str], table: Table) -> Floats | None:
     """Read cells that share one decimal mark, with NaN where missing. None if they are not all numbers."""
     try:
         return np.array(cells, dtype=float)
     except ValueError:
         present = [cell for cell in cells if cell.lower() not in MISSING]
-    point, comma = (all(map(style.fullmatch, present)) for style in (_POINT, _COMMA))
+    point, comma = (all(map(style.fullmatch, present)) for style in (POINT, COMMA))
     if not point and not comma:
         return None
     if point and comma:
@@ -138,13 +83,13 @@ def to_numbers(cells: Sequence[str], table: Table) -> Floats | None:
                 "Save the file with decimal points and no thousands separators."
             )
         comma = bool(doubtful)
-    plain = _FROM_COMMA if comma else _FROM_POINT
+    plain = FROM_COMMA if comma else FROM_POINT
     return np.array([np.nan if cell.lower() in MISSING else float(cell.translate(plain)) for cell in cells])
 
 
 def _text_rows(table: Table, data: bytes) -> Iterable[tuple[int, list[str]]]:
     check_lines(table.path, data)
-    text, page = decode(data)
+    text, page = decode_text(data)
     text = normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{table.path} is not text: it is damaged, or its extension is wrong.")

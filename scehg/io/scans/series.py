@@ -2,21 +2,16 @@
 
 import re
 import warnings
-from dataclasses import dataclass, field
 from itertools import islice, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
-from ..core.errors import InputError, ScehgWarning, listing
-from ..core.validation import MAX_REGIONS, too_many_regions
-from .names import stem
-from .phenotypes import ID_COLUMN
-from .tables import Table, as_label, extent, is_comment, is_number, is_whole, is_word, to_numbers, uncomment
-
-TRANSPOSE_HINT = "If rows are regions and columns are time points, use transpose (--transpose)."
-IS_MATRIX = "a connectivity matrix, not a time series; matrices (--matrices) reads these"
+from ...core.errors import InputError, ScehgWarning, listing
+from ...core.validation import MAX_REGIONS
+from ..decode.cells import ID_COLUMN, as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
+from ..decode.errors import NotAScan
+from ..decode.tables import Table, to_numbers
+from .scan import TRANSPOSE_HINT, Request, Scan
 
 _MARGIN = "An empty first or last column was left out"
 _BOOKKEEPING = re.compile(
@@ -26,53 +21,6 @@ _BOOKKEEPING = re.compile(
 )
 _MOTION = re.compile(r"(trans|rot)_?[xyz]|framewise_?displacement|(std_)?dvars|._comp_cor_\d+|yaw", re.I)
 _TRAITS = re.compile(r"age|sex|gender|dx|dx_group|diagnosis|cluster|region_a", re.IGNORECASE)
-
-
-class NotAScan(InputError):
-    """The file holds something else. `doubtful` where it may be a subject's scan gone wrong."""
-
-    def __init__(self, reason: str, doubtful: bool = True) -> None:
-        super().__init__(reason)
-        self.doubtful = doubtful
-
-
-class TooWide(InputError):
-    """More regions than can be fitted. Every other file will be as wide, so none is read."""
-
-
-class Request(NamedTuple):
-    """What the user said of the files."""
-
-    matrices: bool = False
-    transpose: bool = False
-    variable: str | None = None
-    some_regions: bool = False  # only some will be chosen, so a file may have more than can be fitted
-
-    def check_width(self, path: str, width: int) -> None:
-        """Refuse a scan with more regions than the limit."""
-        if width > MAX_REGIONS and not self.some_regions:
-            raise TooWide(f"{path}: {too_many_regions(width)}")
-
-
-@dataclass
-class Scan:
-    """One (time, region) table, NaN where missing; or one matrix, as a single row if it is flattened."""
-
-    path: str  # file/variable, where a file holds several
-    values: Floats
-    labels: list[str] | None = None
-    remarks: list[str] = field(default_factory=list)
-    file: str = ""
-    title: str = ""  # the name that tells its subject and run
-    first_line: list[str] | None = None  # as it was written, in case it proves to be a header
-    kind: str | None = None  # of a matrix, where the file says it
-    used: Bools | None = None  # the time points that the file marks as part of the scan
-    breaks: list[int] = field(default_factory=list)
-    censored: int = 0
-
-    def __post_init__(self) -> None:
-        self.file = self.file or self.path
-        self.title = self.title or stem(self.path)
 
 
 def table_scan(table: Table, request: Request) -> Scan:

@@ -6,11 +6,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..core.arrays import Floats, upper_triangle
-from ..core.errors import InputError, ScehgWarning
-from .names import ARRAYS, Identity, natural_key, suffix
-from .regions import dead_regions
-from .scans import Scan
+from ...core.arrays import upper_triangle
+from ...core.errors import InputError, ScehgWarning
+from ..decode.formats import ARRAYS, suffix
+from ..scans.scan import Scan
+from ..scans.signal import dead_regions
+from .names import Identity, natural_key
 
 Runs = dict[str, list[Scan]]  # by subject
 
@@ -53,33 +54,6 @@ def group_runs(identified: list[tuple[Scan, Identity]], matrices: bool) -> tuple
                 repeats[runs.pop(run).path] = "joins runs that were read one by one"
         grouped[subject] = [runs[run] for run in sorted(runs, key=lambda run: natural_key(" ".join(run)))]
     return grouped, repeats
-
-
-def censor(scan: Scan) -> None:
-    """Leave out the volumes that were censored, which are zero or missing in every region."""
-    live = scan.values[:, ~dead_regions(scan.values)]
-    missing, zero = np.isnan(live), live == 0
-    blank = (missing | zero).all(axis=1)
-    if zero[~blank].sum() > 0.1 * zero[~blank].size:  # in counts, a row of zeros is a measurement
-        blank = missing.all(axis=1)
-    blank &= live.size > 0
-    wanted = np.ones_like(blank) if scan.used is None else scan.used
-    if (kept := np.flatnonzero(wanted & ~blank)).size < len(blank):
-        stretch = np.searchsorted(scan.breaks, kept, side="right")
-        scan.breaks = (np.flatnonzero((np.diff(kept) > 1) | (np.diff(stretch) > 0)) + 1).tolist()
-        scan.values, scan.censored = scan.values[kept], int((wanted & blank).sum())
-    if scan.used is not None:
-        scan.remarks.append("Only the time points of the file's condition were used")
-
-
-def join(runs: list[Scan]) -> tuple[Floats, list[int]]:
-    """One series from a subject's runs, and the rows at which time is broken."""
-    if len(runs) == 1:
-        return runs[0].values, runs[0].breaks
-    starts = np.cumsum([0, *(len(run.values) for run in runs[:-1])]).tolist()
-    breaks = [start + row for start, run in zip(starts, runs, strict=True) for row in (0, *run.breaks)]
-    # Runs differ in their baselines, and the step between two would pass for connectivity.
-    return np.vstack([run.values - run.values.mean(axis=0) for run in runs]), breaks[1:]
 
 
 def _preference(scan: Scan) -> tuple[bool, bool, bool, int, str]:

@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..core.errors import InputError, listing
+from ..core.regions import are_positions
 from ..covariates import check_kinds, match_columns, spelling
-from ..io import Cohort, load_cohort
-from ..io.atlas import aal_regions
-from .tables import DERIVED, covariate_table, scan_folders, scan_lengths
+from .cohort import Cohort
+from .load import load_cohort
+from .regions.atlas import aal_regions
 
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
+DERIVED = ("scan_length", "scan_folder")  # phenotypes that need no table
 KEPT_OPTIONS = ("pattern", "transpose", "matrix_kind", "variable")
 
 
@@ -58,8 +62,6 @@ def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[st
 
 def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `load_cohort` that would read other files as `cohort` was read, down to its regions."""
-    from ..refined.subjects import are_positions
-
     reading = {name: settings[name] for name in KEPT_OPTIONS if name in settings}
     notes = " ".join(cohort.notes)
     if "AAL regions were averaged into" in notes:  # only the notes tell what went into the lobes
@@ -101,3 +103,30 @@ def _fitted_confounds(model: "Subtypes", cohort: Cohort) -> pd.DataFrame | None:
     if lacking := [name for name, column in columns.items() if column not in known]:
         raise InputError(f"The fit adjusted for {listing(lacking)}, which the new subjects' phenotypes lack.")
     return pd.DataFrame({name: known[column] for name, column in columns.items()}) if columns else None
+
+
+def scan_lengths(cohort: Cohort) -> list[int] | None:
+    """Each subject's number of time points, if that is known."""
+    return [len(series) for series in cohort.series] or cohort.n_times
+
+
+def covariate_table(cohort: Cohort) -> pd.DataFrame:
+    """The phenotypes, and the scans' length and folder where these vary.
+
+    Clusters often follow a site or a batch that no phenotype records, and these two give it away.
+    """
+    given = pd.DataFrame(index=cohort.subjects) if cohort.phenotypes is None else cohort.phenotypes
+    table = given.rename(columns=str)
+    if len(set(lengths := scan_lengths(cohort) or [])) > 1 and "scan_length" not in table:
+        table["scan_length"] = lengths
+    levels = zip_longest(*scan_folders(cohort), fillvalue=".")
+    folders = next((level for level in levels if len(set(level)) > 1), ())
+    if 1 < len(set(folders)) <= len(folders) / 2 and "scan_folder" not in table:  # not one for each subject
+        table["scan_folder"] = folders
+    return table
+
+
+def scan_folders(cohort: Cohort) -> list[tuple[str, ...]]:
+    """The folders on the way to each subject's first scan."""
+    paths = {file["subject"]: PurePath(file["path"]) for file in reversed(cohort.files) if file["used"]}
+    return [paths.get(name, PurePath()).parent.parts for name in cohort.subjects]

@@ -28,7 +28,7 @@ _EVERYDAY_LETTERS = {
 }
 
 
-def decode(data: bytes) -> tuple[str, str | None]:
+def decode_text(data: bytes) -> tuple[str, str | None]:
     """The text, and the code page that had to be assumed if it is not Unicode."""
     for mark, encoding in _BOMS:
         if data.startswith(mark):

@@ -5,8 +5,9 @@ import warnings
 from collections import defaultdict
 from itertools import takewhile
 
-from ..core.errors import ScehgWarning, listing
-from .names import FORMATS, without_runs
+from ...core.errors import ScehgWarning, listing
+from ..decode.formats import FORMATS
+from .names import without_runs
 
 _EXTENSION = "|".join(map(re.escape, (*FORMATS, ".nii", ".nii.gz")))
 # "sub-", ABIDE's site in "Pitt_0050003", a spreadsheet's quote or ".0", and a file's extension.

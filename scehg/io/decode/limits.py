@@ -1,0 +1,81 @@
+"""The limits on size, which keep a damaged or hostile file from taking all memory or time."""
+
+import io
+import zipfile
+from pathlib import Path
+
+from ...core.errors import InputError
+from .formats import ARRAYS
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_VALUES = 10_000_000
+MAX_LINE_BYTES = 16 * 2**20
+MAX_LINE_VALUES = 600_000  # the flattened triangle of a thousand regions
+STACK_FACTOR = 16  # a binary file may hold a whole cohort, and may be this much larger
+MAX_FILES = 500_000
+MAX_ARCHIVE_BYTES = 64 * 2**30
+MAX_EXPANSION = 100  # scans shrink about threefold; only an archive bomb shrinks a hundredfold
+
+
+def check_bytes(path: str, size: int, limit: int | None = None) -> None:
+    """Refuse a file that is, or unpacks to, more than the limit."""
+    limit = limit or MAX_FILE_BYTES * (STACK_FACTOR if path.lower().endswith(ARRAYS) else 1)
+    if size > limit:
+        raise InputError(f"{path} holds more than the limit of {limit >> 20:,} MB for one file.")
+
+
+def unpacked_limit(packed: int) -> int:
+    """How many bytes a binary file of this size may unpack to."""
+    return min(max(MAX_FILE_BYTES, STACK_FACTOR * packed), STACK_FACTOR * MAX_FILE_BYTES)
+
+
+def archive_limit(packed: int) -> int:
+    """How many bytes an archive of this size may unpack to."""
+    return min(MAX_ARCHIVE_BYTES, max(MAX_FILE_BYTES, MAX_EXPANSION * packed))
+
+
+def check_files(path: Path, count: int) -> None:
+    """Refuse a folder or an archive of more files than the limit."""
+    if count > MAX_FILES:
+        raise InputError(f"{path}: more files than the limit of {MAX_FILES:,}.")
+
+
+def check_lines(path: str, data: bytes) -> None:
+    """Refuse a line longer than the limit, before the text is decoded."""
+    start = 0
+    while (end := start + MAX_LINE_BYTES) < len(data):
+        if not (start := max(data.rfind(b"\n", start, end), data.rfind(b"\r", start, end)) + 1):
+            raise InputError(f"{path} has a line longer than the limit of {MAX_LINE_BYTES >> 20} MB.")
+
+
+def check_cells(path: str, counts: list[int]) -> None:
+    """Refuse lines with these numbers of cells, if one or all together exceed the limits."""
+    check_count(path, sum(counts))
+    if max(counts, default=0) > MAX_LINE_VALUES:
+        raise InputError(f"{path} has a line with more than the limit of {MAX_LINE_VALUES:,} values.")
+
+
+def check_count(path: str, values: int) -> None:
+    """Refuse a table of more values than the limit."""
+    if values > MAX_FILE_VALUES:
+        raise InputError(f"{path} holds more than the limit of {MAX_FILE_VALUES:,} values for one file.")
+
+
+def check_zipped(path: str, data: bytes, limit: int | None = None) -> None:
+    """Refuse a .npz or .xlsx file, each a zip inside, that unpacks to more than the limit."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_bytes(path, unzipped_size(archive), limit)
+
+
+def check_unpacked(archive: Path, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{archive} unpacks to more than the limit of {limit >> 20:,} MB for an archive of its size."
+        )
+
+
+def unzipped_size(archive: zipfile.ZipFile) -> int:
+    # With the rarer methods, zipfile does not stop at the size that a member states.
+    if {member.compress_type for member in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise OSError(0, "it is not compressed with Deflate, the usual method of zip files")
+    return sum(member.file_size for member in archive.infolist())

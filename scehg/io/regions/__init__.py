@@ -1,0 +1,1 @@
+"""Regions: their labels, atlases, and matching and choosing them."""

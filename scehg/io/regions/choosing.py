@@ -1,0 +1,58 @@
+"""Choose regions by name, glob, network or position."""
+
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from numbers import Integral
+
+from ...core.errors import InputError, listing
+from .atlas import Atlas
+
+_RANGE = re.compile(r"([0-9]{1,15})(?:\s*[-–:]\s*([0-9]{1,15}))?")
+
+
+def choose_regions(given: str | Sequence[str | int], labels: list[str], atlas: Atlas) -> list[str]:
+    """The labels that `given` asks for, in its order.
+
+    Text in a list is first of all a label, so that one cohort's ``regions`` choose the same in another.
+    """
+    known, typed = set(labels), isinstance(given, str)
+    items = [given] if isinstance(given, str | Integral) else list(given)
+    if not typed and items and all(isinstance(item, str) and item in known for item in items):
+        return list(dict.fromkeys(map(str, items)))
+    numbers = [item for item in items if isinstance(item, str) and item.isdecimal() and not typed]
+    if (unknown := [item for item in numbers if item not in known]) and all(map(str.isdecimal, labels)):
+        raise InputError(f"No scan has region {listing(unknown)}. The regions are {listing(labels, 10)}.")
+    names = {*known, *atlas.names.values()}
+    words = [
+        word.strip()
+        for item in map(str, items)
+        for word in ([item] if item in names else item.split(","))
+        if word.strip()
+    ]
+    # Where the files number their regions, those are the numbers that the user sees.
+    ends = [end for word in words if (match := _RANGE.fullmatch(word)) for end in match.groups() if end]
+    by_label = "0" not in known and known.issuperset(ends) and all(isinstance(item, str) for item in items)
+    chosen = [label for word in words for label in _look_up(word, labels, atlas, by_label)]
+    return list(dict.fromkeys(chosen))
+
+
+def _look_up(word: str, labels: list[str], atlas: Atlas, by_label: bool) -> list[str]:
+    match = _RANGE.fullmatch(word)
+    if word in labels and (by_label or not match or match[2]):
+        return [word]
+    if match:
+        first, last = int(match[1]), int(match[2] or match[1])
+        numbers = {label: int(own[0]) for label in labels if (own := re.search("[0-9]{1,15}$", label))}
+        if 1 <= first <= last <= len(labels) and not by_label:
+            return labels[first - 1 : last]
+        if first <= last and first and {first, last} <= set(numbers.values()):
+            return [label for label, number in numbers.items() if first <= number <= last]
+        raise InputError(f"No regions {word}: positions run from 1 to {len(labels)}.")
+    for names in {label: label for label in labels}, atlas.names, atlas.networks:
+        exact = [label for label in labels if names.get(label) == word]
+        loose = [label for label in labels if fnmatchcase(names.get(label, "").casefold(), word.casefold())]
+        if exact or loose:
+            return exact or loose
+    shown = [atlas.names.get(label, label) for label in labels]
+    raise InputError(f"No scan has a region {word!r}. The regions are {listing(shown, 10)}.")

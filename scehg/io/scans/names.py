@@ -1,0 +1,97 @@
+"""What the name of a file or an array says of its content."""
+
+import re
+from pathlib import PurePosixPath
+
+from ..decode.formats import ARCHIVES, FORMATS, stem, suffix
+
+FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # the two variants of an ADHD-200 scan
+PHENOTYPES = re.compile(r"phenotyp|^participants$|^demographics?$", re.IGNORECASE)
+
+_NOT_SCANS = {
+    "a phenotype table": PHENOTYPES.pattern,
+    "a motion or confound table": (
+        r"(?<![a-z])(?<!task-)((head)?motion|movement|confounds?|nuisance|outliers)"
+        r"([-_. ]?(param[a-z]*|regressors|timeseries|table|[0-9]+))*+$"
+        r"|^(motion|confounds?)[-_.](?!corr)|^(?-i:rp_)|^fd_(power|jenkinson|vandijk)|^dfile[._]|_design$"
+    ),
+    "a table about the scans or the atlas": (
+        r"^roi_(orderkey|centerofmass)|^(readme|licen[cs]e|changes)$|^sub-.*_(scans|sessions|events|qc)$"
+        r"|(^|_)(labels|coords|coordinates|dseg|coverage|reho|alff)$"
+    ),
+    "a result of scehg": (
+        r"^(edges|tuning|q_values|stability|axes|power|(axis_)?associations|axis_edges)$"
+        r"|^(correlation_)?differences(_by_region|_by_network)?$"
+    ),
+}
+MATRIX_NAME = r"^roicorrelation(_fisherz)?(_|$)|_(relmat|conmat|connectome|boldmap)$"
+SERIES_NAME = r"^roisignals(_|$)|(^|[-_. ])time[-_ ]?series$"
+
+BIDS = re.compile(
+    r"sub-[a-z0-9]+(?=_(?:[a-z]+-[a-z0-9+]+_)*"
+    r"(?:[a-z]+-[a-z0-9+]+|timeseries|bold|relmat|conmat|connectome|boldmap)$)",
+    re.IGNORECASE,
+)
+HCP = re.compile(r"(?:^|[-_. ])([rt]fMRI_[a-z]+)([0-9][a-z]?)?(?:_7T)?(?:_(LR|RL|AP|PA))?(?=$|[-_. ])", re.I)
+RUN = re.compile(
+    r"(?:^|[-_. ])(ses-[a-z0-9]+|(?:run|ses|session)[-_ ]?[0-9]+(?:_rest_[0-9]+)?)(?=$|[-_. ])", re.I
+)
+
+
+def is_run(name: str) -> bool:
+    """Whether a folder's or a variable's name only marks a session or a run."""
+    return bool(RUN.fullmatch(name := PurePosixPath(name).name) or HCP.fullmatch(name))
+
+
+def has_standard_name(name: str) -> bool:
+    """Whether a variable is named as a BIDS file would be."""
+    return bool(BIDS.match(PurePosixPath(name).name))
+
+
+def kind_by_name(name: str) -> str | None:
+    """The kind of matrix that a file or variable says it is, where the values alone could mislead."""
+    words = {"fisher-z": r"fisher", "precision": r"precision|inv(erse)?[-_ ]?cov"}
+    return next((kind for kind, word in words.items() if re.search(word, name, re.IGNORECASE)), None)
+
+
+def other_content(name: str) -> str:
+    """What a file or variable of this name holds, if that is no scan."""
+    leaf = PurePosixPath(name).name
+    return next((reason for reason, words in _NOT_SCANS.items() if re.search(words, leaf, re.IGNORECASE)), "")
+
+
+def says_matrix(path: str) -> bool | None:
+    """Whether the name is that of a matrix or of a series; None if it does not say, or may hold both."""
+    if suffix(path) in (".h5", ".hdf5"):
+        return None
+    if suffix(path) in (".pconn.nii", ".netcc") or re.search(MATRIX_NAME, stem(path), re.IGNORECASE):
+        return True
+    if suffix(path) in (".ptseries.nii", ".netts") or re.search(SERIES_NAME, stem(path), re.IGNORECASE):
+        return False
+    return None
+
+
+def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
+    """Why a file is not to be read as a scan, judging by its name; empty if it may be one.
+
+    An unfiltered ADHD-200 scan is read only on request: by `unfiltered`, or by a pattern that its filtered
+    twin would not match.
+    """
+    file = PurePosixPath(path)
+    if pattern and not _matches(path, pattern):
+        return f"does not match the pattern {pattern}"
+    if file.name.lower().endswith(ARCHIVES):
+        return "an archive inside a folder or archive; give its own path to read it"
+    if suffix(path) not in FORMATS:
+        return f"not one of the formats {', '.join(FORMATS)}"
+    if reason := other_content(stem(path)):
+        return reason
+    if file.name.startswith(UNFILTERED) and not unfiltered:
+        twin = file.with_name(file.name.replace(UNFILTERED, FILTERED))
+        if not pattern or _matches(str(twin), pattern):
+            return f"an unfiltered ADHD-200 scan; the pattern {UNFILTERED}* reads these instead"
+    return ""
+
+
+def _matches(path: str, pattern: str) -> bool:
+    return PurePosixPath(path.lower()).match(pattern.lower().replace("**/", "*/"))

@@ -1,0 +1,51 @@
+"""One scan, and what the user said of the files."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ...core.arrays import Bools, Floats
+from ...core.errors import InputError
+from ...core.validation import MAX_REGIONS, too_many_regions
+from ..decode.formats import stem
+
+TRANSPOSE_HINT = "If rows are regions and columns are time points, use transpose (--transpose)."
+IS_MATRIX = "a connectivity matrix, not a time series; matrices (--matrices) reads these"
+
+
+class TooWide(InputError):
+    """More regions than can be fitted. Every other file will be as wide, so none is read."""
+
+
+class Request(NamedTuple):
+    """What the user said of the files."""
+
+    matrices: bool = False
+    transpose: bool = False
+    variable: str | None = None
+    some_regions: bool = False  # only some will be chosen, so a file may have more than can be fitted
+
+    def check_width(self, path: str, width: int) -> None:
+        """Refuse a scan with more regions than the limit."""
+        if width > MAX_REGIONS and not self.some_regions:
+            raise TooWide(f"{path}: {too_many_regions(width)}")
+
+
+@dataclass
+class Scan:
+    """One (time, region) table, NaN where missing; or one matrix, as a single row if it is flattened."""
+
+    path: str  # file/variable, where a file holds several
+    values: Floats
+    labels: list[str] | None = None
+    remarks: list[str] = field(default_factory=list)
+    file: str = ""
+    title: str = ""  # the name that tells its subject and run
+    first_line: list[str] | None = None  # as it was written, in case it proves to be a header
+    kind: str | None = None  # of a matrix, where the file says it
+    used: Bools | None = None  # the time points that the file marks as part of the scan
+    breaks: list[int] = field(default_factory=list)
+    censored: int = 0
+
+    def __post_init__(self) -> None:
+        self.file = self.file or self.path
+        self.title = self.title or stem(self.path)

@@ -1,0 +1,46 @@
+"""Where a scan has a signal: its live regions, and the time points that were not censored."""
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from .scan import Scan
+
+
+def dead_regions(values: Floats) -> Bools:
+    """Which regions of a series are constant, or missing throughout."""
+    # fmax and fmin pass over NaN, and a comparison with the NaN of an empty region is False.
+    return ~(np.fmax.reduce(values) > np.fmin.reduce(values))
+
+
+def dead_rows(matrix: Floats) -> Bools:
+    """Which regions of a matrix have no connections, and either no variance or no values at all."""
+    off = ~np.eye(len(matrix), dtype=bool)
+    unconnected = ~((np.nan_to_num(matrix) != 0) & off).any(axis=1)
+    return unconnected & (~(np.diag(matrix) > 0) | (np.isnan(matrix) | ~off).all(axis=1))
+
+
+def censor(scan: Scan) -> None:
+    """Leave out the volumes that were censored, which are zero or missing in every region."""
+    live = scan.values[:, ~dead_regions(scan.values)]
+    missing, zero = np.isnan(live), live == 0
+    blank = (missing | zero).all(axis=1)
+    if zero[~blank].sum() > 0.1 * zero[~blank].size:  # in counts, a row of zeros is a measurement
+        blank = missing.all(axis=1)
+    blank &= live.size > 0
+    wanted = np.ones_like(blank) if scan.used is None else scan.used
+    if (kept := np.flatnonzero(wanted & ~blank)).size < len(blank):
+        stretch = np.searchsorted(scan.breaks, kept, side="right")
+        scan.breaks = (np.flatnonzero((np.diff(kept) > 1) | (np.diff(stretch) > 0)) + 1).tolist()
+        scan.values, scan.censored = scan.values[kept], int((wanted & blank).sum())
+    if scan.used is not None:
+        scan.remarks.append("Only the time points of the file's condition were used")
+
+
+def join(runs: list[Scan]) -> tuple[Floats, list[int]]:
+    """One series from a subject's runs, and the rows at which time is broken."""
+    if len(runs) == 1:
+        return runs[0].values, runs[0].breaks
+    starts = np.cumsum([0, *(len(run.values) for run in runs[:-1])]).tolist()
+    breaks = [start + row for start, run in zip(starts, runs, strict=True) for row in (0, *run.breaks)]
+    # Runs differ in their baselines, and the step between two would pass for connectivity.
+    return np.vstack([run.values - run.values.mean(axis=0) for run in runs]), breaks[1:]
