@@ -20,6 +20,7 @@ from .core.errors import InputError, ScehgWarning
 READING: dict[str, Any] = {
     **dict.fromkeys(["lobes", "transpose", "drop_dead_regions", "matrices", "drop_incomplete"], False),
     **dict.fromkeys(["pattern", "matrix_kind", "n_times", "variable", "scan_regions", "regions", "atlas"]),
+    **dict.fromkeys(["id_column", "z_scale"]),
     **{"keep": [], "exclude": []},
 }
 
@@ -60,11 +61,17 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "result", type=_folder, metavar="RESULT", help="the folder of a fit by --method refined"
     )
+    about = "Show what a fit would read, and draft the scan table, which says which data are whose."
+    inspect = commands.add_parser("inspect", help=about, description=about)
+    inspect.set_defaults(run=_inspect, method=None)
+    add = inspect.add_argument_group("output").add_argument
+    add("--out", type=_folder, metavar="CSV", help="write the scan table, to edit and to give to fit")
+    add("--force", action="store_true", help="replace a file of that name, which is kept under another")
     about = "Write a small simulated cohort to DIR/cohort, and fit it."
     demo = commands.add_parser("demo", help=about, description=about)
     demo.set_defaults(run=_demo)
-    for command in fit, predict:
-        _add_reading(command, command is fit)
+    for command in fit, predict, inspect:
+        _add_reading(command, command is not predict)
 
     count = _number(int, lambda value: value >= 1, "a whole number of at least 1")
     seed = _number(int, lambda value: 0 <= value < 2**32, "a whole number from 0 to 4294967295")
@@ -115,7 +122,12 @@ def _add_reading(command: argparse.ArgumentParser, fitting: bool) -> None:
     """Options that are not given stay unset, so that `predict` can take them from the fit."""
     switch: Any = "store_true" if fitting else argparse.BooleanOptionalAction
     add = command.add_argument_group("input", argument_default=argparse.SUPPRESS).add_argument
-    add("inputs", nargs="+", metavar="INPUT", help="files, folders, globs, or .tar.gz or .zip archives")
+    add(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a scan table; or files, folders, globs, or .tar.gz or .zip archives",
+    )
     add("--pattern", metavar="GLOB", help="read only the files that match; put it in quotes")
     add(
         "--variable", metavar="NAME", help="the array to read from .mat, .npz or HDF5 files that hold several"
@@ -124,10 +136,20 @@ def _add_reading(command: argparse.ArgumentParser, fitting: bool) -> None:
     add("--matrices", action=switch, help="the files hold connectivity matrices, not time series")
     kinds = ["correlation", "covariance", "fisher-z", "precision"]
     add("--matrix-kind", choices=kinds, help="what the matrices hold, where their values do not tell")
+    scale = _number(float, lambda value: 0 < value < float("inf"), "a number above 0")
+    add(
+        "--z-scale",
+        type=scale,
+        metavar="FACTOR",
+        help="the matrices hold Fisher z times this, as z statistics do",
+    )
     about = "the time points behind each matrix: a number, or a phenotype column"
     add("--n-times", type=lambda text: int(text) if text.isdecimal() else text, metavar="N", help=about)
     about = "a table with a row a subject; may be repeated"
     add("--phenotypes", action="append", default=None, metavar="CSV", help=about)
+    add(
+        "--id-column", metavar="COLUMN", help="the phenotypes' identifiers, where their heading does not tell"
+    )
 
     add = command.add_argument_group("subjects and regions", argument_default=argparse.SUPPRESS).add_argument
     about = 'only the subjects whose phenotypes meet it, such as "age<6"; may be repeated'
@@ -163,12 +185,13 @@ def _folder(text: str) -> Path:
     return Path(text).expanduser() if text.startswith("~/") else Path(text)
 
 
-def _load_libraries(method: str) -> None:
+def _load_libraries(method: str | None) -> None:
     """Import with the garbage collector paused. Imports are most of a small run, and this saves a quarter."""
     gc.disable()
     try:
         import_module(".report", __package__)
-        import_module(".refined" if method == "refined" else ".estimator", __package__)
+        if method:
+            import_module(".refined" if method == "refined" else ".estimator", __package__)
     finally:
         gc.freeze()
         gc.enable()
@@ -239,6 +262,25 @@ def _predict(options: argparse.Namespace, doubts: list[str]) -> None:
         )
         run = save_prediction(options.out, model, cohort, confounds, *arguments)
     _conclude(options.out, run)
+
+
+def _inspect(options: argparse.Namespace, doubts: list[str]) -> None:
+    from .core.validation import check_series
+    from .io import inspect_cohort
+    from .report.inspection import check_table_path, describe, save_table
+
+    if options.out:
+        check_table_path(options.out, options.force)
+    found = inspect_cohort(options.inputs, phenotypes=options.phenotypes, **_given(options))
+    _say("\n".join(describe(found)))
+    if options.out:
+        save_table(found, options.out)
+        _say(f"\nWrote {options.out}. Check it, and give it to `scehg fit` with the same options.")
+    else:
+        _say("\nAdd --out scans.csv for the table of which data are whose, to check or edit.")
+    if found.problem:
+        raise InputError(f"A fit would stop: {found.problem}")
+    check_series(found.cohort, min_subjects=1)
 
 
 def _given(options: argparse.Namespace) -> dict[str, Any]:

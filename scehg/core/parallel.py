@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
 from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
@@ -53,7 +54,16 @@ def parallel_map(
         elif effective_n_jobs(n_jobs) == 1:  # a pool would cost more than the smallest tasks
             results = (_run_task(function, item, limit=False) for item in items)
         else:
-            pool = Parallel(n_jobs, prefer="processes" if processes else "threads", return_as="generator")
+            # A backend that the user chose may be unable to yield results as they come.
+            own = (
+                None
+                if get_active_backend()[0].supports_return_generator
+                else "loky"
+                if processes
+                else "threading"
+            )
+            prefer = "processes" if processes else "threads"
+            pool = Parallel(effective_n_jobs(n_jobs), own, prefer=prefer, return_as="generator")
             results = pool(delayed(_run_task)(function, item) for item in items)
         yield from tqdm(results, progress, total=len(items), disable=progress is None, delay=2, leave=False)
 

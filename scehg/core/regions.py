@@ -1,8 +1,41 @@
-"""Find regions by their labels."""
+"""The one rule by which regions are matched: in files and DataFrames, for a fit and for new subjects."""
 
+import warnings
 from collections.abc import Sequence
+
+from .errors import InputError, ScehgWarning, listing
+
+
+def positions(count: int) -> list[str]:
+    """The numbers that stand in for names."""
+    return list(map(str, range(count)))
 
 
 def are_positions(names: Sequence[str]) -> bool:
     """Whether these are the numbers that stand in for names."""
-    return list(names) == [str(index) for index in range(len(names))]
+    return list(names) == positions(len(names))
+
+
+def match_regions(labels: Sequence[str] | None, wanted: Sequence[str], whose: str) -> list[int]:
+    """Where each `wanted` region is among `labels`, which are None for as many regions without any.
+
+    Labels decide, in any order. Only if one side has none do positions, with a warning.
+    """
+    place = {label: index for index, label in enumerate(labels or [])}
+    if labels and len(place) < len(labels):
+        twice = next(label for index, label in enumerate(labels) if place[label] != index)
+        raise InputError(f"{whose} has two regions named {twice}.")
+    if not (missing := [region for region in wanted if region not in place]):
+        return [place[region] for region in wanted]
+    if labels and not (len(labels) == len(wanted) and (are_positions(labels) or are_positions(wanted))):
+        instead = listing(sorted(set(labels) - set(wanted))) or "none"
+        raise InputError(f"{whose} lacks region {listing(missing)} and has {instead} instead.")
+    if labels or not are_positions(wanted):
+        warn_of_positions(whose)
+    return list(range(len(wanted)))
+
+
+def warn_of_positions(whose: str) -> None:
+    """Say that labels on one side could not be used."""
+    message = f"{whose}: regions were matched by position, as only one side has labels. Check their order."
+    warnings.warn(message, ScehgWarning, stacklevel=4)

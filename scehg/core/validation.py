@@ -11,6 +11,7 @@ import pandas as pd
 
 from .arrays import Floats
 from .errors import InputError, ScehgWarning, listing
+from .regions import match_regions
 
 MIN_SUBJECTS = 4  # two clusters of two
 MIN_TIMES = 10  # five folds of two
@@ -117,6 +118,12 @@ def unstack(values: np.ndarray) -> np.ndarray | None:
     return next((stack for stack in stacks if len(stack) and all(map(is_symmetric, stack))), None)
 
 
+def column_labels(table: Any) -> list[str] | None:
+    """The names of a DataFrame's columns, if it has any."""
+    named = isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
+    return list(map(str, table.columns)) if named else None
+
+
 def too_many_regions(count: int) -> str:
     """Why so many regions are refused, and what to do."""
     return (
@@ -136,6 +143,8 @@ def _check_orientation(series: list[Floats]) -> None:
     # Neighbouring regions are alike too, so a little smoothness along the rows, or short rows, mean nothing.
     if columns >= 3 * MIN_TIMES and across > max(down + 0.2, 0.3):
         doubt = f"The tables ({rows} x {columns}) seem to have regions in rows: {evidence}."
+    elif columns >= 3 * MIN_TIMES and np.median([_share_of_rows(values) for values in sample]) > 0.9:
+        doubt = f"In the tables ({rows} x {columns}) each row has a baseline of its own, as raw regions have."
     elif rows < columns and down < 0.1:
         doubt = f"Every subject has fewer rows than columns ({rows} x {columns}), and {evidence}."
     else:
@@ -146,6 +155,12 @@ def _check_orientation(series: list[Floats]) -> None:
         ScehgWarning,
         stacklevel=4,
     )
+
+
+def _share_of_rows(values: Floats) -> float:
+    """How much of the variance lies between the rows' means."""
+    values = values / np.abs(values).max()
+    return float(values.mean(axis=1).var() / values.var())
 
 
 def _smoothness(values: Floats) -> float:
@@ -244,22 +259,15 @@ def _check_shapes(series: list[Floats], subjects: list[str], min_times: int) -> 
 def _align_regions(
     tables: list[Any], series: list[Floats], subjects: list[str]
 ) -> tuple[list[Floats], list[str]]:
-    regions: list[str] = []
-    aligned = list(series)
-    for index, (table, subject) in enumerate(zip(tables, subjects, strict=True)):
-        if not isinstance(table, pd.DataFrame) or isinstance(table.columns, pd.RangeIndex):
-            continue
-        labels = pd.Index([str(label) for label in table.columns])
-        regions = regions or list(labels)
-        if labels.has_duplicates:
-            raise InputError(f"Subject {subject} has two regions named {labels[labels.duplicated()][0]}.")
-        if missing := [region for region in regions if region not in labels]:
-            raise InputError(
-                f"Subject {subject} lacks region {listing(missing)} "
-                f"and has {listing(list(labels.difference(regions)))} instead."
-            )
-        aligned[index] = np.ascontiguousarray(series[index][:, labels.get_indexer(pd.Index(regions))])
-    return aligned, regions
+    labels = [column_labels(table) for table in tables]
+    if not (regions := next(filter(None, labels), [])):
+        return series, []
+    if bare := [subject for subject, own in zip(subjects, labels, strict=True) if not own]:
+        match_regions(None, regions, f"Subject {listing(bare)}")
+    return [
+        np.ascontiguousarray(values[:, match_regions(own, regions, f"Subject {subject}")]) if own else values
+        for values, own, subject in zip(series, labels, subjects, strict=True)
+    ], regions
 
 
 def _check_values(values: Floats, subject: str, regions: list[str]) -> None:

@@ -9,19 +9,12 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing
-from ..core.validation import check_n_times, is_symmetric, unstack
+from ..core.regions import match_regions
+from ..core.validation import check_n_times, column_labels, is_symmetric, unstack
 from .regions.atlas import Atlas, recognise
 from .scans.matrices import mirror, to_covariances, unflatten
 from .scans.signal import dead_rows
-
-
-class FileRecord(TypedDict):
-    """What became of one file."""
-
-    path: str
-    subject: str | None
-    used: bool
-    reason: str
+from .subjects.account import FileRecord
 
 
 class LeftOut(TypedDict):
@@ -61,6 +54,12 @@ class Cohort:
         Each region's network, where an atlas gives them.
     left_out : list of dict
         Each ``subject`` that was found and left out, with the ``reason``.
+    scan_table : DataFrame or None
+        Which data are whose, with absolute paths. `load_cohort` takes it.
+    tables : list of str
+        The other files that were read: phenotypes, the atlas and the like.
+    labelled : bool or None
+        Whether the files label their regions.
     """
 
     series: list[Floats]
@@ -76,6 +75,9 @@ class Cohort:
     region_names: list[str] = field(default_factory=list)
     networks: list[str] | None = None
     left_out: list[LeftOut] = field(default_factory=list)
+    scan_table: pd.DataFrame | None = None
+    tables: list[str] = field(default_factory=list)
+    labelled: bool | None = None
 
     def __post_init__(self) -> None:
         if self.matrices is None:
@@ -148,10 +150,10 @@ def add_atlas(cohort: Cohort, atlas: Atlas) -> None:
 
 def _as_stack(matrices: Any) -> tuple[Floats, list[str] | None, list[str]]:
     """A (subject, region, region) array, the regions if they are named, and notes."""
-    labels = _columns(matrices)
+    labels = column_labels(matrices)
     if isinstance(matrices, list | tuple | pd.Series | Iterator):
         matrices = list(matrices)
-        labels = next(filter(None, map(_columns, matrices)), None)
+        labels = next(filter(None, map(column_labels, matrices)), None)
         matrices = [_in_order(matrix, labels, index) for index, matrix in enumerate(matrices)]
         if odd := [
             index for index, matrix in enumerate(matrices) if np.shape(matrix) != np.shape(matrices[0])
@@ -177,21 +179,13 @@ def _as_stack(matrices: Any) -> tuple[Floats, list[str] | None, list[str]]:
     raise InputError(f"Expected a square, symmetric matrix for each subject, not shape {values.shape}.")
 
 
-def _columns(table: Any) -> list[str] | None:
-    named = isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
-    return list(map(str, table.columns)) if named else None
-
-
 def _in_order(matrix: Any, labels: list[str] | None, index: int) -> Any:
-    if not labels or not (own := _columns(matrix)) or len(matrix) != len(own):
+    if not labels or np.shape(matrix) != (len(labels), len(labels)):
         return matrix
-    if sorted(own) != sorted(set(labels)):
-        raise InputError(
-            f"Matrix {index} has regions {listing(own)}, and not once each of {listing(labels)}."
-        )
-    rows = list(map(str, matrix.index))
-    rows = rows if sorted(rows) == sorted(own) else own
-    return matrix.set_axis(rows).set_axis(own, axis=1).loc[labels, labels]
+    columns = match_regions(own := column_labels(matrix), labels, f"Matrix {index}")
+    if own and sorted(names := list(map(str, matrix.index))) == sorted(own):
+        return matrix.iloc[match_regions(names, labels, f"Matrix {index}"), columns]
+    return matrix.iloc[columns, columns] if own else matrix
 
 
 def _names(role: str, given: Sequence[Any] | None, count: int) -> list[str]:

@@ -1,4 +1,4 @@
-"""Read the cohort of a command, with the confounds that it names."""
+"""Read the cohort of a command, a first or a second, with the confounds that it names."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,23 +9,30 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core.errors import InputError, listing
-from ..core.regions import are_positions
+from ..core.regions import are_positions, warn_of_positions
 from ..covariates import check_kinds, match_columns, spelling
 from .cohort import Cohort
 from .load import load_cohort
 from .regions.atlas import aal_regions
+from .subjects.table_file import given_table
 
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
 DERIVED = ("scan_length", "scan_folder")  # phenotypes that need no table
-KEPT_OPTIONS = ("pattern", "transpose", "matrix_kind", "variable")
+KEPT_OPTIONS = ("pattern", "transpose", "matrix_kind", "variable", "z_scale")
+# All that a stored model may say about reading. It never chooses subjects, or names other files.
+STORED_OPTIONS: dict[str, Any] = {
+    **dict.fromkeys(["pattern", "matrix_kind", "variable"], str),
+    **dict.fromkeys(["transpose", "lobes", "labelled"], int),
+    **{"z_scale": int | float, "regions": list},
+}
 
 
 def read_cohort(inputs: Any, phenotypes: Any, adjust: Sequence[str], reading: Mapping[str, Any]) -> Cohort:
     """`load_cohort`, where `drop_incomplete` also leaves out those who lack a column of `adjust`."""
     columns = [name for name in match_columns(adjust, DERIVED) if name not in DERIVED]
-    if columns and not phenotypes:
+    if columns and not phenotypes and not given_table(inputs):
         raise InputError(f"Adjusting for {listing(columns)} needs a table: give it with --phenotypes.")
     complete = columns if reading["drop_incomplete"] else []
     return load_cohort(inputs, phenotypes=phenotypes, complete=complete, **reading)
@@ -63,6 +70,7 @@ def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[st
 def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `load_cohort` that would read other files as `cohort` was read, down to its regions."""
     reading = {name: settings[name] for name in KEPT_OPTIONS if name in settings}
+    reading["labelled"] = cohort.labelled
     notes = " ".join(cohort.notes)
     if "AAL regions were averaged into" in notes:  # only the notes tell what went into the lobes
         absent = re.search(r"The lobes lack AAL regions ([0-9, ]+)", notes)
@@ -80,9 +88,18 @@ def read_as_fitted(
 ) -> tuple[Cohort, pd.DataFrame | None, dict[str, Any]]:
     """Read new subjects with the fit's options, but for those `given`. Returns confounds and options too."""
     reading = {"matrices": model.from_matrices, **model.reading, **given, "drop_incomplete": True}
-    if not reading["matrices"] and "matrix_kind" not in given:
-        reading["matrix_kind"] = None
+    labelled = reading.pop("labelled", None)
+    # The fit's options do not carry over to another kind of input, nor against what was given.
+    void = ["pattern"] * bool(given_table(inputs)) + ["matrix_kind", "z_scale"] * (not reading["matrices"])
+    void += ["z_scale"] * ("matrix_kind" in given) + ["matrix_kind"] * ("z_scale" in given)
+    reading |= {name: None for name in void if name not in given}
     cohort = read_cohort(inputs, phenotypes, model.coder.names, reading)
+    if (
+        labelled == (not cohort.labelled)
+        and all(map(str.isdecimal, model.regions))
+        and reading.get("regions")
+    ):
+        warn_of_positions("The new cohort")  # its numbers match the fit's, but one side's are only positions
     return cohort, _fitted_confounds(model, cohort), reading
 
 

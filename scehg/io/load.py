@@ -1,26 +1,20 @@
 """Load a cohort: the one entry to the readers."""
 
-import warnings
 from collections.abc import Sequence
-from pathlib import PurePosixPath
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..core.errors import InputError, ScehgWarning, listing
+from ..core.errors import InputError
 from .cohort import Cohort
-from .decode.formats import TABLES, suffix
-from .decode.sources import Paths, as_paths
+from .decode.sources import Paths
+from .options import Options
 from .regions.atlas import average_lobes, lobe_centres
-from .regions.tables import read_atlas, read_scan_regions
-from .scans.scan import Request
 from .study import Study
-from .subjects.draft import Found, adopt_headers, label, read_files
-from .subjects.likeness import doubts
-from .subjects.selection import as_texts
 
 
 def load_cohort(
-    path_or_paths: Paths,
+    path_or_paths: Paths | pd.DataFrame,
     lobes: bool = False,
     pattern: str | None = None,
     transpose: bool = False,
@@ -38,14 +32,18 @@ def load_cohort(
     drop_incomplete: bool = False,
     regions: str | Sequence[str | int] | None = None,
     atlas: Paths | pd.DataFrame | None = None,
+    id_column: str | None = None,
+    z_scale: float | None = None,
 ) -> Cohort:
     """Read region time series or connectivity matrices, and choose subjects and regions.
 
     Parameters
     ----------
-    path_or_paths : path or list of paths
-        Files, folders, globs, and .tar.gz or .zip archives. Scans are text tables, .xlsx, .npy, .npz, .mat,
-        HDF5, parcellated CIFTI, or AFNI's .netts and .netcc.
+    path_or_paths : path, list of paths or DataFrame
+        A scan table, with the columns ``path`` and ``subject``, which is taken literally. Or what one is
+        drafted from: files, folders, globs, and .tar.gz or .zip archives.
+        Scans are text tables, .xlsx, .npy, .npz, .mat, HDF5, parcellated CIFTI,
+        or AFNI's .netts and .netcc.
     lobes : bool
         Average regions labelled by AAL id into the paper's eight lobes.
     pattern : str, optional
@@ -81,6 +79,10 @@ def load_cohort(
         list of labels.
     atlas : path or DataFrame, optional
         A table of the regions' names, and optionally their networks and MNI centres; or ``"aal"``.
+    id_column : str, optional
+        The phenotypes' column of identifiers, where its name does not tell.
+    z_scale : float, optional
+        The matrices hold Fisher z times this, as z statistics do.
 
     Returns
     -------
@@ -93,58 +95,33 @@ def load_cohort(
     InputError
         With the file and the cause.
     """
-    if pattern is not None and not (isinstance(pattern, str) and PurePosixPath(pattern).parts):
-        raise InputError(f"pattern must be a glob such as '*.csv', not {pattern!r}.")
-    keep, exclude, complete = as_texts(keep), as_texts(exclude), as_texts(complete)
-    if isinstance(n_times, str) and n_times.strip().isdecimal():
-        n_times = int(n_times)
-    if phenotypes is None and (keep or complete or isinstance(n_times, str)):
-        raise InputError(
-            f"{[*keep, *complete, n_times][0]!r} refers to phenotypes (--phenotypes); give them."
-        )
-    if not matrices and (n_times is not None or matrix_kind is not None):
-        raise InputError("n_times and matrix_kind describe matrices, and need matrices (--matrices).")
-    if matrices and lobes:
-        raise InputError("Lobes are means of time series, so lobes (--lobes) cannot be had from matrices.")
-    if phenotypes is not None and not isinstance(phenotypes, pd.DataFrame):
-        phenotypes = as_paths(phenotypes)
-    atlas_rows = None if atlas is None else read_atlas(atlas)
+    options = Options(**{name: value for name, value in locals().items() if name != "path_or_paths"})
+    return _finished(Study(path_or_paths, options))
 
-    others = {"a phenotype table": phenotypes, "the atlas": atlas, "the list of scans' regions": scan_regions}
-    tables = {
-        path.absolute(): purpose
-        for purpose, given in others.items()
-        if given is not None and not isinstance(given, pd.DataFrame)
-        for path in as_paths(given)
-        if suffix(path.name) in TABLES
-    }
-    request = Request(matrices, transpose, variable, some_regions=regions is not None)
-    found = read_files(as_paths(path_or_paths), pattern, request, tables)
-    if not matrices:
-        adopt_headers(found.scans, [] if isinstance(regions, str) else as_texts(regions))
-    if scan_regions is not None:
-        _label_scans(found, read_scan_regions(scan_regions))
 
-    study = Study(found, matrices)
-    study.choose_subjects(exclude, phenotypes, keep, complete)
-    study.choose_regions(regions, atlas_rows, lobes, drop_dead_regions, drop_incomplete)
-    cohort = study.matrix_cohort(matrix_kind, n_times) if matrices else study.series_cohort()
-    for doubt in doubts(cohort.subjects, cohort.series, cohort.matrices):
-        warnings.warn(doubt, ScehgWarning, stacklevel=2)
-        cohort.notes.append(doubt)
-    if lobes:
-        _to_lobes(cohort, partial=regions is not None)
+class Inspection(NamedTuple):
+    """The scan table, and either the cohort that it gives or the problem that would stop a fit."""
+
+    table: pd.DataFrame
+    cohort: Cohort | None
+    problem: str | None
+
+
+def inspect_cohort(path_or_paths: Paths | pd.DataFrame, **options: Any) -> Inspection:
+    """Do what `scehg inspect` does: as `load_cohort`, but give the scan table even if it has a problem."""
+    study = Study(path_or_paths, Options(**options))
+    try:
+        cohort = _finished(study)
+    except InputError as error:
+        return Inspection(study.table.frame(), None, str(error).removesuffix(study.advice).strip())
+    return Inspection(study.table.frame(), cohort, None)
+
+
+def _finished(study: Study) -> Cohort:
+    cohort = study.cohort()
+    if study.options.lobes:
+        _to_lobes(cohort, partial=study.options.regions is not None)
     return cohort
-
-
-def _label_scans(found: Found, lists: dict[str, list[str]]) -> None:
-    for scan in found.scans:
-        if scan.title in lists:
-            label(scan, lists[scan.title], "the table of scans' regions", found)
-        elif not scan.labels:
-            found.faults[scan.file] = InputError(
-                f"{scan.path} is not in the table of scans' regions, which has {listing(list(lists), 3)}."
-            )
 
 
 def _to_lobes(cohort: Cohort, partial: bool) -> None:

@@ -1,225 +1,233 @@
-"""Take scans to a cohort, and account for every file, subject and region that is left out."""
+"""Take the scan table to a cohort. Whatever is left out on the way is marked in the table."""
 
+import os
 import warnings
-from collections import Counter, defaultdict
-from pathlib import PurePosixPath
-from typing import Any
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, ScehgWarning, listing
-from ..core.validation import MAX_REGIONS, check_n_times, too_many_regions
-from .cohort import Cohort, FileRecord, LeftOut, add_atlas
-from .decode.formats import stem
-from .regions.atlas import Atlas, lobe_members, recognise
-from .regions.choosing import choose_regions
+from ..core.regions import match_regions
+from ..core.validation import check_n_times
+from .cohort import Cohort, LeftOut, add_atlas
+from .decode.errors import Doubt
+from .decode.formats import matches
+from .decode.sources import Paths, as_paths, find_sources
+from .options import Options, as_texts
+from .regions.atlas import Atlas
+from .regions.choosing import are_other_labels, mixed_atlases, wanted_regions
 from .regions.matching import align_regions, all_regions, check_shapes
-from .regions.tables import match_atlas
+from .regions.tables import label_from, read_atlas, read_scan_regions
+from .scans.companions import accompany, companion_of
 from .scans.matrices import to_covariances
-from .scans.names import FILTERED, UNFILTERED
+from .scans.names import OFF_PATTERN
+from .scans.scan import Scan
+from .scans.shelf import Shelf
 from .scans.signal import censor, join
-from .subjects.draft import Found
-from .subjects.names import identify, natural_key
-from .subjects.phenotypes import join_phenotypes, subjects_rows
-from .subjects.runs import Runs, group_runs
-from .subjects.selection import as_texts, column, excluded, failing
+from .scans.together import adopt_headers, make_square, stated_kind
+from .subjects.account import by_file, file_records, summary, tally
+from .subjects.binding import bind
+from .subjects.draft import draft_table, no_scans
+from .subjects.joining import join_phenotypes
+from .subjects.likeness import likeness_doubts
+from .subjects.names import place_name
+from .subjects.phenotypes import find_phenotypes
+from .subjects.runs import check_variants, skip_copies
+from .subjects.selection import column, excluded, failing
+from .subjects.table import Row
+from .subjects.table_file import given_table, read_scan_table
 
 
 class Study:
-    """The scans by subject, on their way to a cohort, with an account of all that is left out."""
+    """The scan table of some inputs: the user's own, or else a draft. `cohort` then reads it literally."""
 
-    def __init__(self, found: Found, matrices: bool) -> None:
-        self.found, self.matrices = found, matrices
-        self.runs: Runs = {}
-        self.left_out: dict[str, str] = {}
-        self.records = [
-            FileRecord(path=p, subject=None, used=False, reason=r) for p, r in found.skipped.items()
-        ]
+    def __init__(self, inputs: Paths | pd.DataFrame, options: Options) -> None:
+        self.options, self.shelf = options, Shelf(options.request)
+        self.atlas_rows = None if options.atlas is None else read_atlas(options.atlas)
+        self.scans: dict[Row, Scan] = {}
         self.phenotypes: pd.DataFrame | None = None
-        self.regions: list[str] = []
-        self.atlas = Atlas({}, {}, {})
         self.notes: list[str] = []
+        self.advice, self.flattened = "", False
+        paths = [] if isinstance(inputs, pd.DataFrame) else as_paths(inputs)
+        self.name, self.tables = listing(paths) or "the table", []
+        if cells := given_table(paths or inputs):
+            self.table = read_scan_table(cells, *((paths[0].parent, "line") if paths else (Path(), "row")))
+            self.tables = list(map(str, paths))
+            for row in self.table.used if options.pattern else []:
+                row.skip = (
+                    "" if matches(row.path, options.pattern or "") else f"{OFF_PATTERN}{options.pattern}"
+                )
+        else:
+            self.advice = options.advice(paths)
+            self.table, doubts = draft_table(paths, options.pattern, self.shelf, options.tables())
+            self._warn(doubts)
 
-    def choose_subjects(
-        self, exclude: list[str], phenotypes: Any, keep: list[str], complete: list[str]
-    ) -> None:
-        """Sort the scans into subjects. A fault in the file of one who is left out stops nothing."""
-        scans, faults = [s for s in self.found.scans if s.file not in self.found.faults], self.found.faults
-        if faults and not (exclude or keep or complete):
-            raise next(iter(faults.values()))
-        identities = identify(
-            [*(s.file for s in scans), *faults], [*(s.title for s in scans), *map(stem, faults)]
+    def cohort(self) -> Cohort:
+        """Read the rows, choose subjects and regions, and join each subject's runs."""
+        try:
+            self._choose_subjects(self._read_rows())
+        except Doubt as doubt:
+            raise InputError(f"{doubt} {self.advice}".strip()) from None
+        labelled = any(scan.labels for scan in self._scans())
+        regions, atlas = self._choose_regions(labelled)
+        cohort = self._matrix_cohort(regions) if self.options.matrices else self._series_cohort(regions)
+        add_atlas(cohort, atlas)
+        if self.phenotypes is not None:
+            cohort.phenotypes = self.phenotypes.loc[cohort.subjects]
+        if self.options.matrices:
+            cohort.n_times = self._n_times(cohort)
+        others = (
+            x
+            for x in (self.options.atlas, self.options.scan_regions)
+            if not isinstance(x, pd.DataFrame | None)
         )
-        files = defaultdict(list)
-        for path, identity in zip([*(scan.path for scan in scans), *faults], identities, strict=True):
-            files[identity.subject].append(path)
-        subjects = sorted(files, key=natural_key)
-        self.left_out = excluded(exclude, subjects)
-        pairs = [
-            pair for pair in zip(scans, identities, strict=False) if pair[1].subject not in self.left_out
+        self.tables += [
+            source.path for x in others if str(x).lower() != "aal" for source in find_sources(as_paths(x))
         ]
-        runs, repeats = group_runs(pairs, self.matrices)
-        for subject in subjects:
-            if subject not in self.left_out and all(path in repeats for path in files[subject]):
-                self.left_out[subject] = "holds a copy of another subject's scan"
-        if phenotypes is not None:
-            self.phenotypes, self.notes = join_phenotypes(phenotypes, subjects)
-            self.phenotypes = subjects_rows(self.phenotypes, [s for s in subjects if s not in self.left_out])
-            self.left_out |= failing(self.phenotypes, keep, complete)
-        for subject in subjects:
-            for path in files[subject]:
-                if path in faults and subject not in self.left_out:
-                    raise faults[path]
-                if path in repeats:
-                    self.records.append(FileRecord(path=path, subject=None, used=False, reason=repeats[path]))
-                elif subject in self.left_out:
-                    self._record_left_out(path, subject)
-        self.runs = {subject: own for subject, own in runs.items() if subject not in self.left_out}
-        self._leave_out({})
+        cohort.tables = [os.path.realpath(path) for path in self.tables]
+        cohort.scan_table, cohort.labelled = self.table.frame(), labelled
+        cohort.left_out = [LeftOut(subject=s, reason=why) for s, why in self.table.left_out().items()]
+        cohort.files = file_records(self.table, self.scans, self.options.matrices)
+        doubts = likeness_doubts(cohort.subjects, cohort.series, cohort.matrices, bool(self.advice))
+        self._warn(doubts)
+        notes = summary(self.table, cohort.n_times if cohort.series else None, len(regions))
+        cohort.notes = [*notes, *by_file(self._scans(), "remarks"), *self.notes, *doubts]
+        return cohort
 
-    def choose_regions(
-        self, given: Any, atlas_rows: pd.DataFrame | None, lobes: bool, drop_dead: bool, drop_incomplete: bool
-    ) -> None:
-        """Cut the scans down to the same regions, and look them up in the atlas."""
-        if not self.matrices:
-            for scan in (scan for own in self.runs.values() for scan in own):
-                censor(scan)
-            self._leave_out(check_shapes(self.runs, drop_incomplete))
-        labels, narrow = all_regions(self.runs, drop_incomplete)
-        self._leave_out(narrow)
-        self.atlas = (None if atlas_rows is None else match_atlas(atlas_rows, labels, labels)) or recognise(
-            labels
+    def _read_rows(self) -> dict[Row, InputError]:
+        """Find each row's scan, and complete it. Returns the faults, which a subject's exclusion may void."""
+        options = self.options
+        self.scans, faults = bind(self.table.used, self.shelf)
+        if not self.table.used:
+            raise no_scans(self.table, self.name)
+        if faults and not (self.scans and (options.exclude or options.keep or options.complete)):
+            raise next(iter(faults.values()))
+        if options.matrices:
+            for scan in self._scans() if options.z_scale else []:
+                scan.values = scan.values / (options.z_scale or 1)
+            self.flattened = make_square(self._scans())
+        else:
+            adopt_headers(
+                self._scans(), [] if isinstance(options.regions, str) else as_texts(options.regions)
+            )
+        lists = None if options.scan_regions is None else read_scan_regions(options.scan_regions)
+        for row, scan in self.scans.items():
+            try:
+                accompany(scan, self.shelf.companions.get(companion_of(scan.file) or "", []))
+                if lists is not None:
+                    label_from(scan, lists, row.subject)
+            except InputError as error:
+                faults[row] = error
+        return faults
+
+    def _choose_subjects(self, faults: dict[Row, InputError]) -> None:
+        options, table = self.options, self.table
+        table.leave_out(excluded(options.exclude, table.subjects))
+        self._warn(skip_copies({row: scan for row, scan in self.scans.items() if not row.skip}))
+        found = (
+            [] if options.phenotypes is None else list(find_phenotypes(options.phenotypes, options.id_column))
         )
-        wanted = labels
-        if given is not None:
-            words = given.split(",") if isinstance(given, str) else as_texts(given)
-            wanted = (lobes and lobe_members(words, labels)) or choose_regions(given, labels, self.atlas)
-            if len(wanted) < 2:
-                raise InputError(f"A network needs at least 2 regions; {given!r} chooses {len(wanted)}.")
-        if len(wanted) > MAX_REGIONS:
-            raise InputError(too_many_regions(len(wanted)))
-        if atlas_rows is not None:
-            self.atlas = match_atlas(atlas_rows, labels, wanted) or _no_match(atlas_rows, wanted)
-        shown = [self.atlas.names.get(label, label) for label in wanted]
+        self.tables += [own.file for own in found if own.file]
+        places = {
+            row.subject
+            for row, scan in self.scans.items()
+            if (name := place_name(scan)) and row.subject.endswith(name)
+        }
+        self.phenotypes, self.notes, doubts = join_phenotypes(
+            table, found, places, options.keep, options.id_column
+        )
+        self._warn(doubts)
+        if self.phenotypes is None and (asked := options.columns_asked_for()):
+            raise InputError(f"{asked[0]!r} refers to phenotypes (--phenotypes); give them.")
+        self._leave_out(
+            {} if self.phenotypes is None else failing(self.phenotypes, options.keep, options.complete)
+        )
+        for row in (row for row in faults if not row.skip):
+            raise faults[row]
+        for runs in table.by_subject().values():
+            check_variants(runs)
+
+    def _choose_regions(self, labelled: bool) -> tuple[list[str], Atlas]:
+        """Cut the scans down to the same regions, and look them up in the atlas."""
+        options, given, rows = self.options, self.options.regions, self.atlas_rows
+        if not options.matrices:
+            for scan in self._scans():
+                censor(scan)
+            self._leave_out(check_shapes(self._runs(), options.drop_incomplete))
+        labels, narrow = all_regions(self._runs(), options.drop_incomplete)
+        self._leave_out(narrow)
+        if not labelled and rows is None and are_other_labels(given, labels):
+            match_regions(None, labels := list(given), "The scans")
+            for scan in self._scans():
+                scan.labels = labels
+        wanted, atlas = wanted_regions(given, labels, rows, options.lobes)
         if len(wanted) < len(labels):
+            shown = [atlas.names.get(label, label) for label in wanted]
             self.notes.append(f"{len(wanted)} of {len(labels)} regions were chosen: {listing(shown, 10)}.")
-        self.regions, incomplete = align_regions(self.runs, wanted, drop_dead, drop_incomplete, self.matrices)
+        regions, incomplete = align_regions(
+            self._runs(), wanted, options.drop_dead_regions, options.drop_incomplete, options.matrices
+        )
         self._leave_out(incomplete)
-        if dropped := sorted(set(wanted) - set(self.regions), key=wanted.index):
-            message = (
+        doubts = [*by_file(self._scans(), "doubts"), *mixed_atlases(self._scans()[0].atlases, regions)]
+        if dropped := sorted(set(wanted) - set(regions), key=wanted.index):
+            doubts.append(
                 f"Regions that some scans have no signal in were dropped for everyone: {', '.join(dropped)}."
             )
-            warnings.warn(message, ScehgWarning, stacklevel=3)
-            self.notes.append(message)
+        self._warn(doubts, of_subjects=False)
+        self.notes += doubts
+        return regions, atlas
 
-    def series_cohort(self) -> Cohort:
+    def _series_cohort(self, regions: list[str]) -> Cohort:
         """Each subject's runs, joined."""
-        series, breaks = zip(*map(join, self.runs.values()), strict=True)
-        cohort = Cohort(list(series), list(self.runs), self.regions, breaks=list(breaks))
-        if any(len(own) > 1 for own in self.runs.values()):
+        runs = self._runs()
+        series, breaks = zip(*map(join, runs.values()), strict=True)
+        if any(len(own) > 1 for own in runs.values()):
             self.notes.insert(0, "Where a subject has several runs, they were centred one by one and joined.")
-        counts = {subject: sum(scan.censored for scan in own) for subject, own in self.runs.items()}
+        counts = {subject: sum(scan.censored for scan in own) for subject, own in runs.items()}
         if each := [f"{subject} ({count})" for subject, count in Counter(counts).most_common() if count]:
             self.notes.append(
                 f"{sum(counts.values()):,} censored time points, zero or missing in every region, were "
                 f"left out of {len(each)} subjects: {listing(each, 10)}."
             )
-        return self._describe(cohort)
+        return Cohort(list(series), list(runs), regions, breaks=list(breaks))
 
-    def matrix_cohort(self, kind: str | None, n_times: Any) -> Cohort:
+    def _matrix_cohort(self, regions: list[str]) -> Cohort:
         """Each subject's matrices as covariances or correlations, averaged."""
-        scans = [scan for own in self.runs.values() for scan in own]
-        owners = [f"{subject} ({scan.path})" for subject, own in self.runs.items() for scan in own]
-        stated = {scan.kind for scan in scans}
-        if len(stated - {None}) > 1:
-            raise InputError(
-                f"The files hold matrices of several kinds: {listing(sorted(map(str, stated)))}."
-            )
-        if all(np.allclose(np.diag(scan.values), 1) for scan in scans):
-            stated.discard("precision")  # the word has other uses
-        kind = kind or (stated.pop() if len(stated) == 1 else None)
-        stack, notes = to_covariances(
-            np.array([scan.values for scan in scans]), owners, kind, self.found.flattened
-        )
-        if len(scans) > len(self.runs):
-            starts = np.cumsum([len(own) for own in self.runs.values()])[:-1]
+        runs = self._runs()
+        scans = [scan for own in runs.values() for scan in own]
+        owners = [f"{subject} ({scan.path})" for subject, own in runs.items() for scan in own]
+        kind = self.options.matrix_kind or stated_kind(scans)
+        stack, notes = to_covariances(np.array([scan.values for scan in scans]), owners, kind, self.flattened)
+        if len(scans) > len(runs):
+            starts = np.cumsum([len(own) for own in runs.values()])[:-1]
             stack = np.array([own.mean(axis=0) for own in np.split(stack, starts)])
             notes.append("Where a subject has several matrices, they were averaged.")
         self.notes[:0] = notes
-        cohort = self._describe(Cohort([], list(self.runs), self.regions, matrices=stack))
-        if isinstance(n_times, str) and cohort.phenotypes is not None:
+        return Cohort([], list(runs), regions, matrices=stack)
+
+    def _n_times(self, cohort: Cohort) -> list[int] | None:
+        if isinstance(n_times := self.options.n_times, str) and cohort.phenotypes is not None:
             lengths = cohort.phenotypes[column(cohort.phenotypes, n_times)]
             if lengths.isna().any():
                 raise InputError(f"No {n_times} for subject {listing(list(lengths.index[lengths.isna()]))}.")
             n_times = lengths.tolist()
-        cohort.n_times = check_n_times(n_times, len(cohort.subjects))
-        return cohort
+        return check_n_times(n_times, len(cohort.subjects))
+
+    def _scans(self) -> list[Scan]:
+        return [scan for row, scan in self.scans.items() if not row.skip]
+
+    def _runs(self) -> dict[str, list[Scan]]:
+        return {
+            subject: [self.scans[row] for row in rows] for subject, rows in self.table.by_subject().items()
+        }
 
     def _leave_out(self, reasons: dict[str, str]) -> None:
-        self.left_out |= reasons
-        for subject in reasons:
-            for scan in self.runs.pop(subject):
-                self._record_left_out(scan.path, subject)
-        if not self.runs:
-            raise InputError(f"No subject is left. {_tally(self.left_out)}")
+        self.table.leave_out(reasons)
+        if not self.table.used:
+            raise InputError(f"No subject is left. {tally(self.table)}")
 
-    def _record_left_out(self, path: str, subject: str) -> None:
-        reason = f"its subject was left out: {self.left_out[subject]}"
-        self.records.append(FileRecord(path=path, subject=subject, used=False, reason=reason))
-
-    def _describe(self, cohort: Cohort) -> Cohort:
-        """Add the phenotypes, the atlas, and the account of what was read."""
-        add_atlas(cohort, self.atlas)
-        if self.phenotypes is not None:
-            cohort.phenotypes = self.phenotypes.loc[cohort.subjects]
-        cohort.left_out = [
-            LeftOut(subject=s, reason=self.left_out[s]) for s in sorted(self.left_out, key=natural_key)
-        ]
-        remarks: dict[str, dict[str, str]] = defaultdict(dict)
-        for subject, own in self.runs.items():
-            for number, scan in enumerate(own, start=1):
-                reason = f"run {number} of {len(own)}"
-                reason += "" if self.matrices else f", with {len(scan.values)} time points"
-                reason += f" and {scan.censored} censored" if scan.censored else ""
-                self.records.append(FileRecord(path=scan.path, subject=subject, used=True, reason=reason))
-                for remark in scan.remarks:
-                    remarks[remark][scan.file] = PurePosixPath(scan.file).name  # reports are shared
-        cohort.files = sorted(self.records, key=lambda record: record["path"])
-        cohort.notes = [*self._summary(cohort), *([_tally(self.left_out)] if self.left_out else [])]
-        cohort.notes += [
-            f"{remark} in {listing(list(names.values()), 3)}." for remark, names in remarks.items()
-        ]
-        cohort.notes += self.notes
-        return cohort
-
-    def _summary(self, cohort: Cohort) -> list[str]:
-        used = {scan.file for own in self.runs.values() for scan in own}
-        total = len({*(scan.file for scan in self.found.scans), *self.found.skipped, *self.found.faults})
-        content = "a matrix"
-        if lengths := sorted({len(series) for series in cohort.series}):
-            content = f"{lengths[0]}{f' to {lengths[-1]}' if lengths[1:] else ''} time points"
-        notes = [
-            f"Read {len(used)} of {total} files: {len(cohort.subjects)} subjects, "
-            f"with {content} of {len(cohort.regions)} regions."
-        ]
-        if any(stem(file).startswith(FILTERED) for file in used):
-            notes.append(
-                f"The filtered ADHD-200 scans ({FILTERED}) were read; "
-                f"the pattern {UNFILTERED}* reads the others."
-            )
-        if any(stem(file).startswith(UNFILTERED) for file in used):
-            notes.append(f"The unfiltered ADHD-200 scans ({UNFILTERED}) were read.")
-        return notes
-
-
-def _no_match(rows: pd.DataFrame, labels: list[str]) -> Atlas:
-    raise InputError(
-        f"The atlas ({len(rows)} rows) does not fit the {len(labels)} regions ({listing(labels)}). It needs "
-        "a row for each: with its label in some column or, for files without labels, in their order."
-    )
-
-
-def _tally(left_out: dict[str, str]) -> str:
-    counts = [f"{count} ({reason})" for reason, count in Counter(left_out.values()).items()]
-    return f"Subjects left out: {', '.join(counts)}."
+    def _warn(self, doubts: list[str], of_subjects: bool = True) -> None:
+        for doubt in doubts:
+            warnings.warn(f"{doubt} {self.advice * of_subjects}".strip(), ScehgWarning, stacklevel=4)

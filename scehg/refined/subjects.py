@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, listing
+from ..core.errors import InputError
 from ..core.parallel import parallel_map
-from ..core.regions import are_positions
+from ..core.regions import are_positions, match_regions
 from ..core.validation import Checked
 from .features import prewhitened_correlation
 
@@ -19,7 +19,16 @@ def correlations_of(
     cohort: Checked, n_jobs: int | None, progress: bool, regions: list[str] | None = None, tamed: bool = True
 ) -> Floats:
     """Prewhiten series, or scale matrices. With `regions`, those of an earlier fit, in their order."""
-    order: Any = slice(None) if regions is None else _region_order(cohort.regions, regions)
+    order: Any = slice(None)
+    if regions is not None:
+        # Among more or fewer regions, a number that only stands in for a name means another.
+        if len(cohort.regions) != len(regions) and (
+            are_positions(regions) or set(regions) - set(cohort.regions)
+        ):
+            raise InputError(
+                f"The new subjects have {len(cohort.regions)} regions, but the fit had {len(regions)}."
+            )
+        order = match_regions(cohort.regions, regions, "The new cohort")
     if cohort.matrices is not None:
         return each(_scaled, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs)
     scans = [
@@ -53,15 +62,3 @@ def _prewhitened(scan: tuple[Floats, list[int], bool]) -> Floats:
 def _scaled(matrix: Floats) -> Floats:
     scale = np.sqrt(np.diag(matrix))
     return matrix / scale / scale[:, None]
-
-
-def _region_order(regions: list[str], fitted: list[str]) -> list[int]:
-    """Match regions by name where both sides have names, and otherwise by position."""
-    if not are_positions(fitted) and set(fitted) <= set(regions):
-        return [regions.index(region) for region in fitted]
-    if len(regions) != len(fitted):
-        raise InputError(f"The new subjects have {len(regions)} regions, but the fit had {len(fitted)}.")
-    if are_positions(regions) or are_positions(fitted):
-        return list(range(len(fitted)))
-    missing = [region for region in fitted if region not in regions]
-    raise InputError(f"The new subjects lack region {listing(missing)}, which the fit had.")

@@ -11,11 +11,12 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.validation import check_series
 from ..io import Cohort
+from ..io.decode.spreadsheets import to_csv
 from .folder import check_folder
 from .page import render_prediction
 from .results import OUTPUTS, check_cohort, cohort_record, plain, write_folder
 from .stored import MODEL
-from .tables import association_tables, to_csv
+from .tables import association_tables
 from .words import prediction_finding
 
 

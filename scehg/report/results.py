@@ -16,24 +16,26 @@ import pandas as pd
 from .. import __version__
 from ..core.errors import InputError
 from ..io import Cohort
+from ..io.decode.spreadsheets import to_csv
 from ..io.inputs import reading_to_keep, scan_lengths
+from ..io.subjects.table_file import table_text
 from .earlier import sealed, unchanged_outputs
 from .folder import check_folder, replace_files
 from .methods import steps_not_run
 from .page import render_page
 from .stored import MODEL, model_bytes
-from .tables import groups_in, has_follow_up, is_refined, result_tables, shown_names, to_csv
+from .tables import groups_in, has_follow_up, is_refined, result_tables, shown_names
 from .words import finding
 
 # Raise it only when a documented file, column or key changes its meaning or goes; additions keep it.
 FORMAT_VERSION = 1
 TABLES = (
-    *("labels", "edges", "tuning", "associations", "q_values", "differences", "stability", "power"),
-    "gaps",
+    *("labels", "edges", "tuning", "associations", "q_values", "differences", "stability", "power", "gaps"),
     *("correlation_differences", "differences_by_region", "differences_by_network"),
     *("axes", "axis_edges", "axis_associations"),
 )
-OUTPUTS = ("run.json", "report.html", MODEL, *(f"{name}.csv" for name in TABLES))
+SCANS = "scans.csv"
+OUTPUTS = ("run.json", "report.html", MODEL, SCANS, *(f"{name}.csv" for name in TABLES))
 LIBRARIES = ("numpy", "scipy", "sklearn", "numba", "pandas")
 
 
@@ -96,14 +98,18 @@ def write_folder(
 ) -> None:
     """Put `contents` and then run.json in place of an earlier result. What this run read is never deleted."""
     check_folder(folder, OUTPUTS, force)
+    read = [*cohort.tables, *(file["path"] for file in cohort.files if file["used"])]
+    if (scans := cohort.scan_table) is not None:
+        gone = (scans["skip"] == "") & ~scans["subject"].isin(cohort.subjects)
+        scans = scans.assign(skip=scans["skip"].mask(gone, "its subject was taken out of the cohort"))
+        contents = {**contents, SCANS: table_text(scans, folder / SCANS)}
+        run["outputs"].insert(-1, SCANS)
+        read += list(scans["path"][scans["skip"] == ""])
     files = {
         name: content.encode(errors="backslashreplace") if isinstance(content, str) else content
         for name, content in contents.items()
     }
-    tables = run["settings"].get("phenotypes")
-    read = [file["path"] for file in cohort.files if file["used"]]
-    read += tables if isinstance(tables, list) else [tables]
-    paths = {os.path.realpath(path) for path in read if isinstance(path, str)}
+    paths = set(map(os.path.realpath, set(read)))
     ours = [
         name for name in unchanged_outputs(folder, OUTPUTS) if os.path.realpath(folder / name) not in paths
     ]

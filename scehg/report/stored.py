@@ -3,14 +3,17 @@
 import io
 import json
 import os
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.errors import InputError
+from ..core.errors import InputError, listing
 from ..covariates import ConfoundCoder
+from ..io.decode.limits import unpacked_limit, unzipped_size
+from ..io.inputs import STORED_OPTIONS
 
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
@@ -21,12 +24,15 @@ ARRAYS = ("whitener", "effects", "feature_slopes", "design_slopes", "maps")
 FIELDS = ("regions", "sizes", "supported", "level", "from_matrices", "tamed")
 
 
+class _Edited(Exception):
+    """The archive is well formed, but no fit wrote what it holds."""
+
+
 def model_bytes(subtypes: "Subtypes", reading: Mapping[str, Any]) -> bytes:
     """Store the model, with the options that its cohort was read with."""
     header = {name: getattr(subtypes, name) for name in FIELDS}
     header |= {"format_version": MODEL_VERSION, "confounds": subtypes.coder.to_dict(), "reading": reading}
-    arrays = {name: getattr(subtypes, name) for name in ARRAYS} | subtypes.typical._asdict()
-    np.savez(buffer := io.BytesIO(), scehg_model=json.dumps(header), **arrays)
+    np.savez(buffer := io.BytesIO(), scehg_model=json.dumps(header), **_arrays(subtypes))
     return buffer.getvalue()
 
 
@@ -43,9 +49,10 @@ def load_model(folder: str | os.PathLike[str]) -> "Subtypes":
     path = Path(folder) if Path(folder).is_file() else Path(folder, MODEL)
     if not path.exists():
         raise InputError(_why_absent(path.parent))
-    content = io.BytesIO(path.read_bytes())
+    content = path.read_bytes()
     try:
-        with np.load(content, allow_pickle=False) as stored:
+        _check_size(content)
+        with np.load(io.BytesIO(content), allow_pickle=False) as stored:
             header = json.loads(stored["scehg_model"].item())
             if (version := header["format_version"]) == 1:
                 header["tamed"] = False
@@ -58,15 +65,69 @@ def load_model(folder: str | os.PathLike[str]) -> "Subtypes":
                 typical=Typical(*(stored[name] for name in Typical._fields)),
                 reading=dict(header["reading"]),
             )
-        n_regions = len(subtypes.regions)
-        if subtypes.maps.shape != (len(subtypes.sizes), n_regions * (n_regions - 1) // 2):
-            raise ValueError("its parts do not fit each other")
-    except (InputError, MemoryError):
+        _check_arrays(subtypes)
+        _check_header(subtypes)
+    except InputError:
         raise
     except Exception as error:  # a damaged archive can raise nearly anything
-        reason = f"{path} is damaged, or no model of scehg ({type(error).__name__})."
+        cause = error if isinstance(error, _Edited) else type(error).__name__
+        reason = f"{path} is damaged, or no model of scehg ({cause})."
         raise InputError(f"{reason} Copy it anew, or fit again.") from None
     return subtypes
+
+
+def _check_size(content: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if unzipped_size(archive) > unpacked_limit(len(content)):
+            raise _Edited("it unpacks to more than the limit for its size")
+
+
+def _check_arrays(model: "Subtypes") -> None:
+    """Each must have its shape, and finite numbers. A limit of what is typical may be infinite."""
+    n_regions, n_clusters, coder = len(model.regions), len(model.sizes), model.coder
+    n_terms = 1 + len(coder.means) + sum(len(levels) - 1 for levels in coder.categories.values())
+    n_edges, n_scores = n_regions * (n_regions - 1) // 2, max(n_clusters, model.feature_slopes.shape[1])
+    shapes = {
+        "whitener": (n_regions, n_regions),
+        "effects": (n_terms, n_edges),
+        "feature_slopes": (n_edges, n_scores),
+        "design_slopes": (n_terms, n_scores),
+        "maps": (n_clusters, n_edges),
+        "centres": (n_clusters + n_terms - 1, n_edges),
+        "signatures": (n_clusters, n_edges),
+        "least": (n_clusters,),
+        "furthest": (n_clusters,),
+    }
+    for name, array in _arrays(model).items():
+        if array.shape != shapes[name] or array.dtype.kind != "f":
+            raise _Edited(f"{name} does not fit its other parts")
+        if (np.isnan(array) if array.ndim == 1 else ~np.isfinite(array)).any():
+            raise _Edited(f"{name} is not finite")
+    if np.linalg.eigvalsh(model.whitener)[0] <= 0:
+        raise _Edited("whitener is not positive definite")
+
+
+def _check_header(model: "Subtypes") -> None:
+    coder, reading = model.coder, model.reading
+    numbers = [*coder.means, *coder.scales, *(share for own in coder.shares.values() for share in own)]
+    sound = {
+        "regions": all(isinstance(name, str) for name in model.regions)
+        and 1 < len(set(model.regions)) == len(model.regions),
+        "sizes": model.sizes and all(isinstance(size, int) and size > 0 for size in model.sizes),
+        "level": 0 < model.level < 1,
+        "flags": all(isinstance(flag, bool) for flag in (model.supported, model.from_matrices, model.tamed)),
+        "confounds": np.isfinite(numbers).all() and (coder.scales > 0).all(),
+        "reading": all(
+            name in STORED_OPTIONS and isinstance(x, STORED_OPTIONS[name] | None)
+            for name, x in reading.items()
+        ),
+    }
+    if faulty := [name for name, holds in sound.items() if not holds]:
+        raise _Edited(f"no fit writes such {listing(faulty)}")
+
+
+def _arrays(model: "Subtypes") -> dict[str, Any]:
+    return {name: getattr(model, name) for name in ARRAYS} | model.typical._asdict()
 
 
 def _why_absent(folder: Path) -> str:

@@ -1,7 +1,5 @@
 """A fitted model as tables and graphs."""
 
-import csv
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +15,6 @@ from ..io.regions.atlas import aal_regions
 
 if TYPE_CHECKING:
     import networkx
-
-# Where a spreadsheet may see a formula begin. Much of Europe splits CSV at semicolons.
-FORMULA_START = re.compile(r"(^|;)(?=\s*[-=+@']|[\t\r\n])")
 
 
 def is_refined(model: Any) -> bool:
@@ -133,19 +128,6 @@ def _axis_tables(model: Any, cohort: Cohort) -> dict[str, pd.DataFrame]:
         np.ones_like(model.axis_loadings_, dtype=bool), cohort.regions, loading=model.axis_loadings_
     )
     return {"axes.csv": scores, "axis_edges.csv": edges.rename(columns={"cluster": "axis"})}
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    """Format a table, with an apostrophe before any text that a spreadsheet would take for a formula."""
-    safe = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        escaped = {text: FORMULA_START.sub(r"\1'", str(text)) for text in table[name].dropna().unique()}
-        safe[name] = table[name].map(escaped)
-    text = safe.to_csv(index=False, lineterminator="\n")
-    # Python before 3.13 leaves a lone carriage return unquoted, and readers would end the row there.
-    return (
-        safe.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC) if "\r" in text else text
-    )
 
 
 def to_networkx(model: Any, regions: Sequence[str] | None = None) -> "list[networkx.Graph]":

@@ -1,6 +1,7 @@
 """The folders and files of common pipelines, and what is judged by a file's neighbours."""
 
 import io
+import signal
 import sys
 import tarfile
 import warnings
@@ -347,8 +348,9 @@ def test_a_file_that_crashes_its_decoder_is_refused(save):
     np.testing.assert_array_equal(load_cohort(save("s1.mat", whole)).series, X[:1])
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="stops a process by a signal")
 def test_a_decoder_that_hangs_is_stopped(save, monkeypatch):
-    decoder._stop()
+    decoder._worker().send_signal(signal.SIGSTOP)
     monkeypatch.setattr(decoder, "PATIENCE", 0)
     with pytest.raises(InputError, match="crashed or hung"):
         load_cohort(save("s1.mat", {"x": X[0]}))

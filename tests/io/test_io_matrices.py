@@ -212,7 +212,8 @@ def test_stacks_are_chosen_by_name_and_numbered_for_the_phenotypes(tmp_path):
         load_cohort(tmp_path, matrices=True)
     table = pd.DataFrame({"id": [5, 4, 3, 2, 1], "volumes": [50, 40, 30, 20, 10]})
     options = {"variable": "measured", "phenotypes": table, "n_times": "volumes", "exclude": "rest_2"}
-    cohort = load_cohort(tmp_path, matrices=True, regions="2-4", **options)
+    with pytest.warns(ScehgWarning, match="only a position"):
+        cohort = load_cohort(tmp_path, matrices=True, regions="2-4", **options)
     assert (cohort.subjects, cohort.n_times) == (["rest_1", "rest_3", "rest_4", "rest_5"], [10, 30, 40, 50])
     np.testing.assert_allclose(cohort.matrices, R[[0, 2, 3, 4], 1:4, 1:4])
 

@@ -9,12 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .limits import check_unpacked, unzipped_size
+from .limits import check_files, check_unpacked, unzipped_size
 from .text import WESTERN, code_page
+
+_MANY, _SMALL = 10_000, 8192  # so many members of so few bytes may be followed by far too many
 
 
 def zip_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any]]:
     with zipfile.ZipFile(archive) as opened:
+        check_files(archive, len(opened.infolist()))
         check_unpacked(archive, unzipped_size(opened), limit)
         for member, name in zip(opened.infolist(), _zip_names(opened.infolist()), strict=True):
             if not member.is_dir():
@@ -51,11 +54,11 @@ class _Watched(io.RawIOBase):
 
 def tar_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any]]:
     with archive.open("rb") as raw:
-        # Browsers unzip downloads without renaming them, so the first bytes decide.
-        unzipped = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
-        stream, end = _Watched(unzipped, partial(check_unpacked, archive, limit=limit)), 0
+        stream, end = _Watched(_unzipped(raw), partial(check_unpacked, archive, limit=limit)), 0
         with tarfile.open(fileobj=stream, mode="r|") as opened:
-            for member in opened:
+            for count, member in enumerate(opened, start=1):
+                if count == _MANY and member.offset < _MANY * _SMALL:
+                    _skim(archive, limit)
                 check_unpacked(archive, member.offset_data + member.size, limit)
                 end = member.offset_data + (member.size if member.isfile() else 0)
                 if not member.isdir():
@@ -66,3 +69,18 @@ def tar_members(archive: Path, limit: int) -> Iterator[tuple[str, int, bool, Any
     end += -end % tarfile.BLOCKSIZE
     if stream.filled > end or stream.count < end + tarfile.BLOCKSIZE:
         raise ValueError("it is cut short, or has a broken header")
+
+
+def _unzipped(raw: io.BufferedReader) -> io.BufferedIOBase:
+    """Browsers unzip downloads without renaming them, so the first bytes decide."""
+    return gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+
+
+def _skim(archive: Path, limit: int) -> None:
+    """Count the files by their headers' marks, a hundred times as fast as tarfile would."""
+    with archive.open("rb") as raw:
+        stream, count = _Watched(_unzipped(raw), partial(check_unpacked, archive, limit=limit)), 0
+        while data := stream.read(2**20):
+            starts = range(0, len(data), tarfile.BLOCKSIZE)
+            count += sum(data.startswith(b"ustar", at + 257) and data[at + 156] in b"012\0" for at in starts)
+            check_files(archive, count)

@@ -1,24 +1,42 @@
 """Decode NumPy, MATLAB and HDF5 files into arrays by name. No file is ever unpickled."""
 
 import io
+import pickletools
 import re
 import struct
+import zipfile
 import zlib
-from collections import defaultdict
+from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
 from ...core.errors import InputError
-from .decoder import Arrays, decode, is_hdf5
+from .cells import as_label
+from .decoder import MAX_TEXTS, Arrays, Unread, decode, is_hdf5
 from .errors import NotAScan, reading, require
 from .formats import suffix
-from .limits import check_bytes, check_zipped, unpacked_limit
+from .limits import MAX_SCANS, check_bytes, check_zipped, unpacked_limit
 
+_PICKLED = "holds pickled objects, which are never loaded because they can run code"
+_VALUES = {"BINUNICODE", "SHORT_BINUNICODE", "BININT", "BININT1", "BININT2", "LONG1", "BINFLOAT"}
+_STRUCTURE = {
+    "MARK",
+    "APPEND",
+    "APPENDS",
+    "BINPUT",
+    "LONG_BINPUT",
+    "MEMOIZE",
+    "FRAME",
+    "TUPLE",
+    "BUILD",
+    "STOP",
+}
 _COMPRESSED = 15  # the tag of a compressed variable in a MAT-file
 
 
-def read_arrays(path: str, data: bytes) -> Arrays:
-    """The arrays of numbers and of text. A cell of names becomes one array of text."""
+def read_arrays(path: str, data: bytes) -> tuple[Arrays, Unread]:
+    """The arrays of numbers and of text, and why anything else was not read."""
     limit = unpacked_limit(len(data))
     with reading(path):
         if suffix(path) in (".npy", ".npz"):
@@ -30,36 +48,54 @@ def read_arrays(path: str, data: bytes) -> Arrays:
         else:
             _check_matlab(path, data, limit)
         try:
-            return _gather_names(decode(data, limit))
+            return decode(data, limit)
         except MemoryError:
             raise InputError(
-                f"{path} is damaged, or holds more than the limit of {limit >> 20:,} MB for one file."
+                f"{path} is damaged, or holds more than the limit of {limit >> 20:,} MB for one file, "
+                f"or of {MAX_TEXTS:,} texts."
             ) from None
 
 
-def _numpy(path: str, data: bytes, limit: int) -> Arrays:
+def _numpy(path: str, data: bytes, limit: int) -> tuple[Arrays, Unread]:
+    members = {"": data}
     if data.startswith(b"PK"):
         check_zipped(path, data, limit)
-    arrays, pickled = {}, False
-    try:
-        loaded = np.load(io.BytesIO(data), allow_pickle=False)
-        if isinstance(loaded, np.ndarray):
-            return {"": loaded}
-        for name in loaded:
-            try:
-                arrays[name] = np.asarray(loaded[name])
-            except ValueError as error:  # labels from pandas are objects, and the numbers can do without them
-                if not (pickled := "pickle" in str(error)):
-                    raise
-    except ValueError as error:
-        if not (pickled := "pickle" in str(error)):
-            raise
-    if pickled and not any(array.ndim > 1 for array in arrays.values()):
-        raise InputError(
-            f"{path} is damaged or holds pickled objects, which are never loaded because they can run code. "
-            "Save a plain array of numbers."
-        )
-    return arrays
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
+    arrays, unread = {}, {}
+    for name in list(members):
+        member = members.pop(name)
+        if name and not member.startswith(b"\x93NUMPY"):
+            unread[name] = "not a NumPy array"
+            continue
+        try:
+            arrays[name] = np.load(io.BytesIO(member), allow_pickle=False)
+        except ValueError as error:
+            if "pickle" not in str(error):
+                raise
+            if (texts := _pickled_texts(member)) is None:
+                unread[name] = _PICKLED
+            else:
+                arrays[name] = texts
+    if unread and not any(array.ndim > 1 for array in arrays.values()):
+        raise InputError(f"{path} is damaged or {_PICKLED}. Save a plain array of numbers.")
+    return arrays, unread
+
+
+def _pickled_texts(member: bytes) -> np.ndarray | None:
+    """Names from pandas are objects. If they are plain values, the pickle is read as text and never run."""
+    texts, start = [], member.find(b"\n", 10) + 1  # a line of text heads the array
+    with suppress(ValueError):
+        steps = pickletools.genops(member[start:])
+        if any(step.name == "EMPTY_LIST" for step, _, _ in islice(steps, 100)):
+            for step, value, _ in islice(steps, 2 * MAX_SCANS):
+                if step.name in _VALUES and len(text := str(value)) < 1000:
+                    texts.append(as_label(text) if isinstance(value, float) else text)
+                elif step.name == "STOP":
+                    return np.array(texts)
+                elif step.name not in _STRUCTURE:
+                    break
+    return None
 
 
 def _check_matlab(path: str, data: bytes, limit: int) -> None:
@@ -80,14 +116,3 @@ def _check_matlab(path: str, data: bytes, limit: int) -> None:
             unpacked += len(zlib.decompressobj().decompress(data[start + 8 : end], limit + 1 - unpacked))
             check_bytes(path, unpacked, limit)
         start = end
-
-
-def _gather_names(arrays: Arrays) -> Arrays:
-    cells = defaultdict(list)
-    for name, array in arrays.items():
-        if array.dtype.kind == "U" and array.size == 1:
-            parts = name.split("/")
-            # A struct array's fields, subjects/3/id, are gathered like a cell's items, ids/3.
-            if outer := [part for part in parts if not part.isdecimal()] if len(parts) > 1 else []:
-                cells["/".join(outer)].append(array.item())
-    return {name: np.array(texts) for name, texts in cells.items()} | arrays

@@ -60,5 +60,6 @@ def is_word(cell: str) -> bool:
 
 
 ID_COLUMN = re.compile(
-    r"(subject|subj|sub|participant)([-_. ]?(id|key))?|((scandir|file|patient|src_subject)[-_. ]?)?id", re.I
+    r"(subject|subj|sub|participant)([-_. ]?(id|key))?|((scandir|file|patient|record|src_subject)[-_. ]?)?id",
+    re.I,
 )

@@ -15,20 +15,24 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 Arrays = dict[str, np.ndarray]  # members of structs, cells and groups are named outer/inner, or outer/1
+Unread = dict[str, str]  # why, by name
 
+MAX_TEXTS = 2_000_000  # in one file: each is a Python object, and far slower than a number
 PATIENCE = 60  # seconds for a file, and one more for each megabyte
 
+_READY = b"ready\n"
 _lock = threading.Lock()
 _workers: dict[int, "subprocess.Popen[bytes]"] = {}  # by the process that started them, in case of a fork
 
 
-def decode(data: bytes, limit: int) -> Arrays:
-    """The file's arrays of numbers and of text. Raises MemoryError if they exceed `limit` bytes."""
+def decode(data: bytes, limit: int) -> tuple[Arrays, Unread]:
+    """The file's arrays of numbers and of text, and all else. Raises MemoryError beyond `limit` bytes."""
     with _lock:
         worker = _worker()
         assert worker.stdin and worker.stdout
@@ -60,13 +64,20 @@ def _worker() -> "subprocess.Popen[bytes]":
     if os.getpid() in _workers and _workers[os.getpid()].poll() is not None:
         _stop()
     if os.getpid() not in _workers:
-        _workers[os.getpid()] = subprocess.Popen(
-            [sys.executable, "-P", __file__],
+        # The standard library comes first and no start-up script runs, so users' own modules do no harm.
+        start = (
+            "import runpy, sys; sys.path += sys.argv[2:]; runpy.run_path(sys.argv[1], run_name='__main__')"
+        )
+        _workers[os.getpid()] = worker = subprocess.Popen(
+            [sys.executable, "-S", "-P", "-c", start, __file__, *map(os.path.abspath, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))},
+            env=os.environ | {"PYTHONPATH": ""},
         )
+        if not worker.stdout or _READY not in iter(worker.stdout.readline, b""):
+            _stop()
+            raise OSError(0, f"the file may be sound, but its decoder could not start with {sys.executable}")
     return _workers[os.getpid()]
 
 
@@ -79,21 +90,25 @@ def _stop() -> None:
 
 def _serve() -> None:
     warnings.simplefilter("ignore")
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not land among the answers
+    import_module("scipy.io")
+    answers.write(b"\n" + _READY)
     while True:
+        answers.flush()
         data, limit = pickle.load(sys.stdin.buffer)
-        answer: Arrays | Exception
+        answer: tuple[Arrays, Unread] | Exception
         try:
             answer = _arrays(data, limit)
         except MemoryError:
             answer = MemoryError()
         except Exception as error:
             answer = ValueError(str(error) or type(error).__name__)
-        pickle.dump(answer, sys.stdout.buffer, protocol=5)
-        sys.stdout.buffer.flush()
+        pickle.dump(answer, answers, protocol=5)
         del data, answer
 
 
-def _arrays(data: bytes, limit: int) -> Arrays:
+def _arrays(data: bytes, limit: int) -> tuple[Arrays, Unread]:
     from scipy.io import loadmat
 
     _cap_memory(3 * limit + 2**30)
@@ -103,12 +118,16 @@ def _arrays(data: bytes, limit: int) -> Arrays:
         found = _from_hdf5(h5py.File(io.BytesIO(data)), "", data.startswith(b"MATLAB"), limit)
     else:
         found = _from_matlab(loadmat(io.BytesIO(data)), "")
-    arrays, size = {}, 0
+    arrays, unread, size, texts = {}, {}, 0, 0
     for name, array in found:
-        if (size := size + array.nbytes) > limit:
+        if isinstance(array, str):
+            unread[name.lstrip("/")] = array
+            continue
+        size, texts = size + array.nbytes, texts + array.size * (array.dtype.kind == "U")
+        if size > limit or texts > MAX_TEXTS:
             raise MemoryError
         arrays[name.lstrip("/")] = array
-    return arrays
+    return arrays, unread
 
 
 def _cap_memory(more: int) -> None:
@@ -120,12 +139,14 @@ def _cap_memory(more: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (used + more, resource.getrlimit(resource.RLIMIT_AS)[1]))
 
 
-def _from_matlab(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
+def _from_matlab(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | str]]:
     if isinstance(value, dict):
         for key in (key for key in value if not key.startswith("__")):
             yield from _from_matlab(value[key], f"{name}/{key}")
-    elif type(value) is not np.ndarray:  # sparse matrices, function handles and objects
-        return
+    elif type(value) is not np.ndarray:
+        yield name, "a sparse matrix or an object, such as a MATLAB table or string, which cannot be read"
+    elif not value.size:
+        yield name, "empty"
     elif value.dtype.names:
         for number, record in enumerate(value.ravel(order="F"), start=1):
             fields = {key: record[key] for key in value.dtype.names}
@@ -137,23 +158,36 @@ def _from_matlab(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
         yield name, value
 
 
-def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple[str, np.ndarray]]:
+def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple[str, np.ndarray | str]]:
     import h5py
 
+    for key in [] if matlab else node.attrs:  # lists of names are often kept there
+        with suppress(OSError, TypeError, ValueError):
+            if (values := np.asarray(node.attrs[key])).ndim == 1 and values.dtype.kind in "iuSUO":
+                yield f"{name}/{key}", values.astype(str) if values.dtype.kind == "O" else values
     if isinstance(node, h5py.Group):
-        for key in node:  # links and external storage could lead to other files
-            if not key.startswith("#") and isinstance(node.get(key, getlink=True), h5py.HardLink):
+        if "MATLAB_sparse" in node.attrs or not len(node):
+            yield name, "a sparse matrix, which cannot be read" if len(node) else "empty"
+            return
+        for key in (key for key in node if not key.startswith("#")):
+            if isinstance(node.get(key, getlink=True), h5py.HardLink):
                 yield from _from_hdf5(node[key], f"{name}/{key}", matlab, limit)
-    elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual or not node.size:
-        return
-    elif node.nbytes > limit:
+            else:
+                yield f"{name}/{key}", "a link, which is not followed"
+    elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+        yield name, "stored in other files, which are not followed"
+    elif not node.size or node.attrs.get("MATLAB_empty"):
+        yield name, "empty"
+    elif node.nbytes > limit or (node.dtype.kind == "O" and node.size > MAX_TEXTS):
         raise MemoryError
     elif h5py.check_string_dtype(node.dtype):
         yield name, np.array(node.asstr("utf-8", "replace")[()], dtype=str)
     elif h5py.check_ref_dtype(node.dtype) and matlab:
         for number, reference in enumerate(node[()].ravel(), start=1):
             yield from _from_hdf5(node.file[reference], f"{name}/{number}", matlab, limit)
-    elif node.dtype.kind in "biufc" and not node.attrs.get("MATLAB_empty"):
+    elif node.dtype.kind not in "biufc" or node.attrs.get("MATLAB_object_decode"):
+        yield name, "neither numbers nor text"
+    else:
         values = np.asarray(node[()]).T if matlab else np.asarray(node[()])  # MATLAB stores by columns
         if node.attrs.get("MATLAB_class") in (b"char", "char"):
             values = np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])

@@ -1,6 +1,9 @@
-"""The formats that are read, by their extensions."""
+"""Paths as text: the formats by their extensions, and the order and patterns of names."""
 
-from pathlib import PurePosixPath
+import os
+import re
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
 
 ARCHIVES = (".tar.gz", ".tgz", ".tar", ".zip")
 ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
@@ -18,3 +21,26 @@ def stem(path: str) -> str:
     """The file's name without its extension."""
     name = PurePosixPath(path).name
     return name[: len(name) - len(suffix(path))]
+
+
+def natural_key(text: str) -> tuple[list[str], str]:
+    """Sorts s2 before s10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", text)], text
+
+
+def matches(path: str, pattern: str) -> bool:
+    """Whether a path ends like a glob, in any letter case. ** stands for any number of folders."""
+
+    def ends(parts: tuple[str, ...], globs: tuple[str, ...]) -> bool:
+        if globs[-1:] == ("**",):
+            return any(ends(parts[:count], globs[:-1]) for count in range(len(parts) + 1))
+        return not globs or (
+            bool(parts) and fnmatchcase(parts[-1], globs[-1]) and ends(parts[:-1], globs[:-1])
+        )
+
+    return ends(PurePosixPath(path.lower()).parts, PurePosixPath(pattern.lower()).parts)
+
+
+def absolute(path: str | Path) -> str:
+    """The whole path, in which links keep their names: a folder's may be a site's."""
+    return Path(os.path.normpath(Path(path).absolute())).as_posix()

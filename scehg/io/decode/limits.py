@@ -13,6 +13,8 @@ MAX_LINE_BYTES = 16 * 2**20
 MAX_LINE_VALUES = 600_000  # the flattened triangle of a thousand regions
 STACK_FACTOR = 16  # a binary file may hold a whole cohort, and may be this much larger
 MAX_FILES = 500_000
+MAX_SCANS = 200_000  # in one file
+MAX_COHORT_VALUES = 1_000_000_000
 MAX_ARCHIVE_BYTES = 64 * 2**30
 MAX_EXPANSION = 100  # scans shrink about threefold; only an archive bomb shrinks a hundredfold
 
@@ -38,6 +40,12 @@ def check_files(path: Path, count: int) -> None:
     """Refuse a folder or an archive of more files than the limit."""
     if count > MAX_FILES:
         raise InputError(f"{path}: more files than the limit of {MAX_FILES:,}.")
+
+
+def check_scans(path: str, count: int) -> None:
+    """Refuse a file of more scans than the limit."""
+    if count > MAX_SCANS:
+        raise InputError(f"{path} holds more than the limit of {MAX_SCANS:,} scans for one file.")
 
 
 def check_lines(path: str, data: bytes) -> None:

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 from unicodedata import normalize
 
@@ -17,9 +18,9 @@ from ...core.arrays import Floats
 from ...core.errors import InputError, ScehgWarning
 from .cells import COMMA, FROM_COMMA, FROM_POINT, MISSING, POINT, is_number
 from .errors import reading
-from .formats import suffix
+from .formats import FORMATS, suffix
 from .limits import check_cells, check_count, check_lines, check_zipped
-from .text import WESTERN, decode_text
+from .text import WESTERN, decode_text, is_binary
 
 
 @dataclass
@@ -31,22 +32,27 @@ class Table:
     lines: list[int] = field(default_factory=list)
     empty_rows: list[int] = field(default_factory=list)  # lines of delimiters alone
     delimiter: str = ""
-    sheet: str = ""  # its title, in a workbook with several tables
+    sheet: str = ""  # its title, in a workbook
+    other_sheets: dict[str, str] = field(default_factory=dict)  # those that hold no table, and why
     remarks: list[str] = field(default_factory=list)  # what had to be assumed, for the cohort's notes
 
 
-def read_tables(path: str, data: bytes) -> list[Table]:
-    """Split a file, or each sheet of a workbook, into cells. Nothing is yet known of headers or numbers."""
+def read_tables(path: str, data: bytes, delimiter: str = "", most_rows: int | None = None) -> list[Table]:
+    """Split a file, or each sheet of a workbook, into cells. Nothing is yet known of headers or numbers.
+
+    `most_rows` cuts a workbook's sheets short, for a first look.
+    """
     with reading(path):
         if suffix(path) != ".xlsx" or not data:
-            table = Table(path)
+            table = Table(path, delimiter=delimiter)
             return [_filled(table, _text_rows(table, data))]
-        sheets = _sheets(path, data) or {"": []}
+        sheets, others = _sheets(path, data, most_rows)
         return [
             _filled(
-                Table(f"{path}/{title}", sheet=title) if len(sheets) > 1 else Table(path), enumerate(rows, 1)
+                Table(f"{path}/{title}" if len(sheets) > 1 else path, sheet=title, other_sheets=others),
+                enumerate(rows, 1),
             )
-            for title, rows in sheets.items()
+            for title, rows in (sheets or {"": []}).items()
         ]
 
 
@@ -54,7 +60,7 @@ def frame_table(frame: pd.DataFrame) -> Table:
     """A DataFrame as if it had been saved, so that it is read by the same rules as a file."""
     if not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
-    return read_tables("the DataFrame", frame.to_csv(index=False).encode(errors="replace"))[0]
+    return read_tables("the DataFrame", frame.to_csv(index=False).encode(errors="replace"), ",")[0]
 
 
 def _filled(table: Table, rows: Iterable[tuple[int, list[str]]]) -> Table:
@@ -89,6 +95,11 @@ def to_numbers(cells: Sequence[str], table: Table) -> Floats | None:
 
 def _text_rows(table: Table, data: bytes) -> Iterable[tuple[int, list[str]]]:
     check_lines(table.path, data)
+    if suffix(table.path) not in FORMATS and is_binary(data):
+        raise InputError(
+            f"{table.path} is in a format that is not read: save phenotypes as .csv, .tsv or .xlsx, "
+            "and other tables too."
+        )
     text, page = decode_text(data)
     text = normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a")
     if "\0" in text:
@@ -101,7 +112,7 @@ def _text_rows(table: Table, data: bytes) -> Iterable[tuple[int, list[str]]]:
     text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     check_count(table.path, text.count("\n"))
     lines = text.split("\n")
-    table.delimiter = _delimiter(lines)
+    table.delimiter = table.delimiter or _delimiter(lines)
     if table.delimiter == " ":
         lines = [" ".join(line.split()) for line in lines]
     check_cells(table.path, [line.count(table.delimiter) + 1 for line in lines])
@@ -126,25 +137,28 @@ def _several_numbers(cell: str) -> bool:
     return len(parts := cell.split()) > 1 and all(map(is_number, parts)) and not is_number(cell.strip())
 
 
-def _sheets(path: str, data: bytes) -> dict[str, list[list[str]]]:
-    """The visible sheets that hold a table, by title."""
+def _sheets(
+    path: str, data: bytes, most_rows: int | None
+) -> tuple[dict[str, list[list[str]]], dict[str, str]]:
+    """The visible sheets that hold a table, by title, and what the others are."""
     import openpyxl  # slow to import, and seldom needed
 
     check_zipped(path, data)
-    count, sheets = 0, {}
+    count, sheets, others = 0, {}, {}
     with warnings.catch_warnings(action="ignore"):  # about styles and other things that are not read
         for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some writers state them wrongly
             rows = []
-            for row in sheet.iter_rows(values_only=True):
+            for row in islice(sheet.iter_rows(values_only=True), most_rows):
                 check_count(path, count := count + len(row) + 1)
                 rows.append([_cell_text(value) for value in row])
             width = max(map(len, rows), default=0)
             check_count(path, width * len(rows))
+            others[sheet.title] = "holds no table" if sheet.sheet_state == "visible" else "a hidden sheet"
             if sheet.sheet_state == "visible" and sum(map(any, rows)) > 1:
                 sheets[sheet.title] = [row + [""] * (width - len(row)) for row in rows]
     wide = {title: rows for title, rows in sheets.items() if sum(sum(map(bool, row)) > 1 for row in rows) > 1}
-    return wide or sheets
+    return wide or sheets, {title: why for title, why in others.items() if title not in (wide or sheets)}
 
 
 def _cell_text(value: Any) -> str:

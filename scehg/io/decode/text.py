@@ -30,12 +30,8 @@ _EVERYDAY_LETTERS = {
 
 def decode_text(data: bytes) -> tuple[str, str | None]:
     """The text, and the code page that had to be assumed if it is not Unicode."""
-    for mark, encoding in _BOMS:
-        if data.startswith(mark):
-            return data.decode(encoding), None
-    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
-    if 4 * abs(even - odd) > len(data[:400]):  # UTF-16 without its mark: every other byte is zero
-        return data.decode("utf-16-be" if even > odd else "utf-16-le"), None
+    if encoding := wide_encoding(data):
+        return data.decode(encoding), None
     try:
         return data.decode("utf-8"), None
     except UnicodeDecodeError:
@@ -43,6 +39,20 @@ def decode_text(data: bytes) -> tuple[str, str | None]:
     if page == WESTERN:  # perhaps pasted into UTF-8
         return data.decode("utf-8", errors="surrogateescape").translate(_STRAY_BYTES), page
     return data.decode(page, errors="replace"), page
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """The kind of UTF-16 or UTF-32, if it is one."""
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    # Without its mark, UTF-16 shows by a zero in every other byte.
+    bare = ("utf-16-be" if even > odd else "utf-16-le") if 4 * abs(even - odd) > len(data[:400]) else None
+    return next((encoding for mark, encoding in _BOMS if data.startswith(mark)), bare)
+
+
+def is_binary(data: bytes) -> bool:
+    """Whether the bytes have control characters that no text has."""
+    start = data[:4000].decode(wide_encoding(data) or "latin-1", "replace")
+    return bool(re.search("[\0-\x08]", start))
 
 
 def code_page(data: bytes) -> str:

@@ -1,17 +1,53 @@
 """Choose regions by name, glob, network or position."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from ...core.errors import InputError, listing
-from .atlas import Atlas
+from ...core.validation import MAX_REGIONS, too_many_regions
+from .atlas import Atlas, lobe_members, recognise
+from .tables import match_atlas
 
 _RANGE = re.compile(r"([0-9]{1,15})(?:\s*[-–:]\s*([0-9]{1,15}))?")
 
 
-def choose_regions(given: str | Sequence[str | int], labels: list[str], atlas: Atlas) -> list[str]:
+def wanted_regions(
+    given: Any, labels: list[str], rows: pd.DataFrame | None, lobes: bool
+) -> tuple[list[str], Atlas]:
+    """The labels that `given` asks for, and what the atlas's `rows`, or else the labels, tell of them."""
+    atlas = (None if rows is None else match_atlas(rows, labels, labels)) or recognise(labels)
+    wanted = labels
+    if given is not None:
+        words = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
+        wanted = (lobes and lobe_members(words, labels)) or _choose(given, labels, atlas)
+        if len(wanted) < 2:
+            raise InputError(f"A network needs at least 2 regions; {given!r} chooses {len(wanted)}.")
+    if len(wanted) > MAX_REGIONS:
+        raise InputError(too_many_regions(len(wanted)))
+    if rows is None:
+        return wanted, atlas
+    if not (matched := match_atlas(rows, labels, wanted)):
+        raise InputError(
+            f"The atlas ({len(rows)} rows) does not fit the {len(wanted)} regions ({listing(wanted)}). "
+            "It needs a row for each: with its label in some column or, without labels, in their order."
+        )
+    return wanted, matched
+
+
+def are_other_labels(given: Any, labels: list[str]) -> bool:
+    """Whether `given` is another cohort's labels, as many as these."""
+    is_list = isinstance(given, list) and all(isinstance(label, str) for label in given)
+    return is_list and len(set(given)) == len(given) == len(labels) and set(given) != set(labels)
+
+
+def _choose(given: str | Sequence[str | int], labels: list[str], atlas: Atlas) -> list[str]:
     """The labels that `given` asks for, in its order.
 
     Text in a list is first of all a label, so that one cohort's ``regions`` choose the same in another.
@@ -56,3 +92,14 @@ def _look_up(word: str, labels: list[str], atlas: Atlas, by_label: bool) -> list
             return exact or loose
     shown = [atlas.names.get(label, label) for label in labels]
     raise InputError(f"No scan has a region {word!r}. The regions are {listing(shown, 10)}.")
+
+
+def mixed_atlases(atlases: dict[str, str], regions: list[str]) -> list[str]:
+    """The doubt, if the regions are of several atlases, which then cover the same tissue."""
+    counts = Counter(atlases[region] for region in regions if region in atlases)
+    if len(large := [f"{name} ({count})" for name, count in counts.most_common() if count > 1]) < 2:
+        return []
+    return [
+        f"The regions are of several atlases, which may overlap: {listing(large)}. "
+        f"Choose one with regions (--regions '{counts.most_common(1)[0][0]}.*')."
+    ]

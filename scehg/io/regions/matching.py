@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ...core.errors import InputError, ScehgWarning, listing
+from ...core.regions import match_regions, positions, warn_of_positions
 from ...core.validation import MIN_TIMES
 from ..scans.scan import TRANSPOSE_HINT, Scan
 from ..scans.signal import dead_regions, dead_rows
@@ -50,7 +51,7 @@ def all_regions(runs: dict[str, list[Scan]], drop_incomplete: bool) -> tuple[lis
         commonest = Counter(map(frozenset, labelled)).most_common(1)[0][0]
         regions = next(labels for labels in labelled if commonest == set(labels))
     else:
-        regions = list(map(str, range(_usual_width(scans))))
+        regions = positions(_usual_width(scans))
     left_out = {}
     for subject, scan in (
         (subject, scan) for subject, own in runs.items() for scan in own if not scan.labels
@@ -66,7 +67,7 @@ def all_regions(runs: dict[str, list[Scan]], drop_incomplete: bool) -> tuple[lis
         message = f"No region labels in {listing([scan.path for scan in unlabelled])}, unlike the other files"
         if any(labels != regions for labels in labelled):
             raise InputError(f"{message}, whose labels vary. Give every file a header.")
-        warnings.warn(f"{message}; their order of regions is assumed.", ScehgWarning, stacklevel=4)
+        warn_of_positions(message)
     for scan in unlabelled:
         scan.labels = regions
     everywhere = list(dict.fromkeys([*regions, *(label for labels in labelled for label in labels)]))
@@ -101,8 +102,7 @@ def align_regions(
         raise InputError(f"Fewer than 2 regions have a signal in all of {listing([s.path for s in scans])}.")
     for scan in scans:
         if scan.labels != kept:
-            position = {label: column for column, label in enumerate(scan.labels or [])}
-            columns = [position[label] for label in kept]
+            columns = match_regions(scan.labels, kept, scan.path)
             scan.values = scan.values[np.ix_(columns, columns)] if matrices else scan.values[:, columns]
         if not matrices:
             scan.values = np.ascontiguousarray(scan.values)

@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, listing
+from ...core.regions import are_positions
 from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
 from ..decode.formats import FORMATS, stem, suffix
+from ..decode.header import split_records
 from ..decode.sources import Paths, as_paths, find_sources
 from ..decode.tables import Table, frame_table, read_tables, to_numbers
+from ..scans.companions import label
+from ..scans.scan import Scan
 from .atlas import Atlas, aal_regions, describe
 
 _THING = r"((roi|region|parcel|node|label|area|atlas)s?[-_. ]*)?"
@@ -71,7 +75,7 @@ def match_atlas(rows: pd.DataFrame, labels: list[str], needed: list[str]) -> Atl
     Labels find their rows by a column of names or ids, also as the 7 of ROI_7. Regions without labels take
     the rows in order.
     """
-    if labels != list(map(str, range(len(labels)))):
+    if not are_positions(labels):
         numbers = [
             match[1] if (match := re.fullmatch(r"\D*0*([0-9]+)", label)) else label for label in labels
         ]
@@ -110,6 +114,16 @@ def read_scan_regions(path: Paths) -> dict[str, list[str]]:
     return lists
 
 
+def label_from(scan: Scan, lists: dict[str, list[str]], subject: str) -> None:
+    """Give a scan the regions that `read_scan_regions` found for its name, or else for its subject."""
+    if regions := lists.get(scan.title, lists.get(subject)):
+        label(scan, regions, "the table of scans' regions")
+    elif not scan.labels:
+        raise InputError(
+            f"{scan.path} is not in the table of scans' regions, which has {listing(list(lists), 3)}."
+        )
+
+
 def _one_table(path: Paths) -> Table:
     tables = [
         table for source in find_sources(as_paths(path)) for table in read_tables(source.path, source.read())
@@ -131,27 +145,20 @@ def _plain(label: str) -> str:
 
 def _split(table: Table) -> tuple[list[str], list[list[str]]]:
     """The headings, empty if there are none, and the regions' rows, without titles and footnotes."""
-    rows = [uncomment(row, table.delimiter) or [""] for row in table.rows]
-    spaced = table.delimiter == " " or not table.delimiter
-    usual = int(np.median([extent(row) for row in rows]))
+    comments = {line for row, line in zip(table.rows, table.lines, strict=True) if is_comment(row)}
+    table.rows = [_whole_brackets(uncomment(row, table.delimiter) or [""], table) for row in table.rows]
+    usual = int(np.median([extent(row) for row in table.rows]))
 
     def is_header(row: list[str]) -> bool:
-        known = sum(bool(_role(cell)) for cell in row)
-        filled = sum(map(bool, row))
-        return (
-            not any(map(is_number, row))
-            and known > 0
-            and (2 * known > filled if spaced else filled >= min(usual, 2))
-        )
+        known, filled = sum(bool(_role(cell)) for cell in row), sum(map(bool, row))
+        enough = 2 * known > filled if table.delimiter == " " else filled >= min(usual, 2)
+        return known > 0 and enough and not any(map(is_number, row))
 
-    start = next((index for index, row in enumerate(rows[:20]) if is_header(row)), -1)
-    header = rows[start][: extent(rows[start])] if start >= 0 else []
-    body = [
-        row
-        for row, raw in zip(rows[start + 1 :], table.rows[start + 1 :], strict=True)
-        if not is_comment(raw)
-    ]
+    header, body, lines = split_records(table, is_header, headed=False)
+    header = header[: extent(header)]
+    body = [row for row, line in zip(body, lines, strict=True) if line not in comments]
     if table.delimiter == " " and not any(" " in cell for row in body for cell in row):
+        header = list(filter(None, header))  # a cell more may be a name's second word, and no row name
         body = _rejoin(body, header)
     width = max(int(np.median([extent(row) for row in body] or [0])), 1)
     # Titles and footnotes have a cell or two, or words where the regions have numbers.
@@ -161,9 +168,21 @@ def _split(table: Table) -> tuple[list[str], list[list[str]]]:
         raise InputError(f"{table.path} has no rows of regions.")
     body = body[0 if header and not numbered else full.index(True) : len(full) - full[::-1].index(True)]
     if header and all(extent(row) == len(header) + 1 for row in body):
-        header = ["", *header]  # R gives its row names no heading
+        header = ["", *header]
     width = max(len(header), *map(extent, body))
     return (header + [""] * width)[:width], [(row + [""] * width)[:width] for row in body]
+
+
+def _whole_brackets(row: list[str], table: Table) -> list[str]:
+    """Put together the names that were split inside their brackets, as "MPFC (1,55,-3)" would be."""
+    cells: list[str] = []
+    for index, cell in enumerate(row):
+        is_open = cells and cells[-1].count("(") > cells[-1].count(")")
+        if is_open and table.delimiter == "," and any(")" in later for later in row[index : index + 9]):
+            cells[-1] += f", {cell}" if cell[:1].isalpha() else f",{cell}"
+        else:
+            cells.append(cell)
+    return cells
 
 
 def _rejoin(body: list[list[str]], header: list[str]) -> list[list[str]]:

@@ -1,123 +1,63 @@
 """Find the scans among a file's arrays: tell them from masks, settings and group means."""
 
-import re
 from collections import defaultdict
-from fnmatch import fnmatchcase
-from pathlib import PurePosixPath
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import InputError, listing
-from ...core.validation import MIN_SUBJECTS, MIN_TIMES, unstack
-from ..decode.decoder import Arrays
+from ...core.errors import InputError
+from ...core.validation import MIN_TIMES, unstack
+from ..decode.decoder import Arrays, Unread
 from ..decode.errors import NotAScan
-from ..decode.formats import stem
-from ..decode.limits import check_count
+from ..decode.limits import check_count, check_scans
+from .entries import account, asked_for, choose, family, is_place
+from .lists import SUBJECT_LIST, Lists
 from .matrices import mirror
-from .names import has_standard_name, is_run, kind_by_name, other_content
-from .scan import IS_MATRIX, Request, Scan
-
-_PREFERRED = re.compile(r"(^|/)ROISignals$|(^|[/_])time_?series$", re.IGNORECASE)
-_SUBJECT_LIST = re.compile(r"subj|participant|(^|[/_])(subs?|ids?)([/_]|$)", re.IGNORECASE)
-_REGION_LIST = re.compile(r"label|name|roi|region|parcel|node|column", re.IGNORECASE)
+from .names import kind_by_name
+from .scan import IS_MATRIX, Contents, Request, Scan
 
 
-def find_scans(path: str, arrays: Arrays, request: Request) -> list[Scan]:
+def find_scans(path: str, arrays: Arrays, unread: Unread, request: Request) -> Contents:
     """The file's one scan, or its many: the variables of a cohort, a cell's items, or a stack of matrices."""
     numeric = {name: x.squeeze() for name, x in arrays.items() if x.dtype.kind in "iufc" and x.size > 1}
     numeric |= _columns_in_cells(numeric)
-    if request.variable and any(arrays):
-        numeric = {name: numeric[name] for name in select(list(numeric), request.variable)}
-    found = _matrices(numeric) if request.matrices else _series(numeric)
+    asked = {name: numeric[name] for name in asked_for(list(numeric), request)} if any(arrays) else numeric
+    for values in asked.values():
+        check_scans(path, max(values.shape) if values.ndim > 2 else len(values) * request.matrices)
+    found = _matrices(asked) if request.matrices else _series(asked)
     names = choose(path, {name: x.shape for name, x in found.items()}, request)
-    scans, lists = [], _lists(arrays)
-    for name, title in zip(names, titles(path, names), strict=True):
-        where = f"{path}/{name}" if len(names) > 1 else path
-        values = _real(where, found[name], request.matrices)
-        if not request.matrices:
-            values = values.T if request.transpose else values
-            scans.append(Scan(where, values, _labels(lists, name, values.shape[1]), file=path, title=title))
-            continue
-        flat = values.ndim == 2
-        labels = None if flat else _labels(lists, name, values.shape[1])
-        own = stack_scans(
-            path, where, title, values[:, None] if flat else values, _ids(lists[""], len(values))
+    titles = family(path, names, [*arrays, *unread], request)
+    lists = Lists(arrays, unread)
+    ids = lists.of_members(path, titles)
+    scans = []
+    for name in names:
+        values = _real(f"{path}/{name}" if len(names) > 1 else path, found[name], request.matrices)
+        if request.matrices:
+            stack = values[:, None] if values.ndim == 2 else values
+            own = stack_scans(path, name, titles[name], stack, lists.subjects(name, len(stack)))
+        else:
+            own = [Scan(path, values.T if request.transpose else values, entry=name, title=titles[name])]
+        labels, doubts = (
+            (None, []) if len(own[0].values) == 1 else lists.regions(name, own[0].values.shape[1], len(own))
         )
         for scan in own:
-            scan.labels, scan.kind = labels, kind_by_name(name)
+            scan.labels, scan.doubts, scan.kind = labels, doubts, kind_by_name(name)
+        if len(own) == 1:
+            own[0].title, own[0].numbered = ids.get(name, titles[name]), name not in ids and is_place(name)
         scans += own
-    if len(names) > 1 and (ids := _ids(lists[""], len(names))) and len(scans) == len(names):
-        for scan, subject in zip(scans, ids, strict=True):
-            scan.title = subject
-    return scans
+    tables = [name for name, x in numeric.items() if x.ndim > 1]
+    return [*scans, *account(scans, names, titles | ids, tables, unread), *lists.unused]
 
 
-def stack_scans(path: str, where: str, title: str, stack: Floats, ids: list[str] | None) -> list[Scan]:
-    """A scan for each matrix of a stack. Without identifiers they are numbered from 1 after the file."""
+def stack_scans(path: str, name: str, title: str, stack: Floats, ids: list[str] | None) -> list[Scan]:
+    """A scan for each matrix of a stack. Without identifiers they are numbered from 1 after its title."""
     if len(stack) == 1:
-        return [Scan(where, stack[0], file=path, title=title)]
-    ids = ids or [f"{title}_{number}" for number in range(1, len(stack) + 1)]
+        return [Scan(path, stack[0], entry=name, title=title)]
+    check_scans(path, len(stack))
+    titles = ids or [f"{title}_{number}" for number in range(1, len(stack) + 1)]
     return [
-        Scan(f"{where}/{number}", matrix, file=path, title=subject)
-        for number, (matrix, subject) in enumerate(zip(stack, ids, strict=True), start=1)
-    ]
-
-
-def select(names: list[str], variable: str) -> list[str]:
-    """The names that `variable` stands for: itself, a glob, a field, or what a cell or group holds."""
-    for spelling in dict.fromkeys([variable.strip("/"), variable.replace(".", "/")]):
-        for glob in spelling, f"{spelling}/*", f"*/{spelling}", f"*/{spelling}/*":
-            if matched := [name for name in names if fnmatchcase(name, glob)]:
-                return matched
-    raise NotAScan(f"has no variable {variable}, only {listing(names, 10) or 'scalars and text'}")
-
-
-def choose(path: str, shapes: dict[str, tuple[int, ...]], request: Request) -> list[str]:
-    """The one array to read, or the family of like-named ones that holds a cohort or a subject's runs."""
-    if len(shapes) == 1 or request.variable:
-        return list(shapes)
-    families = defaultdict(list)
-    for name in shapes:
-        families[re.sub(r"(sub|ses)-[a-zA-Z0-9]+|[0-9]+", "#", name)].append(name)
-
-    def is_many(names: list[str]) -> bool:
-        marked = all(is_run(name) or has_standard_name(name) for name in names)
-        stacked = request.matrices and len(shapes[names[0]]) == 3 and shapes[names[0]][0] > 1
-        return stacked or len(names) >= (2 if marked else MIN_SUBJECTS)
-
-    options = list(families.values())
-    for test in (
-        lambda names: not other_content(names[0]),
-        lambda names: not request.matrices and _PREFERRED.search(names[0]),
-        is_many,
-        lambda names: request.matrices or max(shapes[names[0]]) >= MIN_TIMES,
-    ):
-        options = list(filter(test, options)) or options
-    if len(options) > 1 or not (len(options[0]) == 1 or is_many(options[0])):
-        found = [f"{name} {shapes[name]}" for names in options for name in names[:3]]
-        raise InputError(
-            f"{path} holds several matrices: {listing(found, 8)}. Name the one to read with variable "
-            "(--variable), or give a glob such as '*' if each is a subject."
-        )
-    return options[0]
-
-
-def titles(path: str, names: list[str]) -> list[str]:
-    """What each array would be called as a file of its own."""
-    if len(names) == 1:
-        leaf = PurePosixPath(names[0]).name
-        return [leaf if has_standard_name(leaf) else stem(path)]
-    levels = [name.split("/") for name in names]
-    shared = set.intersection(*map(set, levels))
-    own = ["_".join(part for part in parts if part not in shared) for parts in levels]
-    return [
-        parts[-1]
-        if has_standard_name(parts[-1])
-        else f"{stem(path)}_{title}"
-        if is_run(title) or re.fullmatch(r"arr_[0-9]+|[0-9]{1,4}", title)
-        else title
-        for parts, title in zip(levels, own, strict=True)
+        Scan(path, matrix, entry=f"{name}/{number}".lstrip("/"), title=own, numbered=not ids)
+        for number, (matrix, own) in enumerate(zip(stack, titles, strict=True), start=1)
     ]
 
 
@@ -141,7 +81,7 @@ def _matrices(numeric: Arrays) -> Arrays:
     real = {name: x for name, x in numeric.items() if x.dtype.kind != "c" and not _is_mask(x)}
     stacks = {name: stack for name, x in real.items() if (stack := unstack(mirror(x))) is not None}
     flat = {
-        name: np.atleast_2d(x) for name, x in real.items() if x.ndim < 3 and not _SUBJECT_LIST.search(name)
+        name: np.atleast_2d(x) for name, x in real.items() if x.ndim < 3 and not SUBJECT_LIST.search(name)
     }
     widest = max((x.shape[1] for x in flat.values()), default=0)
     if found := stacks or {name: x for name, x in flat.items() if x.shape[1] == widest}:
@@ -178,41 +118,3 @@ def _real(path: str, values: np.ndarray, stack: bool) -> Floats:
     check_count(path, values[0].size if stack else values.size)
     with np.errstate(all="ignore"):
         return values.astype(float, copy=False)
-
-
-def _texts(array: np.ndarray, count: int) -> list[str] | None:
-    """The array as `count` distinct names."""
-    if array.size != count or array.squeeze().ndim != 1:
-        return None
-    if array.dtype.kind in "iuf" and np.isfinite(array).all() and (array == array.round()).all():
-        texts = [f"{number:.0f}" for number in array.flat]
-    elif array.dtype.kind in "SU":
-        texts = [(x.decode(errors="replace") if isinstance(x, bytes) else str(x)).strip() for x in array.flat]
-    else:
-        return None
-    return texts if len(set(texts)) == count and all(texts) else None
-
-
-def _ids(lists: Arrays, count: int) -> list[str] | None:
-    found = (_texts(x, count) for name, x in lists.items() if _SUBJECT_LIST.search(name))
-    return next(filter(None, found), None)
-
-
-def _lists(arrays: Arrays) -> dict[str, Arrays]:
-    """The vectors that may name subjects or regions, by the numbered cell or group that they belong to."""
-    lists: dict[str, Arrays] = defaultdict(dict)
-    for name, x in arrays.items():
-        if x.squeeze().ndim == 1 and (_SUBJECT_LIST.search(name) or _REGION_LIST.search(name)):
-            lists[_owner(name)][name.removeprefix(_owner(name))] = x
-    return lists
-
-
-def _owner(name: str) -> str:
-    return match[0] if (match := re.match(r".*[0-9][^/]*/", name)) else ""
-
-
-def _labels(lists: dict[str, Arrays], name: str, count: int) -> list[str] | None:
-    """The regions' names, from a list of that length beside the array or for the whole file."""
-    nearby = [*lists[_owner(name)].items(), *lists[""].items()]
-    found = (_texts(x, count) for key, x in nearby if x.dtype.kind in "SU" and not _SUBJECT_LIST.search(key))
-    return next(filter(None, found), None)

@@ -7,52 +7,67 @@ from ..decode.arrays import read_arrays
 from ..decode.errors import NotAScan
 from ..decode.formats import ARRAYS, CIFTI, stem, suffix
 from ..decode.tables import Table, read_tables
-from .containers import choose, find_scans, select, titles
+from .containers import find_scans
+from .entries import account, asked_for, choose, family, is_place
+from .lists import gather
 from .matrices import mirror
 from .names import kind_by_name
 from .pipelines import cifti_scan, conn_scans, netcc_scan
-from .scan import IS_MATRIX, Request, Scan
+from .scan import IS_MATRIX, Contents, Request, Scan
 from .series import table_scan
 from .squares import table_matrices
 
 
-def file_scans(path: str, data: bytes, request: Request) -> list[Scan]:
+def file_contents(path: str, data: bytes, request: Request) -> Contents:
+    """The file's scans and its other entries. Raises `NotAScan` if it holds something else."""
+    contents = _contents(path, data, request)
+    scans = [scan for scan in contents if isinstance(scan, Scan)]
+    for scan in scans:
+        scan.alone = len(scans) == 1
+        _check(scan, request)
+    return contents
+
+
+def _contents(path: str, data: bytes, request: Request) -> Contents:
     if not data or data.isspace():
         raise NotAScan("empty, with 0 time points")
     if suffix(path) in CIFTI:
         return [cifti_scan(path, data, request)]
     if suffix(path) in ARRAYS:
-        arrays = read_arrays(path, data)
-        return conn_scans(path, arrays, request) or find_scans(path, arrays, request)
+        arrays, unread = read_arrays(path, data)
+        arrays = gather(arrays)
+        return [*conn_scans(path, arrays, request)] or find_scans(path, arrays, unread, request)
     tables = read_tables(path, data)
     if suffix(path) == ".netcc":
         return [netcc_scan(tables[0])]
     if suffix(path) == ".netts":
         request = request._replace(transpose=True)
-    return _from_sheets(path, tables, request) if len(tables) > 1 else _from_table(tables[0], request)
+    return _from_sheets(path, tables, request) if tables[0].sheet else [*_from_table(tables[0], request)]
 
 
 def _from_table(table: Table, request: Request) -> list[Scan]:
     return table_matrices(table) if request.matrices else [table_scan(table, request)]
 
 
-def _from_sheets(path: str, tables: list[Table], request: Request) -> list[Scan]:
+def _from_sheets(path: str, tables: list[Table], request: Request) -> Contents:
     """A workbook's sheets are chosen as a file's variables are."""
-    sheets = {table.sheet: table for table in tables}
-    names = select(list(sheets), request.variable) if request.variable else list(sheets)
+    sheets, others = {table.sheet: table for table in tables}, tables[0].other_sheets
+    names = asked_for(list(sheets), request) if len(sheets) > 1 else list(sheets)
     names = choose(
         path, {name: (len(sheets[name].rows), len(sheets[name].rows[-1])) for name in names}, request
     )
-    scans = []
-    for name, title in zip(names, titles(path, names), strict=True):
+    titles, scans = family(path, names, [*sheets, *others], request), []
+    for name in names:
         own = _from_table(sheets[name], request)
         for scan in own:
-            scan.file, scan.title = path, title if len(own) == 1 else scan.title
+            scan.file, scan.entry = path, f"{name}/{scan.entry}".rstrip("/")
+            scan.title = titles[name] if len(own) == 1 else scan.title
+            scan.numbered |= len(names) > 1 and is_place(name)
         scans += own
-    return scans
+    return [*scans, *account(scans, names, titles, list(sheets), others)]
 
 
-def check_scan(scan: Scan, request: Request) -> None:
+def _check(scan: Scan, request: Request) -> None:
     rows, columns = scan.values.shape
     if columns < 2:
         raise NotAScan("has fewer than 2 regions")

@@ -14,6 +14,11 @@ KINDS = ("correlation", "covariance", "fisher-z", "precision")
 MAX_DEFECT = 0.02
 
 _SAY_WHICH = "If that is wrong, give their kind with matrix_kind (--matrix-kind)."
+_SCALED = (
+    "If they are z statistics, as from FSLNets, give the factor on Fisher's z with z_scale (--z-scale): "
+    "it is the square root of the effective number of time points."
+)
+_NEARLY_ONE = 3.0  # the z of a correlation of 0.995, which only copies of a region reach
 _SAMPLE = 20  # subjects whose eigenvalues decide between two readings
 
 
@@ -49,7 +54,7 @@ def unflatten(vectors: Floats, edges: list[str] | None) -> tuple[Floats, list[st
     if best is None or (defects[best] > MAX_DEFECT and len(orders) > 1):
         raise InputError(
             f"rows of {vectors.shape[1]} values are neither a symmetric matrix nor flattened correlations. "
-            "If they are time series, leave out matrices (--matrices)."
+            f"If they are time series, leave out matrices (--matrices). {_SCALED}"
         )
     rivals = [order for order in readings if not np.array_equal(readings[order], readings[best], True)]
     if any(defects[order] <= max(5 * defects[best], 1e-9) for order in rivals):
@@ -109,6 +114,13 @@ def to_covariances(
     kind, why = (
         (kind, "so the files or the options say") if kind else _infer_kind(matrices, subjects, flattened)
     )
+    for matrix, subject in zip(matrices, subjects, strict=True) if kind == "fisher-z" else []:
+        sizes = np.abs(upper_triangle(matrix))
+        if (sizes > _NEARLY_ONE).sum() > len(matrix) / 2:
+            raise InputError(
+                f"Subject {subject}: values up to {sizes.max():.3g} are neither correlations nor Fisher z. "
+                f"Counts of streamlines and other structural matrices cannot be used. {_SCALED}"
+            )
     if kind in ("correlation", "fisher-z") and not (
         kind == "correlation" and (_diagonals(matrices) == 1).all()
     ):
@@ -215,6 +227,8 @@ def _semidefinite(matrix: Floats, subject: str, kind: str) -> tuple[Floats, bool
         raise InputError(
             f"Subject {subject}: no series could give this {kind} matrix (it has an eigenvalue of "
             f"{values[0]:.2g}). Thresholded, partial, tangent and structural matrices cannot be used."
+            + f" {_SCALED}"
+            * (kind == "fisher-z")
         )
     if kind == "precision":
         inverse = np.linalg.inv(matrix)

@@ -1,11 +1,13 @@
 """What the name of a file or an array says of its content."""
 
 import re
+from collections.abc import Collection
 from pathlib import PurePosixPath
 
-from ..decode.formats import ARCHIVES, FORMATS, stem, suffix
+from ..decode.formats import ARCHIVES, FORMATS, matches, stem, suffix
 
 FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # the two variants of an ADHD-200 scan
+OFF_PATTERN = "does not match the pattern "
 PHENOTYPES = re.compile(r"phenotyp|^participants$|^demographics?$", re.IGNORECASE)
 
 _NOT_SCANS = {
@@ -17,19 +19,21 @@ _NOT_SCANS = {
     ),
     "a table about the scans or the atlas": (
         r"^roi_(orderkey|centerofmass)|^(readme|licen[cs]e|changes)$|^sub-.*_(scans|sessions|events|qc)$"
-        r"|(^|_)(labels|coords|coordinates|dseg|coverage|reho|alff)$"
+        r"|(^|_)(labels|coords|coordinates|dseg|coverage|reho|alff)$|^sub-.*_stat-(coverage|reho|alff)_|^sub-.*_morph$"
     ),
     "a result of scehg": (
-        r"^(edges|tuning|q_values|stability|axes|power|(axis_)?associations|axis_edges)$"
+        r"^(edges|gaps|tuning|q_values|stability|axes|power|(axis_)?associations|axis_edges)$"
         r"|^(correlation_)?differences(_by_region|_by_network)?$"
     ),
 }
 MATRIX_NAME = r"^roicorrelation(_fisherz)?(_|$)|_(relmat|conmat|connectome|boldmap)$"
 SERIES_NAME = r"^roisignals(_|$)|(^|[-_. ])time[-_ ]?series$"
 
+# Entities and a suffix. Any suffix will do after an entity that only BIDS would have.
 BIDS = re.compile(
     r"sub-[a-z0-9]+(?=_(?:[a-z]+-[a-z0-9+]+_)*"
-    r"(?:[a-z]+-[a-z0-9+]+|timeseries|bold|relmat|conmat|connectome|boldmap)$)",
+    r"(?:[a-z]+-[a-z0-9+]+|timeseries|bold|relmat|conmat|connectome|boldmap"
+    r"|(?!ses-|run-)[a-z]+-[a-z0-9+]+_(?:run-[0-9]+_)?[a-z][a-z0-9]*)$)",
     re.IGNORECASE,
 )
 HCP = re.compile(r"(?:^|[-_. ])([rt]fMRI_[a-z]+)([0-9][a-z]?)?(?:_7T)?(?:_(LR|RL|AP|PA))?(?=$|[-_. ])", re.I)
@@ -78,8 +82,8 @@ def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
     twin would not match.
     """
     file = PurePosixPath(path)
-    if pattern and not _matches(path, pattern):
-        return f"does not match the pattern {pattern}"
+    if pattern and not matches(path, pattern):
+        return OFF_PATTERN + pattern
     if file.name.lower().endswith(ARCHIVES):
         return "an archive inside a folder or archive; give its own path to read it"
     if suffix(path) not in FORMATS:
@@ -88,10 +92,16 @@ def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
         return reason
     if file.name.startswith(UNFILTERED) and not unfiltered:
         twin = file.with_name(file.name.replace(UNFILTERED, FILTERED))
-        if not pattern or _matches(str(twin), pattern):
+        if not pattern or matches(str(twin), pattern):
             return f"an unfiltered ADHD-200 scan; the pattern {UNFILTERED}* reads these instead"
     return ""
 
 
-def _matches(path: str, pattern: str) -> bool:
-    return PurePosixPath(path.lower()).match(pattern.lower().replace("**/", "*/"))
+def last_number(name: str) -> int:
+    """The last number in a name, or -1."""
+    return int(numbers[-1]) if (numbers := re.findall("[0-9]{1,18}", name)) else -1
+
+
+def are_counted(numbers: Collection[int]) -> bool:
+    """Whether these are 0, 1, 2 and so on, or 1, 2, 3, as places are."""
+    return len(set(numbers)) == len(numbers) == max(numbers) - min(numbers) + 1 and min(numbers) in (0, 1)

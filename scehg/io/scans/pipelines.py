@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...core.errors import InputError
+from ...core.errors import InputError, listing
 from ...core.validation import is_symmetric, unstack
 from ..decode.cells import as_label, is_comment
 from ..decode.decoder import Arrays
@@ -35,7 +35,9 @@ def cifti_scan(path: str, data: bytes, request: Request) -> Scan:
     if (len(parcels) == 2) != request.matrices:
         raise NotAScan(IS_MATRIX if len(parcels) == 2 else "a time series", doubtful=False)
     values = values if axes[1] is parcels[-1] else values.T
-    return Scan(path, values, names if len(set(names)) == len(names) else None)
+    if len(set(names)) < len(names):
+        return Scan(path, values, doubts=["Regions were matched by position, as parcels share a name,"])
+    return Scan(path, values, names)
 
 
 def conn_scans(path: str, arrays: Arrays, request: Request) -> list[Scan]:
@@ -48,23 +50,35 @@ def conn_scans(path: str, arrays: Arrays, request: Request) -> list[Scan]:
     if is_matrix != request.matrices:
         raise NotAScan(IS_MATRIX if is_matrix else "a time series", doubtful=False)
     with reading(path):
-        return _conn_matrices(path, arrays, names) if is_matrix else [_conn_series(path, arrays, names)]
+        scans = _conn_matrices(path, arrays, names) if is_matrix else [_conn_series(path, arrays, names)]
+    atlases = {name: name.partition(".")[0] for name in names if "." in name}
+    for scan in scans:
+        scan.atlases = atlases
+    return scans
 
 
 def _conn_series(path: str, arrays: Arrays, names: list[str]) -> Scan:
-    columns = {
-        name: values[:, 0]
-        for number, name in enumerate(names, start=1)
-        if (values := arrays.get(f"data/{number}", np.empty((0, 0)))).shape[1] == 1
-        and not _NO_REGION.fullmatch(name)
-    }
+    def item(cell: str, number: int) -> np.ndarray:
+        return arrays.get(f"{cell}/{number}", np.empty((0, 0)))
+
+    # First-level covariates follow the regions, and have no place in the brain.
+    placeless = {name for number, name in enumerate(names, 1) if np.isnan(item("xyz", number)).any()}
+    regions = {name: item("data", n) for n, name in enumerate(names, 1) if not _NO_REGION.fullmatch(name)}
+    regions = {name: x for name, x in regions.items() if name not in placeless} or regions
+    columns = {name: values[:, 0] for name, values in regions.items() if values.shape[1] == 1}
     scan = Scan(path, np.column_stack(list(columns.values())).astype(float), list(columns))
-    scan.remarks.append("CONN's tissue and effect entries were left out")
-    # Every condition's file holds all time points, and weights that say which are its own.
-    if (weights := arrays.get("conditionweights/1", np.array([])).ravel()).size == len(scan.values):
+    if left_out := [name for name in names if name not in regions]:
+        scan.remarks.append(f"CONN's tissues, effects and covariates ({listing(left_out, 10)}) were left out")
+    if others := [name for name in regions if name not in columns]:
+        scan.remarks.append(f"Regions that are not one signal each ({listing(others, 10)}) were left out")
+    # Every condition's file holds all time points, weights that say which are its own, and their count,
+    # which starts again in each session.
+    if (weights := item("conditionweights", 1).ravel()).size == len(scan.values):
         scan.used = None if (weights > 0).all() else weights > 0
     if (sessions := arrays.get("data_sessions", np.array([])).ravel()).size == len(scan.values):
         scan.breaks = (np.flatnonzero(np.diff(sessions)) + 1).tolist()
+    elif (count := item("conditionweights", 4).ravel()).size == len(scan.values):
+        scan.breaks = (np.flatnonzero(count[1:] < count[:-1]) + 1).tolist()
     return scan
 
 
@@ -79,7 +93,7 @@ def _conn_matrices(path: str, arrays: Arrays, names: list[str]) -> list[Scan]:
     ids = [
         f"resultsROI_Subject{number:03}_{stem(path).split('_')[-1]}" for number in range(1, len(stack) + 1)
     ]
-    scans = stack_scans(path, path, stem(path), stack, ids)
+    scans = stack_scans(path, "", stem(path), stack, ids)
     for scan in scans:
         scan.labels, scan.kind = labels, "fisher-z"
     return scans

@@ -1,5 +1,6 @@
 """One scan, and what the user said of the files."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ class Request(NamedTuple):
     transpose: bool = False
     variable: str | None = None
     some_regions: bool = False  # only some will be chosen, so a file may have more than can be fitted
+    entries: Collection[str] = ()  # those that a scan table names in this file
 
     def check_width(self, path: str, width: int) -> None:
         """Refuse a scan with more regions than the limit."""
@@ -30,22 +32,41 @@ class Request(NamedTuple):
             raise TooWide(f"{path}: {too_many_regions(width)}")
 
 
-@dataclass
+@dataclass(eq=False)
 class Scan:
     """One (time, region) table, NaN where missing; or one matrix, as a single row if it is flattened."""
 
-    path: str  # file/variable, where a file holds several
+    file: str
     values: Floats
     labels: list[str] | None = None
-    remarks: list[str] = field(default_factory=list)
-    file: str = ""
-    title: str = ""  # the name that tells its subject and run
+    remarks: list[str] = field(default_factory=list)  # what was assumed
+    doubts: list[str] = field(default_factory=list)  # and what deserves a warning
+    entry: str = ""  # its array or sheet, and then its place in a stack, from 1
+    alone: bool = True  # in its file
+    title: str = ""  # what it would be called as a file of its own
+    numbered: bool = False  # whether the title only gives its place in the file
     first_line: list[str] | None = None  # as it was written, in case it proves to be a header
     kind: str | None = None  # of a matrix, where the file says it
+    atlases: dict[str, str] = field(default_factory=dict)  # by label, where the file says them
     used: Bools | None = None  # the time points that the file marks as part of the scan
     breaks: list[int] = field(default_factory=list)
     censored: int = 0
 
     def __post_init__(self) -> None:
-        self.file = self.file or self.path
-        self.title = self.title or stem(self.path)
+        self.title = self.title or stem(self.file)
+
+    @property
+    def path(self) -> str:
+        return self.file if self.alone else f"{self.file}/{self.entry}"
+
+
+class Unused(NamedTuple):
+    """An entry of a file that is not read as a scan. It has a `title` if it should have been one."""
+
+    entry: str
+    reason: str
+    doubtful: bool = False
+    title: str = ""
+
+
+Contents = list[Scan | Unused]

@@ -2,14 +2,15 @@
 
 import re
 import warnings
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from ...core.errors import InputError, ScehgWarning, listing
 from ...core.validation import MAX_REGIONS
-from ..decode.cells import ID_COLUMN, as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
+from ..decode.cells import ID_COLUMN, as_label, extent, is_number, is_whole, is_word
 from ..decode.errors import NotAScan
+from ..decode.header import heads, is_index, pick_header, split_numbers
 from ..decode.tables import Table, to_numbers
 from .scan import TRANSPOSE_HINT, Request, Scan
 
@@ -31,7 +32,7 @@ def table_scan(table: Table, request: Request) -> Scan:
     header, body, lines = _split(table)
     if transpose:
         rows = [list(row) for row in zip(*([header] if header else []), *body, strict=True)]
-        header, body = (rows[0], rows[1:]) if _is_header(rows) else (None, rows)
+        header, body = (rows[0], rows[1:]) if heads(rows) else (None, rows)
         if not body:
             raise NotAScan("holds only a header, with 0 time points")
     columns = list(zip(*body, strict=True))
@@ -65,12 +66,7 @@ def table_scan(table: Table, request: Request) -> Scan:
 
 def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
     """The header, and the rows of data with their line numbers, all of one width."""
-    start, end = _data_span(table.rows)
-    above = [uncomment(row, table.delimiter) for row in table.rows[:start]]
-    kept = [index for index in range(start, end) if not is_comment(table.rows[index])]
-    body, lines = [table.rows[index] for index in kept], [table.lines[index] for index in kept]
-    if body and _is_header(body):
-        above, body, lines = [*above, body[0]], body[1:], lines[1:]
+    above, (_, body, lines) = split_numbers(table)
     fullest = max(reversed(above), key=extent, default=[])
     _refuse_other_tables(fullest if body else next(iter(above), []), body or above[1:])
     sample = [cell for row in body[:: len(body) // 10 + 1] for cell in row[:20]]
@@ -85,66 +81,7 @@ def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
         if len(row) < width or any(row[width:]):
             raise InputError(f"{table.path}, line {line}: {len(row)} cells where most lines have {width}.")
     body = [row[:width] for row in body]
-    return _pick_header(table, above, body), body, lines
-
-
-def _data_span(rows: list[list[str]]) -> tuple[int, int]:
-    """Where the numbers start and end, between titles and footnotes."""
-    if not rows:
-        return 0, 0
-    # A short line of numbers is a title above a header, but a damaged time point above data.
-    usual = np.median([extent(row) for row in rows[-99:]])
-    full = next(index for index, row in enumerate(rows) if extent(row) >= usual - 1)
-    first = 0 if _is_data(rows[full]) or is_comment(rows[full]) else full
-    start = next((index for index in range(first, len(rows)) if _is_data(rows[index])), len(rows))
-    end = len(rows)
-    while end > start and not _is_data(rows[end - 1]) and sum(map(bool, rows[end - 1])) == 1:
-        end -= 1
-    return start, end
-
-
-def _pick_header(table: Table, above: list[list[str]], body: list[list[str]]) -> list[str] | None:
-    """The nearest line above the data that names every column; the others are titles."""
-    width, candidates = len(body[0]), []
-    has_index = _is_index(table, tuple(row[0] for row in body))
-    for row in reversed(above):
-        row = row[: extent(row)]
-        if len(row) == width - 1 and has_index:
-            row = ["", *row]  # R gives its row names no heading
-        if len(row) == width and 2 * sum(map(bool, row)) >= width:
-            candidates.append(row)
-    if above and not candidates:
-        table.remarks.append("Lines above the data that do not name every column were taken for titles")
-    # A line of units, unlike a header, repeats itself.
-    return max(candidates, key=lambda row: len(set(row)), default=None)
-
-
-def _is_data(row: list[str]) -> bool:
-    if is_comment(row):
-        return False
-    words, numbers = sum(map(is_word, row)), sum(map(is_number, row))
-    return not words or numbers > words or (numbers > 1 and not is_word(row[-1]))
-
-
-def _is_header(rows: list[list[str]]) -> bool:
-    """Whether the first row names the columns, by words or by numbers such as atlas ids."""
-    first = rows[0]
-    if not _is_data(first):
-        return True
-    numbers = [cell for cell in first if is_number(cell)]
-    if len(set(numbers)) < max(len(numbers), 2):
-        return False
-    if not first[0] and len(rows) > 3 and [row[0] for row in rows[1:4]] in (["0", "1", "2"], ["1", "2", "3"]):
-        return True  # the corner above an index
-    if not all(map(is_whole, numbers)):
-        return False
-    tails = ([cell for cell in row[-20:] if is_number(cell)] for row in rows[1:])
-    sample = list(islice((row for row in tails if len(set(row)) > 1), 19))  # not the censored rows
-    if 2 * sum(all(map(is_whole, row)) for row in sample) <= len(sample) and (sample or len(rows) < 3):
-        return True
-    # Above whole numbers, only an order that chance does not produce marks a header.
-    steps = np.diff([int(as_label(cell)) for cell in numbers])
-    return bool((steps == 1).all() and len(steps) >= 2) or bool((steps > 0).all() and len(steps) >= 7)
+    return pick_header(table, above, body), body, lines
 
 
 def _refuse_other_tables(header: list[str], body: list[list[str]]) -> None:
@@ -173,9 +110,9 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
             if 0 < sum(map(is_word, cells)) < len(cells) / 2:  # such as a last line of means
                 odd = next(filter(is_word, cells))
                 raise InputError(f"{table.path}: the line that starts with {odd[:40]!r} is not a time point.")
-        elif not regions and index < len(columns) - 2 and _is_index(table, cells):
+        elif not regions and index < len(columns) - 2 and is_index(table, cells):
             table.remarks.append("A first column of row names or times was left out")
-        elif index == len(columns) - 1 and is_number(cells[0]) and _is_index(table, cells):
+        elif index == len(columns) - 1 and is_number(cells[0]) and is_index(table, cells):
             table.remarks.append("A last column of times was left out")
         else:
             regions.append(index)
@@ -190,15 +127,3 @@ def _is_signal(table: Table, cells: tuple[str, ...]) -> bool:
     with np.errstate(all="ignore"):
         steps = np.diff(numbers[np.isfinite(numbers) & (numbers != 0)])
     return min((steps > 0).sum(), (steps < 0).sum()) > 0.2 * len(steps)
-
-
-def _is_index(table: Table, cells: tuple[str, ...]) -> bool:
-    if all(map(is_word, cells)):
-        return not re.match(r"-?[0-9]+[.,][0-9]+ ", cells[0])  # "0.5 a.u." is a value gone wrong
-    numbers = to_numbers(cells, table) if len(cells) > 2 else None
-    if numbers is None or not np.isfinite(numbers).all():
-        return False
-    with np.errstate(all="ignore"):
-        steps = np.diff(numbers)
-        # Times may have gaps where volumes were removed, but no signal rises for 50 steps on end.
-        return bool((steps > 0).all() and (len(steps) >= 50 or np.ptp(steps) <= 0.05 * steps[0]))

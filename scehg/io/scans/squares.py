@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.validation import is_symmetric
-from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
+from ..decode.cells import ID_COLUMN, as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
 from ..decode.errors import NotAScan
 from ..decode.formats import stem
 from ..decode.tables import Table, to_numbers
@@ -89,7 +89,8 @@ def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
     first = [cells[index][0] for index in body]
     ids = _names(first) if len(first) > 1 or is_word(first[0]) else None
     values = _numbers(table, [cells[index][bool(ids) :] for index in body])
-    size = values.shape[1]
+    if not (size := values.shape[1]):
+        raise NotAScan("a list of names or whole numbers", doubtful=False)
     labels = _names(above[-1][-size:]) if above and size > 1 else None
     if size == 1:
         values, ids, labels = values.T, None, ids
@@ -100,9 +101,11 @@ def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
         stack, ids = blocks, None
     if ids == list(map(str, range(len(stack)))):  # pandas' index
         ids = None
-    scans = stack_scans(table.path, table.path, stem(table.path), stack, ids)
+    scans = stack_scans(table.path, "", stem(table.path), stack, ids)
+    is_headed = any(ID_COLUMN.fullmatch(row[0]) for row in above)
+    is_counter = not is_headed and ids == [str(number + 1) for number in range(len(stack))]  # R's row names
     for scan in scans:
-        scan.labels = labels
+        scan.labels, scan.numbered = labels, scan.numbered or is_counter
     return scans
 
 

@@ -3,11 +3,10 @@
 import re
 import warnings
 from collections import defaultdict
-from itertools import takewhile
 
 from ...core.errors import ScehgWarning, listing
 from ..decode.formats import FORMATS
-from .names import without_runs
+from .names import shared_length, without_runs
 
 _EXTENSION = "|".join(map(re.escape, (*FORMATS, ".nii", ".nii.gz")))
 # "sub-", ABIDE's site in "Pitt_0050003", a spreadsheet's quote or ".0", and a file's extension.
@@ -57,9 +56,15 @@ class Register:
         return [match[0] if len(match) == 1 else "" for match in matches]
 
 
+def without_zeros(name: str) -> str:
+    """A name without the leading zeros of its numbers."""
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", name)
+
+
 def _key(identifier: str) -> str:
     """What is left of an identifier without its case, its leading zeros and what programs add to it."""
-    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", _AFFIXES.sub("", identifier.casefold()))
+    bare = _AFFIXES.sub("", identifier.casefold())
+    return without_zeros(re.sub("(?<=[a-z])[-_](?=[a-z])", "", bare))  # a BIDS label has to drop these
 
 
 def _cores(names: list[str]) -> list[list[str]]:
@@ -69,11 +74,6 @@ def _cores(names: list[str]) -> list[list[str]]:
     distinct = [own for name, own in dict(zip(bare, words, strict=True)).items() if name]
     if len(distinct) < 2:  # with nothing to compare, the identifier is the word with the most digits
         return [[_key(max(own, key=lambda word: sum(map(str.isdigit, word))))] for own in words]
-    start, end = _shared(distinct), _shared([own[::-1] for own in distinct])
+    start, end = shared_length(distinct), shared_length([own[::-1] for own in distinct])
     cuts = [(a, b) for a in {0, *range(start, 0, -2)[:3]} for b in {0, *range(end, 0, -2)[:3]}]
     return [sorted({_key("".join(own[a : len(own) - b])) for a, b in cuts} - {""}) for own in words]
-
-
-def _shared(names: list[list[str]]) -> int:
-    """The number of words that all names start with."""
-    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))

@@ -22,7 +22,9 @@ SAME_RECORDING = 0.7  # the correlation of time courses, which even a shared fil
 _MOST_REGIONS = 100  # of a fingerprint, to keep it cheap
 
 
-def doubts(subjects: list[str], series: list[Floats], matrices: Floats | None) -> list[str]:
+def likeness_doubts(
+    subjects: list[str], series: list[Floats], matrices: Floats | None, drafted: bool
+) -> list[str]:
     """Sentences on the subjects who seem to be one person, or one recording."""
     people, copies = [], []
     for batch in np.array_split(np.arange(len(subjects)), -(-len(subjects) // BATCH)):
@@ -44,10 +46,10 @@ def doubts(subjects: list[str], series: list[Floats], matrices: Floats | None) -
     if people:
         found.append(
             f"Some scans are far too alike to be of different people: {listing(people, 6)}. Clusters would "
-            "be people, and p-values too small. Name a person's scans as runs (s1_run1, s1_run2), choose "
+            "be people, and p-values too small. Give a person's scans one subject in the scan table, choose "
             "one of each with a pattern (--pattern), or tell RefinedSCEHG whose they are (--groups)."
         )
-    else:
+    elif drafted:
         found += _odd_names(subjects)
     if copies:
         found.append(

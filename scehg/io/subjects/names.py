@@ -1,14 +1,16 @@
 """Whose scan a file holds, and which run, as its name says beside its neighbours' names."""
 
-import os
 import re
 from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 from unicodedata import normalize
 
-from ..decode.formats import stem, suffix
+from ..decode.formats import absolute, stem, suffix
 from ..scans.names import BIDS, FILTERED, HCP, MATRIX_NAME, RUN, SERIES_NAME, UNFILTERED, is_run
+from ..scans.scan import Scan
 
 _DECORATION = re.compile(rf"{SERIES_NAME}|{MATRIX_NAME}|_rois_[a-z0-9]+$", re.IGNORECASE)
 _ADHD200 = re.compile(rf"({FILTERED}|{UNFILTERED})([0-9]+)_session_")
@@ -16,6 +18,8 @@ _CONN = re.compile(r"(?:results)?ROI_(Subject[0-9]+)_(Condition|Session)[0-9]+")
 # These may number subjects as well as runs, as in scan1 to scan40.
 _MAYBE_RUN = re.compile(r"(?:^|[-_. ])((?:rest|scan)[-_]?[0-9]|(?-i:LR|RL|AP|PA))(?=$|[-_. ])", re.IGNORECASE)
 _BIDS_RUN = re.compile(r"_((?:dir|acq)-[a-z0-9]+)", re.IGNORECASE)
+# CONN, FSL's dual regression and GIFT number their subjects in the order in which they were entered.
+_COUNTED = re.compile(r"ROI_Subject[0-9]+_|^dr_stage1_subject[0-9]+|_post_process_sub_[0-9]+")
 
 
 class Identity(NamedTuple):
@@ -24,11 +28,6 @@ class Identity(NamedTuple):
     subject: str
     run: tuple[str, ...]  # its session and run markers, such as ("run-2", "ses-1")
     version: str  # the rest of a standard name: two versions of a subject's scans must not be joined
-
-
-def natural_key(text: str) -> tuple[list[str], str]:
-    """Sorts s2 before s10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", text)], text
 
 
 def template(path: str) -> str:
@@ -44,7 +43,7 @@ def without_runs(name: str) -> str:
 
 def identify(paths: list[str], titles: list[str]) -> list[Identity]:
     """Name each scan's subject: from its title, or from its file's folder where the titles do not tell."""
-    parents = [Path(os.path.normpath(Path(path).absolute())).parts[:-1] for path in paths]
+    parents = [Path(absolute(path)).parts[:-1] for path in paths]
     bold = _identify(parents, titles, doubtful_markers=True)
     subjects, runs = {x.subject for x in bold}, {x.run for x in bold}
     # Runs are few and subjects many. A direction of phase encoding in every name leaves no doubt.
@@ -102,3 +101,14 @@ def _from_name(title: str, doubtful_markers: bool) -> Identity:
     if doubtful_markers and (markers := _MAYBE_RUN.findall(rest)):
         run, rest = (*run, "_".join(markers).lower()), _MAYBE_RUN.sub("", rest)
     return Identity(_DECORATION.sub("", rest).strip("-_. "), run, "")
+
+
+def place_name(scan: Scan) -> str:
+    """The subject's name that the scan's title gives, if its number is only a place; or nothing."""
+    is_counted = scan.numbered or _COUNTED.search(scan.title)
+    return _from_name(scan.title, doubtful_markers=False).subject if is_counted else ""
+
+
+def shared_length(names: Sequence[Sequence[str]]) -> int:
+    """The number of words or folders that all names start with."""
+    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))

@@ -1,68 +1,109 @@
-"""Sort scans into subjects and runs, so that none is counted twice, and join each subject's runs."""
+"""Sort scans into each subject's runs, so that none is counted twice and none is joined to another kind."""
 
 import hashlib
-import warnings
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
 from ...core.arrays import upper_triangle
-from ...core.errors import InputError, ScehgWarning
-from ..decode.formats import ARRAYS, suffix
+from ..decode.errors import Doubt
+from ..decode.formats import ARRAYS, natural_key, suffix
 from ..scans.scan import Scan
 from ..scans.signal import dead_regions
-from .names import Identity, natural_key
+from .names import Identity, shared_length, without_runs
+from .table import SAME_SCAN, Row
 
-Runs = dict[str, list[Scan]]  # by subject
-
-_CHOOSE = "Choose one set of files with a pattern (--pattern), or name the files by subject and run."
+Named = tuple[Scan, Identity]
 
 
-def group_runs(identified: list[tuple[Scan, Identity]], matrices: bool) -> tuple[Runs, dict[str, str]]:
-    """Each subject's runs, both in natural order, and the reason for each file that repeats another."""
-    # Of two copies, the one with labels is kept, or else the one that was not rounded to text.
-    identified = sorted(identified, key=lambda pair: _preference(pair[0]))
-    subjects: dict[str, dict[tuple[str, ...], Scan]] = defaultdict(dict)
-    versions: dict[str, tuple[str, str]] = {}
-    originals: dict[bytes, str] = {}
-    repeats = {}
-    for scan, (subject, run, version) in identified:
-        original = originals.setdefault(hashlib.sha256(scan.values.tobytes()).digest(), scan.path)
-        first_version, first_path = versions.setdefault(subject, (version, scan.path))
-        if other := subjects.get(subject, {}).get(run):
-            if not _same_scan(scan, other, matrices):
-                _check_version(subject, first_version, first_path, version, scan.path)
-                raise InputError(f"{other.path} and {scan.path} are both subject {subject}. {_CHOOSE}")
-            repeats[scan.path] = f"the same scan as {other.path}"
-        elif original != scan.path and not dead_regions(scan.values).all():
-            repeats[scan.path] = f"the same scan as {original}"
-            message = f"{scan.path} was skipped: it holds the same values as {original}."
-            warnings.warn(message, ScehgWarning, stacklevel=3)
-        else:
-            _check_version(subject, first_version, first_path, version, scan.path)
-            subjects[subject][run] = scan
-
-    grouped = {}
+def run_rows(named: list[Named], matrices: bool) -> list[Row]:
+    """The draft's rows for these scans, by subject and run."""
+    subjects = defaultdict(list)
+    for scan, identity in sorted(named, key=lambda pair: _preference(pair[0])):
+        subjects[identity.subject].append((scan, identity))
+    rows = []
     for subject in sorted(subjects, key=natural_key):
-        runs = subjects[subject]
-        for run in list(runs):  # XCP-D writes a session's runs one by one, and joined as well
-            parts = [runs[other] for other in runs if run in runs and set(run) < set(other)]
-            if len(parts) > 1 and matrices:  # the matrix of the whole session is the better estimate
-                for part in [part for part in runs if set(run) < set(part)]:
-                    repeats[runs.pop(part).path] = f"a run of {runs[run].path}"
-            elif len(parts) > 1 and sum(len(part.values) for part in parts) == len(runs[run].values):
-                repeats[runs.pop(run).path] = "joins runs that were read one by one"
-        grouped[subject] = [runs[run] for run in sorted(runs, key=lambda run: natural_key(" ".join(run)))]
-    return grouped, repeats
+        own = sorted(subjects[subject], key=lambda pair: natural_key(" ".join(pair[1].run)))
+        repeats = _repeats(own, matrices)
+        own = [pair for pair in own if pair[0] not in repeats]
+        for (scan, _), variant in zip(own, _variants(own), strict=True):
+            rows.append(Row(scan.file, scan.entry, subject, variant=variant))
+        rows += [Row(scan.file, scan.entry, skip=reason) for scan, reason in repeats.items()]
+    return rows
+
+
+def skip_copies(scans: dict[Row, Scan]) -> list[str]:
+    """Skip the rows whose values another has, whoever they are said to be, and tell of each."""
+    originals: dict[bytes, Scan] = {}
+    doubts = []
+    for row, scan in sorted(scans.items(), key=lambda item: _preference(item[1])):
+        original = originals.setdefault(digest(scan), scan)
+        if original is not scan and not dead_regions(scan.values).all():
+            row.skip = SAME_SCAN + original.path
+            doubts.append(f"{scan.path} was skipped: it holds the same values as {original.path}.")
+    return doubts
+
+
+def check_variants(runs: list[Row]) -> None:
+    """Refuse to join scans that the table says are of different kinds."""
+    kinds = {row.variant: row for row in reversed(runs) if row.variant}
+    if len(kinds) > 1:
+        first, second = sorted(kinds.values(), key=runs.index)[:2]
+        raise Doubt(
+            f"{Path(first.path, first.entry).as_posix()} and {Path(second.path, second.entry).as_posix()} "
+            f"are two kinds of scan of {first.subject}, or of two people. Choose one set of files with a "
+            "pattern (--pattern). Or, in the scan table, skip one, give it its own subject, or clear the "
+            "column variant if they are runs."
+        )
+
+
+def digest(scan: Scan) -> bytes:
+    """Equal for equal values."""
+    return hashlib.sha256(scan.values.tobytes()).digest()
+
+
+def _repeats(own: list[Named], matrices: bool) -> dict[Scan, str]:
+    """Those of a subject's scans that hold what others of them do, with the reason."""
+    repeats = {}
+    runs: dict[tuple[str, ...], list[Scan]] = defaultdict(list)
+    for scan, identity in own:
+        if same := next((other for other in runs[identity.run] if _same_scan(scan, other, matrices)), None):
+            repeats[scan] = SAME_SCAN + same.path
+        else:
+            runs[identity.run].append(scan)
+    if any(len(scans) > 1 for scans in runs.values()):
+        return repeats
+    for run, [whole] in runs.items():  # XCP-D writes a session's runs one by one, and joined as well
+        parts = [part for other, [part] in runs.items() if _is_part(other, run) and part not in repeats]
+        if len(parts) > 1 and matrices and whole not in repeats:  # the whole is the better estimate
+            repeats |= dict.fromkeys(parts, f"a run of {whole.path}")
+        elif len(parts) > 1 and not matrices and sum(len(part.values) for part in parts) == len(whole.values):
+            repeats[whole] = "joins runs that were read one by one"
+    return repeats
+
+
+def _is_part(run: tuple[str, ...], whole: tuple[str, ...]) -> bool:
+    """Another acquisition or session is a scan of its own."""
+    return set(whole) < set(run) and not any(m.startswith(("acq-", "ses-")) for m in set(run) - set(whole))
+
+
+def _variants(own: list[Named]) -> list[str]:
+    """Nothing where the scans are plainly runs. Otherwise the least that tells them apart."""
+    runs, paths = [identity.run for _, identity in own], [scan.path for scan, _ in own]
+    if len(set(runs)) == len(own) and len({identity.version for _, identity in own}) == 1:
+        return [""] * len(own)
+    depth = shared_length([path.split("/")[:-1] for path in paths])
+    paths = [path.split("/", depth)[-1] for path in paths]
+    for names in [identity.version for _, identity in own], list(map(without_runs, paths)):
+        if all(names) and len(set(zip(runs, names, strict=True))) == len(own):
+            return names
+    return paths
 
 
 def _preference(scan: Scan) -> tuple[bool, bool, bool, int, str]:
+    """Of two copies, the one with labels is kept, or else the one that was not rounded to text."""
     return not scan.labels, suffix(scan.file) not in ARRAYS, scan.used is not None, len(scan.path), scan.path
-
-
-def _check_version(subject: str, version: str, path: str, other_version: str, other_path: str) -> None:
-    if version != other_version:
-        raise InputError(f"{path} and {other_path} are two kinds of scan of {subject}. {_CHOOSE}")
 
 
 def _same_scan(a: Scan, b: Scan, matrices: bool) -> bool:
@@ -72,7 +113,7 @@ def _same_scan(a: Scan, b: Scan, matrices: bool) -> bool:
         return False
     with np.errstate(all="ignore"):
         if matrices:
-            x, y = upper_triangle(a.values), upper_triangle(b.values)
+            x, y = (upper_triangle(one) if len(one) > 1 else one for one in (a.values, b.values))
             pairs = (x, y), (np.tanh(x), y), (x, np.tanh(y))
             return any(
                 np.allclose(u, v, rtol=1e-3, atol=1e-3 * np.nanstd(y), equal_nan=True) for u, v in pairs

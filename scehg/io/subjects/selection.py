@@ -2,24 +2,18 @@
 
 import operator
 import re
-from numbers import Integral
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ...core.arrays import Bools
 from ...core.errors import InputError, listing
 from ..decode.cells import is_number
 from .identifiers import Register
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CONDITION = re.compile(r"\s*([^<>=!]+?)\s*(<=|>=|!=|==|=|<|>)\s*([^<>=\s][^<>=]*?)\s*")
-
-
-def as_texts(given: Any) -> list[str]:
-    """One text or several, as a list."""
-    if given is None:
-        return []
-    return [str(given)] if isinstance(given, str | Integral) else [str(item) for item in given]
 
 
 def excluded(names: list[str], subjects: list[str]) -> dict[str, str]:
@@ -38,13 +32,8 @@ def failing(phenotypes: pd.DataFrame, keep: list[str], complete: list[str]) -> d
     """The first reason for leaving out each subject who fails a condition or lacks a value."""
     reasons: dict[str, str] = {}
     for condition in keep:
-        if not (match := _CONDITION.fullmatch(condition)):
-            raise InputError(
-                f"{condition!r} is not a condition. Write a column, one of = != < <= > >=, and a value, "
-                "as in 'age<6' or 'site=NYU,KKI'. Give each condition on its own."
-            )
-        values = phenotypes[column(phenotypes, match[1].strip("'\"`"))].drop(list(reasons))
-        passed = _meets(values.dropna(), match[2], match[3])
+        values, sign, text = _parse(phenotypes.drop(list(reasons)), condition)
+        passed = _meets(values.dropna(), sign, text)
         reasons |= dict.fromkeys(values.index[values.isna()], f"no value for {values.name}")
         reasons |= dict.fromkeys(passed.index[~passed], f"does not meet {condition.strip()}")
     for name in complete:
@@ -53,14 +42,41 @@ def failing(phenotypes: pd.DataFrame, keep: list[str], complete: list[str]) -> d
     return reasons
 
 
-def column(phenotypes: pd.DataFrame, name: str) -> str:
+def chosen_rows(rows: pd.DataFrame, rivals: Bools, keep: list[str]) -> Bools:
+    """Drop the `rivals`, a subject's several rows, that fail; but keep one if they all do."""
+    chosen, failed = np.ones(len(rows), dtype=bool), np.zeros(len(rows), dtype=bool)
+    for condition in keep if rivals.any() else []:
+        values, sign, text = _parse(rows, condition)
+        judged = chosen & ~failed & values.notna().to_numpy()
+        fails, first = np.zeros_like(chosen), np.zeros_like(chosen)
+        fails[judged], first[judged] = ~_meets(values[judged], sign, text), ~rows.index[judged].duplicated()
+        failed = ~rows.index.isin(rows.index[judged & ~fails])
+        chosen &= ~(rivals & fails) | (failed & first)
+    return chosen
+
+
+def find_column(phenotypes: pd.DataFrame, name: str) -> str | None:
     """The column of this name, in any letter case if only one fits."""
     close = [own for own in phenotypes.columns if own.casefold() == " ".join(name.split()).casefold()]
-    if name not in phenotypes.columns and len(close) != 1:
+    return name if name in phenotypes.columns else close[0] if len(close) == 1 else None
+
+
+def column(phenotypes: pd.DataFrame, name: str) -> str:
+    """As `find_column`, for one that must be there."""
+    if (found := find_column(phenotypes, name)) is None:
         raise InputError(
             f"The phenotypes have no column {name!r}, only {listing(list(phenotypes.columns), 30)}."
         )
-    return name if name in phenotypes.columns else close[0]
+    return found
+
+
+def _parse(phenotypes: pd.DataFrame, condition: str) -> tuple[pd.Series, str, str]:
+    if not (match := _CONDITION.fullmatch(condition)):
+        raise InputError(
+            f"{condition!r} is not a condition. Write a column, one of = != < <= > >=, and a value, "
+            "as in 'age<6' or 'site=NYU,KKI'. Give each condition on its own."
+        )
+    return phenotypes[column(phenotypes, match[1].strip("'\"`"))], match[2], match[3]
 
 
 def _meets(values: pd.Series, sign: str, text: str) -> pd.Series:

@@ -1,0 +1,103 @@
+"""The options of `load_cohort`, checked."""
+
+import shlex
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.validation import check_choice, check_number
+from .decode.formats import TABLES, suffix
+from .decode.sources import as_paths
+from .scans.scan import Request
+
+
+@dataclass
+class Options:
+    """See `load_cohort` for each."""
+
+    lobes: bool = False
+    pattern: str | None = None
+    transpose: bool = False
+    phenotypes: Any = None
+    drop_dead_regions: bool = False
+    matrices: bool = False
+    matrix_kind: str | None = None
+    n_times: Any = None
+    variable: str | None = None
+    scan_regions: Any = None
+    keep: Any = ()
+    exclude: Any = ()
+    complete: Any = ()
+    drop_incomplete: bool = False
+    regions: Any = None
+    atlas: Any = None
+    id_column: str | None = None
+    z_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        pattern = self.pattern
+        if pattern is not None and not (isinstance(pattern, str) and PurePosixPath(pattern).parts):
+            raise InputError(f"pattern must be a glob such as '*.csv', not {pattern!r}.")
+        self.keep, self.exclude, self.complete = map(as_texts, (self.keep, self.exclude, self.complete))
+        if isinstance(self.n_times, str) and self.n_times.strip().isdecimal():
+            self.n_times = int(self.n_times)
+        if not self.matrices and any(x is not None for x in (self.n_times, self.matrix_kind, self.z_scale)):
+            raise InputError(
+                "n_times, matrix_kind and z_scale describe matrices, and need matrices (--matrices)."
+            )
+        if self.matrices and self.lobes:
+            raise InputError(
+                "Lobes are means of time series, so lobes (--lobes) cannot be had from matrices."
+            )
+        if self.z_scale is not None:
+            check_number("z_scale", self.z_scale, 0, exclusive=True)
+            check_choice("With z_scale, matrix_kind", self.matrix_kind or "fisher-z", ["fisher-z"])
+            self.matrix_kind = "fisher-z"
+        for name in "phenotypes", "scan_regions", "atlas":  # an iterator could be read only once
+            if not isinstance(given := getattr(self, name), pd.DataFrame | str | None):
+                setattr(self, name, as_paths(given))
+
+    @property
+    def request(self) -> Request:
+        return Request(self.matrices, self.transpose, self.variable, some_regions=self.regions is not None)
+
+    def columns_asked_for(self) -> list[str]:
+        """The options that refer to phenotypes."""
+        return [*self.keep, *self.complete, *[self.n_times] * isinstance(self.n_times, str)]
+
+    def tables(self) -> dict[Path, str]:
+        """The files that were given for another purpose than as scans, with that."""
+        purposes = {
+            "a phenotype table": self.phenotypes,
+            "the atlas": self.atlas,
+            "the list of scans' regions": self.scan_regions,
+        }
+        return {
+            path.absolute(): purpose
+            for purpose, given in purposes.items()
+            if given is not None and not isinstance(given, pd.DataFrame)
+            for path in as_paths(given)
+            if suffix(path.name) in TABLES
+        }
+
+    def advice(self, paths: list[Path]) -> str:
+        """The command that shows the draft for these paths."""
+        words = [path.as_posix() for path in paths] if len(paths) <= 5 else ["INPUT..."]
+        for name in "pattern", "variable", "matrices", "transpose":
+            if value := getattr(self, name):
+                words += [f"--{name}", *[value] * isinstance(value, str)]
+        return (
+            f"To see or mend which data are whose, run `scehg inspect {shlex.join(words)} --out scans.csv`, "
+            "edit that table, and give it in place of the files."
+        )
+
+
+def as_texts(given: Any) -> list[str]:
+    """One text or several, as a list."""
+    if given is None:
+        return []
+    return [str(given)] if isinstance(given, str | Integral) else [str(item) for item in given]

@@ -1,0 +1,63 @@
+"""What only all scans together can tell: a header of numbers, and the order and kind of matrices."""
+
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from ...core.errors import InputError, listing
+from ..decode.header import shared_header
+from .matrices import unflatten
+from .scan import Scan
+
+
+def adopt_headers(scans: list[Scan], known: list[str]) -> None:
+    """Take a first line of numbers for a header, if most files start with it or it has the `known` labels."""
+    rests = defaultdict(set)
+    for scan in scans:
+        if scan.first_line and len(set(scan.first_line)) == len(scan.first_line) and len(scan.values) > 1:
+            rests[frozenset(scan.first_line)].add(scan.values[1:3].tobytes())  # a copy is no witness
+    labels = shared_header({line: len(own) for line, own in rests.items()})
+    labels |= {cell for scan in scans for cell in scan.labels or known if not cell.isdecimal()}
+    for scan in scans:
+        line = scan.first_line or []
+        if not scan.labels and len(set(line)) == len(line) < 2 * len(labels.intersection(line)):
+            scan.labels, scan.values = line, scan.values[1:]
+            scan.remarks.append("A first line of numbers that the files share was read as a header")
+
+
+def not_matrices(scans: list[Scan]) -> dict[str, str]:
+    """The files with other rows of numbers, and why. Rows are flattened matrices only if none is square."""
+    flat = [scan for scan in scans if len(scan.values) == 1]
+    if len(flat) < len(scans) or not flat:
+        return {scan.file: "is not a square matrix, as the other files are" for scan in flat}
+    usual = Counter(scan.values.size for scan in flat).most_common(1)[0][0]
+    return {scan.file: f"has no rows of {usual} values" for scan in flat if scan.values.size != usual}
+
+
+def make_square(scans: list[Scan]) -> bool:
+    """Fill in flattened matrices, and say whether they were."""
+    for file, reason in not_matrices(scans).items():
+        raise InputError(f"{file} {reason}.")
+    if not scans or len(scans[0].values) > 1:
+        return False
+    if any(scan.labels != scans[0].labels for scan in scans):
+        raise InputError(
+            f"The flattened matrices of {listing([s.path for s in scans])} differ in their labels."
+        )
+    try:
+        stack, labels, remark = unflatten(np.vstack([scan.values for scan in scans]), scans[0].labels)
+    except InputError as error:
+        raise InputError(f"{scans[0].file}: {error}") from None
+    for scan, matrix in zip(scans, stack, strict=True):
+        scan.values, scan.labels, scan.remarks = matrix, labels, [*scan.remarks, remark]
+    return True
+
+
+def stated_kind(scans: list[Scan]) -> str | None:
+    """The kind of matrix that all the files say they hold."""
+    stated = {scan.kind for scan in scans}
+    if len(stated - {None}) > 1:
+        raise InputError(f"The files hold matrices of several kinds: {listing(sorted(map(str, stated)))}.")
+    if all(np.allclose(np.diag(scan.values), 1) for scan in scans):
+        stated.discard("precision")  # the word has other uses
+    return stated.pop() if len(stated) == 1 else None

@@ -1,0 +1,127 @@
+"""Join phenotypes to the scan table's subjects, by identifier."""
+
+import warnings
+from collections import defaultdict
+from pathlib import PurePosixPath
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.errors import InputError, ScehgWarning, listing
+from ..decode.cells import ID_COLUMN
+from ..decode.errors import Doubt
+from .identifiers import Register
+from .phenotypes import Phenotypes, as_text, typed
+from .places import check_places
+from .selection import chosen_rows, column, find_column
+from .table import ScanTable
+
+_OTHER_COLUMN = "id_column (--id-column) names another column."
+
+
+class Joined(NamedTuple):
+    """A row for each subject who is used, or None without any phenotypes; and how the rows were found."""
+
+    phenotypes: pd.DataFrame | None
+    notes: list[str]
+    doubts: list[str]
+
+
+def join_phenotypes(
+    scans: ScanTable, tables: list[Phenotypes], places: set[str], keep: list[str], id_column: str | None
+) -> Joined:
+    """Merge the scan table's own columns with `tables`. Among a subject's several rows, `keep` chooses."""
+    parts, notes, doubts = _matched(tables, scans.subjects, places, id_column) if tables else ([], [], [])
+    subjects, rows = list(scans.by_subject()), scans.used
+    matched = {subject for part in parts for subject in part.index}
+    if parts and (unmatched := [subject for subject in subjects if subject not in matched]):
+        doubts.append(
+            f"No phenotype row for {len(unmatched)} of {len(subjects)} subjects: {listing(unmatched, 20)}."
+        )
+    if has_own := bool(scans.source and rows and rows[0].phenotypes):
+        parts.insert(0, _own_columns(scans, notes))
+    if not parts:
+        return Joined(None, notes, doubts)
+    merged = pd.concat(parts)
+    chosen = chosen_rows(merged, np.concatenate([part.index.duplicated(keep=False) for part in parts]), keep)
+    for row, is_chosen in zip(rows if has_own else [], chosen, strict=False):
+        row.skip = "" if is_chosen else f"does not meet {' and '.join(keep)}"
+    # Tables may hold other subjects (one a site) or other columns (one a questionnaire).
+    groups = merged[chosen].groupby(level=0)
+    joined, conflicts = groups.first(), groups.nunique() > 1
+    if conflicts.any(axis=None):
+        message = (
+            f"The phenotypes disagree about subject {listing(list(joined.index[conflicts.any(axis=1)]))} in "
+            f"{listing(list(joined.columns[conflicts.any()]))}; those values are left blank. "
+            "Among a subject's visits, keep (--keep) chooses."
+        )
+        warnings.warn(message, ScehgWarning, stacklevel=4)
+        joined = joined.mask(conflicts)
+    return Joined(joined.reindex(pd.Index(subjects, name="subject")).infer_objects(), notes, doubts)
+
+
+def _own_columns(scans: ScanTable, notes: list[str]) -> pd.DataFrame:
+    assert scans.source
+    text = as_text({name: [row.phenotypes[name] for row in scans.rows] for name in scans.rows[0].phenotypes})
+    own = typed(text, scans.source).set_axis(pd.Index([row.subject for row in scans.rows], dtype=object))
+    notes += [f"Phenotypes were read from the scan table: {listing(list(own), 10)}."]
+    notes += [f"{remark} in the scan table." for remark in scans.source.remarks]
+    return own[[not row.skip for row in scans.rows]]
+
+
+def _matched(
+    tables: list[Phenotypes], subjects: list[str], places: set[str], id_column: str | None
+) -> tuple[list[pd.DataFrame], list[str], list[str]]:
+    """Each table's rows by their subjects, with notes and doubts."""
+    if id_column and not any(find_column(own.text, id_column) for own in tables):
+        column(tables[0].text, id_column)
+    register = Register(subjects)
+    owners: dict[str, str] = {}
+    parts, examples, unused, sheets, notes = [], [], [], [], defaultdict(list)
+    for table, text, file, named in tables:
+        heading = find_column(text, id_column or "") or _id_column(text, register, table.path)
+        examples.append(f"{listing(list(text[heading].dropna()[:2]))} (column {heading!r} of {table.path})")
+        own = register.owners(identifiers := list(text[heading].fillna("")), table.path)
+        rows = text.drop(columns=heading).set_axis(pd.Index(own, dtype=object)).drop("", errors="ignore")
+        is_sheet = bool(file) and table.path != file
+        name = "/".join(PurePosixPath(table.path).parts[-1 - is_sheet :])  # reports are shared
+        if len(rows):
+            owners |= dict(zip(identifiers, own, strict=True))
+            parts.append(typed(rows, table))
+            sheets += [pd.Series(table.sheet, rows.index.unique())] * is_sheet
+            notes[f"Phenotypes were read from {{}}, matched by {heading!r}."].append(name)
+            for remark in table.remarks:
+                notes[f"{remark} in {{}}."].append(name)
+        elif named and not is_sheet:
+            unused.append(examples[-1])
+        else:
+            notes["No row matched a subject in {}."].append(name)
+    like = f"and the subjects' are like {listing(subjects[:3])}. {_OTHER_COLUMN}"
+    if not parts:
+        raise Doubt(
+            "No row of the phenotypes matches a subject: "
+            f"the identifiers are like {listing(examples[:3])}, {like}"
+        )
+    doubts = check_places(owners, subjects, places)
+    if unused:
+        doubts.append(
+            "No row matches a subject, so a table was not used: "
+            f"its identifiers are like {listing(unused)}, {like}"
+        )
+    # Sheets of different subjects, such as patients and controls, say something by their titles.
+    if sheets and (title := pd.concat(sheets)).index.is_unique and all("sheet" not in part for part in parts):
+        parts.append(title.to_frame("sheet"))
+    told = [note.replace("{}", listing(list(dict.fromkeys(names)), 3), 1) for note, names in notes.items()]
+    return parts, told, doubts
+
+
+def _id_column(text: pd.DataFrame, register: Register, path: str) -> str:
+    """The best match among the columns named like identifiers; without any, the first column."""
+    if named := [name for name in text.columns if ID_COLUMN.fullmatch(name)]:
+        return max(named, key=lambda name: register.count(list(text[name].dropna())))
+    if register.count([text.columns[0]]) or not text.iloc[:, 0].dropna().is_unique:
+        raise InputError(
+            f"{path} needs a header that names the identifiers subject or participant_id. {_OTHER_COLUMN}"
+        )
+    return text.columns[0]

@@ -1,0 +1,44 @@
+"""What `scehg inspect` prints, and the table that it writes."""
+
+import os
+from collections import defaultdict
+from pathlib import Path
+
+from ..core.errors import InputError, listing
+from ..io.load import Inspection
+from ..io.subjects.table_file import table_text
+from .folder import check_folder, replace_files
+
+
+def describe(inspection: Inspection) -> list[str]:
+    """The subjects, their runs, the regions, what was assumed, and all that was left out."""
+    table, cohort = inspection.table, inspection.cohort
+    used, skipped = table[table["skip"] == ""], table[table["skip"] != ""]
+    runs = used["subject"].value_counts(sort=False)
+    lines = [f"Subjects ({len(runs)}): {listing(list(runs.index), 20) or 'none'}."]
+    for count, own in runs.groupby(runs):
+        lines.append(f"With {count} run{'s' * (count != 1)} ({len(own)}): {listing(list(own.index))}.")
+    if cohort:
+        lines += [f"Regions ({len(cohort.regions)}): {listing(cohort.region_names, 10)}.", *cohort.notes]
+        lines += ["There are no phenotypes."] * (cohort.phenotypes is None)
+    reasons = defaultdict(list)
+    for path, entry, reason in skipped[["path", "entry", "skip"]].itertuples(index=False):
+        reasons[reason].append(f"{Path(path).name}/{entry}".rstrip("/"))
+    lines.append(f"\nNot used: {len(skipped) or 'nothing'}.")
+    return lines + [f"  {listing(names)}: {reason}" for reason, names in reasons.items()]
+
+
+def check_table_path(path: Path, force: bool) -> None:
+    """Refuse a file that exists, unless it is to be replaced."""
+    if path.suffix.lower() not in (".csv", ".tsv"):
+        raise InputError(f"--out names the scan table, which is a .csv or .tsv file, not {path}.")
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path} exists already. Choose another name, or replace it with --force.")
+    check_folder(path.parent, [path.name], force=True)
+
+
+def save_table(inspection: Inspection, path: Path) -> None:
+    """Write the scan table. A file in its place is kept under another name, as it may have been edited."""
+    replace_files(
+        path.parent, {path.name: table_text(inspection.table, path).encode(errors="backslashreplace")}
+    )
