@@ -132,6 +132,7 @@ def test_a_stored_result_is_known_for_ours_and_replaced(scans, tmp_path, no_draw
     assert run("fit", scans, "--out", out, "--force", "--jobs", 1) == 0
     assert set(contents(out)) == {
         "labels.csv",
+        "scans.csv",
         "edges.csv",
         "tuning.csv",
         "run.json",
@@ -206,6 +207,14 @@ def test_force_keeps_a_result_that_it_read(earlier, scans, no_drawing):
     options = "--method", "refined", "--n-clusters", 2, "--phenotypes", earlier / "labels.csv"
     assert run("fit", scans, "--out", earlier, "--force", *options) == 0
     assert (earlier / "labels.csv.1.kept").read_bytes() == labels
+
+
+def test_force_keeps_what_it_read_by_a_glob_or_as_an_atlas(earlier, scans, no_drawing):
+    out, before = earlier, contents(earlier)
+    options = "--phenotypes", out / "label*.csv", "--atlas", out / "differences_by_region.csv"
+    assert run("fit", scans, "--method", "refined", "--n-clusters", 2, *options, "--out", out, "--force") == 0
+    for name in "labels.csv", "differences_by_region.csv":
+        assert (out / f"{name}.1.kept").read_bytes() == before[name]
 
 
 def test_without_run_json_two_runs_still_do_not_mix(earlier, scans, no_drawing):

@@ -177,6 +177,28 @@ def test_a_damaged_or_later_model_is_refused(home, tmp_path):
         load_model(tmp_path)
 
 
+EDITS = {
+    "not finite": lambda stored, header: stored["design_slopes"].fill(np.inf),
+    "does not fit": lambda stored, header: stored.update(signatures=stored["signatures"][:1]),
+    "positive definite": lambda stored, header: stored["whitener"].fill(0),
+    "such reading": lambda stored, header: header["reading"].update(atlas="elsewhere.csv"),
+    "such level": lambda stored, header: header.update(level=5),
+    "such confounds": lambda stored, header: header["confounds"]["age"].update(scale=0),
+    "more than the limit": lambda stored, header: stored.update(whitener=np.zeros(2**19)),
+}
+
+
+@pytest.mark.parametrize("cause", EDITS)
+def test_an_edited_model_is_refused(home, tmp_path, monkeypatch, cause):
+    monkeypatch.setattr("scehg.io.decode.limits.MAX_FILE_BYTES", 2**20)
+    with np.load(home / "fit/model.scehg") as file:
+        stored = dict(file)
+    EDITS[cause](stored, header := json.loads(stored["scehg_model"].item()))
+    np.savez_compressed(tmp_path / "model.npz", **stored | {"scehg_model": json.dumps(header)})
+    with pytest.raises(InputError, match=f"damaged.*{cause}"):
+        load_model(tmp_path / "model.npz")
+
+
 def test_who_was_left_out_is_counted_and_regions_are_shown_by_name(home, tmp_path):
     pd.DataFrame(
         {"label": REGIONS, "name": [f"Gyrus {r}" for r in REGIONS], "network": list("VVVVDDDDSSSS")}

@@ -34,7 +34,7 @@ from .subjects.joining import join_phenotypes
 from .subjects.likeness import likeness_doubts
 from .subjects.names import place_name
 from .subjects.phenotypes import find_phenotypes
-from .subjects.runs import check_variants, skip_copies
+from .subjects.runs import check_kinds_of_scan, skip_copies
 from .subjects.selection import column, excluded, failing
 from .subjects.table import Row
 from .subjects.table_file import given_table, read_scan_table
@@ -147,7 +147,7 @@ class Study:
         for row in (row for row in faults if not row.skip):
             raise faults[row]
         for runs in table.by_subject().values():
-            check_variants(runs)
+            check_kinds_of_scan(runs)
 
     def _choose_regions(self, labelled: bool) -> tuple[list[str], Atlas]:
         """Cut the scans down to the same regions, and look them up in the atlas."""

@@ -6,6 +6,7 @@ import sys
 import threading
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,3 +82,9 @@ def test_compiled_code_runs_with_nowhere_to_cache(tmp_path):
         [sys.executable, "-c", program], cwd=tmp_path, env=environment | {"HOME": os.devnull}, text=True
     )
     assert output.split() == [str(2**0.5), "None"]
+
+
+@pytest.mark.parametrize("processes", [False, True])
+def test_a_backend_that_cannot_yield_results_is_replaced(processes):
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        assert list(parallel_map(lambda item: -item, range(3), processes=processes)) == [0, -1, -2]

@@ -66,7 +66,7 @@ def test_adhd200_layout(tmp_path, write, release, form):
     write("release/NYU/0000777/s*rest*_aal_TCs.1D", "File\tSub-brick\n")
     path = tmp_path / "release"
     path = path if form == "folder" else shutil.make_archive(path, form, tmp_path, "release")
-    with pytest.warns(ScehgWarning, match="0000777.*only a header"):
+    with pytest.warns(ScehgWarning, match=r"0000777.*only a header"):
         cohort = load_cohort(path, phenotypes=path)
 
     assert cohort.subjects == ["0000012", "0000345", "1000012"]
@@ -188,7 +188,7 @@ def test_a_scan_is_never_read_twice(tmp_path, write):
     write("sub-01_task-rest_timeseries.tsv", pd.concat(runs))
     write("s2 - Copy.csv", write("s2.csv"))
     (tmp_path / "loop").symlink_to(tmp_path)
-    with pytest.warns(ScehgWarning, match="Copy.csv was skipped: it holds the same values as .*s2.csv"):
+    with pytest.warns(ScehgWarning, match=r"Copy.csv was skipped: it holds the same values as .*s2.csv"):
         cohort = load_cohort([tmp_path, tmp_path / "s2.csv", tmp_path / "*.tsv"])
     assert cohort.subjects == ["s2", "sub-01"]
     assert [len(series) for series in cohort.series] == [30, 60]
@@ -247,7 +247,7 @@ def test_regions_are_matched_by_label(tmp_path, write):
 def test_a_file_without_labels_among_others_is_pointed_out(tmp_path, write):
     write("s1.csv")
     write("s2.csv", header=False)
-    with pytest.warns(ScehgWarning, match="No region labels in .*s2.csv"):
+    with pytest.warns(ScehgWarning, match=r"No region labels in .*s2.csv"):
         assert load_cohort(tmp_path).regions == REGIONS
 
 

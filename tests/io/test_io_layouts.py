@@ -4,15 +4,15 @@ import io
 import signal
 import sys
 import tarfile
-import warnings
 import zipfile
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from io_helpers import cell, warnings_of
 from nibabel import cifti2
-from scipy.io import loadmat, savemat
+from scipy.io import loadmat
 from scipy.signal import lfilter
 
 from scehg import InputError, ScehgWarning, load_cohort, simulate_cohort
@@ -24,28 +24,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 X = np.random.default_rng(0).normal(size=(24, 30, 8)).round(4)
 NAMES = [f"P{number}" for number in range(8)]
 HCP = ["REST1_LR", "REST1_RL", "REST2_LR", "REST2_RL"]
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save_file(name, content, **options):
-        (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        if isinstance(content, dict):
-            savemat(path, content)
-        elif isinstance(content, str | bytes):
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        else:
-            np.savetxt(path, content, **{"fmt": "%.4f", "comments": ""} | options)
-        return path
-
-    return save_file
-
-
-def cell(items):
-    box = np.empty(len(items), dtype=object)
-    for index, item in enumerate(items):
-        box[index] = item
-    return box
 
 
 def joined(runs):
@@ -448,14 +426,6 @@ def test_afni_scans_that_lack_different_regions(tmp_path, save, ids_in):
     if ids_in == "netcc":
         matrices = load_cohort(tmp_path, matrices=True, regions=cohort.regions).matrices
         np.testing.assert_allclose(matrices[1], np.corrcoef(cohort.series[1].T), atol=1e-4)
-
-
-def warnings_of(*paths, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        cohort = load_cohort(*paths, **options)
-        check_series(cohort)
-    return cohort, " ".join(str(warning.message) for warning in caught)
 
 
 def test_real_abide(real_data):

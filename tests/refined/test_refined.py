@@ -217,7 +217,7 @@ def test_predict_after_pickling_with_regions_in_another_order():
     assert np.array_equal(model.predict([table[names[::-1]] for table in tables[1::2]]), model.labels_)
     with pytest.raises(InputError, match="have 9 regions"):
         model.predict([cohort.series[0][:, :9]])
-    with pytest.raises(InputError, match="lack region a"):
+    with pytest.raises(InputError, match="lacks region a"):
         model.predict([tables[0].rename(columns={"a": "z"})])
 
 

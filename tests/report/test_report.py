@@ -17,9 +17,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, simulate_cohort
+from scehg.io.decode.spreadsheets import to_csv
 from scehg.io.regions.atlas import aal_regions, lobe_centres
 from scehg.report import save_results, to_networkx
-from scehg.report.tables import to_csv
 
 NAMES = ["<script>x</script>", "$\\frac{$", "=1+1", "{{ 7*7 }}", "额叶 & é", "_a\x01b", '"><img src=x>', "-L"]
 SECTIONS = "warnings clusters networks differences correlations axes phenotypes tuning methods cite"

@@ -6,8 +6,11 @@ import re
 import struct
 import zipfile
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import islice
+from typing import IO
 
 import numpy as np
 
@@ -57,23 +60,21 @@ def read_arrays(path: str, data: bytes) -> tuple[Arrays, Unread]:
 
 
 def _numpy(path: str, data: bytes, limit: int) -> tuple[Arrays, Unread]:
-    members = {"": data}
+    members: dict[str, Callable[[], IO[bytes]]] = {"": partial(io.BytesIO, data)}
     if data.startswith(b"PK"):
         check_zipped(path, data, limit)
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        members = {
+            name[:-4]: partial(archive.open, name) for name in archive.namelist() if name.endswith(".npy")
+        }
     arrays, unread = {}, {}
-    for name in list(members):
-        member = members.pop(name)
-        if name and not member.startswith(b"\x93NUMPY"):
-            unread[name] = "not a NumPy array"
-            continue
+    for name, open_member in members.items():
         try:
-            arrays[name] = np.load(io.BytesIO(member), allow_pickle=False)
+            arrays[name] = np.load(open_member(), allow_pickle=False)
         except ValueError as error:
             if "pickle" not in str(error):
                 raise
-            if (texts := _pickled_texts(member)) is None:
+            if (texts := _pickled_texts(open_member().read())) is None:
                 unread[name] = _PICKLED
             else:
                 arrays[name] = texts

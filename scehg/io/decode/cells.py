@@ -8,14 +8,14 @@ _SPACES = " \u00a0\u202f'’"  # as thousands separators
 
 
 def _number(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+)"
-    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)"
-    return re.compile(rf"[-+−]?(?:{digits}(?:e[-+−]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
+    whole = rf"(?:\d+|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+)"
+    digits = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)"
+    return re.compile(rf"[-+−\uff0d]?(?:{digits}(?:e[-+−]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
 
 
-POINT, COMMA = _number(".", ","), _number(",", ".")
-FROM_POINT = str.maketrans("−", "-", "," + _SPACES)
-FROM_COMMA = str.maketrans("−,", "-.", "." + _SPACES)
+POINT, COMMA = _number(".\uff0e", ","), _number(",", ".")  # East Asian keyboards type wide signs
+FROM_POINT = str.maketrans("−\uff0d\uff0e", "--.", "," + _SPACES)
+FROM_COMMA = str.maketrans("−\uff0d,", "--.", "." + _SPACES)
 
 
 def extent(row: list[str]) -> int:

@@ -161,12 +161,13 @@ def _from_matlab(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | str]
 def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple[str, np.ndarray | str]]:
     import h5py
 
-    for key in [] if matlab else node.attrs:  # lists of names are often kept there
+    marks = node.attrs
+    for key in marks if not matlab and len(marks) else []:  # lists of names are often kept there
         with suppress(OSError, TypeError, ValueError):
-            if (values := np.asarray(node.attrs[key])).ndim == 1 and values.dtype.kind in "iuSUO":
+            if (values := np.asarray(marks[key])).ndim == 1 and values.dtype.kind in "iuSUO":
                 yield f"{name}/{key}", values.astype(str) if values.dtype.kind == "O" else values
     if isinstance(node, h5py.Group):
-        if "MATLAB_sparse" in node.attrs or not len(node):
+        if (matlab and "MATLAB_sparse" in marks) or not len(node):
             yield name, "a sparse matrix, which cannot be read" if len(node) else "empty"
             return
         for key in (key for key in node if not key.startswith("#")):
@@ -176,7 +177,7 @@ def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple
                 yield f"{name}/{key}", "a link, which is not followed"
     elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
         yield name, "stored in other files, which are not followed"
-    elif not node.size or node.attrs.get("MATLAB_empty"):
+    elif not node.size or (matlab and marks.get("MATLAB_empty")):
         yield name, "empty"
     elif node.nbytes > limit or (node.dtype.kind == "O" and node.size > MAX_TEXTS):
         raise MemoryError
@@ -185,11 +186,11 @@ def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple
     elif h5py.check_ref_dtype(node.dtype) and matlab:
         for number, reference in enumerate(node[()].ravel(), start=1):
             yield from _from_hdf5(node.file[reference], f"{name}/{number}", matlab, limit)
-    elif node.dtype.kind not in "biufc" or node.attrs.get("MATLAB_object_decode"):
+    elif node.dtype.kind not in "biufc" or (matlab and marks.get("MATLAB_object_decode")):
         yield name, "neither numbers nor text"
     else:
         values = np.asarray(node[()]).T if matlab else np.asarray(node[()])  # MATLAB stores by columns
-        if node.attrs.get("MATLAB_class") in (b"char", "char"):
+        if matlab and marks.get("MATLAB_class") in (b"char", "char"):
             values = np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])
         yield name, values
 

@@ -12,14 +12,21 @@ CIFTI = (".ptseries.nii", ".pconn.nii")
 FORMATS = (*TABLES, *ARRAYS, *CIFTI, ".netts", ".netcc")
 
 
+def leaf(path: str) -> str:
+    """The last part of a path. pathlib is too slow for every file and entry."""
+    return path.rpartition("/")[2]
+
+
 def suffix(path: str) -> str:
     """The extension, in lower case."""
-    return next((end for end in CIFTI if path.lower().endswith(end)), PurePosixPath(path).suffix.lower())
+    name = leaf(path).lower()
+    dot = name.rfind(".", 1, -1)
+    return next((end for end in CIFTI if name.endswith(end)), name[dot:] if dot > 0 else "")
 
 
 def stem(path: str) -> str:
     """The file's name without its extension."""
-    name = PurePosixPath(path).name
+    name = leaf(path)
     return name[: len(name) - len(suffix(path))]
 
 
@@ -43,4 +50,4 @@ def matches(path: str, pattern: str) -> bool:
 
 def absolute(path: str | Path) -> str:
     """The whole path, in which links keep their names: a folder's may be a site's."""
-    return Path(os.path.normpath(Path(path).absolute())).as_posix()
+    return os.path.abspath(path).replace(os.sep, "/")  # noqa: PTH100 (resolve would follow links)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from itertools import islice
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ def split_records(table: Table, is_header: Callable[[list[str]], bool], headed: 
     start = next((index for index, row in enumerate(table.rows[:TOP]) if is_header(row)), -1)
     if start < 0 and headed:
         filled = [sum(map(bool, row)) for row in table.rows]
-        usual = max(np.median([count for count in filled if count > 1] or [2]) - 1, 2)
+        usual = max(median([count for count in filled if count > 1] or [2]) - 1, 2)
         start = next((index for index, count in enumerate(filled) if count >= usual), -1)
     header = table.rows[start] if start >= 0 else []
     rows = table.rows[start + 1 :]
@@ -79,7 +80,7 @@ def _data_span(rows: list[list[str]]) -> tuple[int, int]:
     if not rows:
         return 0, 0
     # A short line of numbers is a title above a header, but a damaged time point above data.
-    usual = np.median([extent(row) for row in rows[-99:]])
+    usual = median(extent(row) for row in rows[-99:])
     full = next(index for index, row in enumerate(rows) if extent(row) >= usual - 1)
     first = 0 if _is_data(rows[full]) or is_comment(rows[full]) else full
     start = next((index for index in range(first, len(rows)) if _is_data(rows[index])), len(rows))

@@ -22,8 +22,7 @@ def find_scans(path: str, arrays: Arrays, unread: Unread, request: Request) -> C
     numeric = {name: x.squeeze() for name, x in arrays.items() if x.dtype.kind in "iufc" and x.size > 1}
     numeric |= _columns_in_cells(numeric)
     asked = {name: numeric[name] for name in asked_for(list(numeric), request)} if any(arrays) else numeric
-    for values in asked.values():
-        check_scans(path, max(values.shape) if values.ndim > 2 else len(values) * request.matrices)
+    check_scans(path, max((max(x.shape) for x in asked.values() if x.ndim > 2), default=0))
     found = _matrices(asked) if request.matrices else _series(asked)
     names = choose(path, {name: x.shape for name, x in found.items()}, request)
     titles = family(path, names, [*arrays, *unread], request)

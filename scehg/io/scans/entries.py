@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from itertools import accumulate, islice
-from pathlib import PurePosixPath
 
 from ...core.errors import InputError, listing
 from ...core.validation import MIN_SUBJECTS, MIN_TIMES
 from ..decode.decoder import Unread
 from ..decode.errors import NotAScan
-from ..decode.formats import stem
+from ..decode.formats import leaf, stem
 from .names import has_standard_name, is_run, other_content
 from .scan import Request, Scan, Unused
 
@@ -62,8 +61,7 @@ def choose(path: str, shapes: dict[str, tuple[int, ...]], request: Request) -> l
 def family(path: str, chosen: list[str], everything: list[str], request: Request) -> dict[str, str]:
     """The titles of the `chosen` entries, and of any that their numbered cells or groups say are missing."""
     if len(chosen) == 1:
-        leaf = PurePosixPath(chosen[0]).name
-        return {chosen[0]: leaf if has_standard_name(leaf) else stem(path)}
+        return {chosen[0]: leaf(chosen[0]) if has_standard_name(chosen[0]) else stem(path)}
     known = {start for name in chosen for start in _starts(name)}
     endings = {_template(start): name.removeprefix(start) for name in chosen for start in _starts(name)}
     missing = [
@@ -78,7 +76,7 @@ def family(path: str, chosen: list[str], everything: list[str], request: Request
     for name in names:
         title = "_".join(part for part in name.split("/") if part not in shared)
         title = f"{stem(path)}_{title}" if is_run(title) or is_place(title) else title
-        titles[name] = PurePosixPath(name).name if has_standard_name(name) else title
+        titles[name] = leaf(name) if has_standard_name(name) else title
     return titles
 
 

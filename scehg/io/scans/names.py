@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import PurePosixPath
 
-from ..decode.formats import ARCHIVES, FORMATS, matches, stem, suffix
+from ..decode.formats import ARCHIVES, FORMATS, leaf, matches, stem, suffix
 
 FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # the two variants of an ADHD-200 scan
 OFF_PATTERN = "does not match the pattern "
@@ -44,12 +44,12 @@ RUN = re.compile(
 
 def is_run(name: str) -> bool:
     """Whether a folder's or a variable's name only marks a session or a run."""
-    return bool(RUN.fullmatch(name := PurePosixPath(name).name) or HCP.fullmatch(name))
+    return bool(RUN.fullmatch(name := leaf(name)) or HCP.fullmatch(name))
 
 
 def has_standard_name(name: str) -> bool:
     """Whether a variable is named as a BIDS file would be."""
-    return bool(BIDS.match(PurePosixPath(name).name))
+    return bool(BIDS.match(leaf(name)))
 
 
 def kind_by_name(name: str) -> str | None:
@@ -60,8 +60,7 @@ def kind_by_name(name: str) -> str | None:
 
 def other_content(name: str) -> str:
     """What a file or variable of this name holds, if that is no scan."""
-    leaf = PurePosixPath(name).name
-    return next((reason for reason, words in _NOT_SCANS.items() if re.search(words, leaf, re.IGNORECASE)), "")
+    return next((why for why, words in _NOT_SCANS.items() if re.search(words, leaf(name), re.IGNORECASE)), "")
 
 
 def says_matrix(path: str) -> bool | None:

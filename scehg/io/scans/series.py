@@ -3,6 +3,7 @@
 import re
 import warnings
 from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def _split(table: Table) -> tuple[list[str] | None, list[list[str]], list[int]]:
     if not body or sum(map(is_word, sample)) > len(sample) / 2:
         raise NotAScan("holds only a header or text, with 0 time points")
 
-    width = int(np.median([len(row) for row in body[:99]]))
+    width = int(median(map(len, body[:99])))
     if (reach := max(map(extent, [fullest, *body]))) < width:  # lines that end with a delimiter
         table.remarks.append(_MARGIN)
         width = reach
@@ -114,6 +115,10 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
             table.remarks.append("A first column of row names or times was left out")
         elif index == len(columns) - 1 and is_number(cells[0]) and is_index(table, cells):
             table.remarks.append("A last column of times was left out")
+        elif (
+            index == len(columns) - 1 and name and is_word(cells[0]) and not re.search(r"\d", "".join(cells))
+        ):
+            table.remarks.append("A last column of remarks was left out")
         else:
             regions.append(index)
     return regions

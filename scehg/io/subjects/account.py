@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import TypedDict
 
 from ...core.errors import listing
-from ..decode.formats import stem
+from ..decode.formats import leaf, stem
 from ..scans.names import FILTERED, UNFILTERED
 from ..scans.scan import Scan
 from .table import Row, ScanTable
@@ -64,5 +64,5 @@ def by_file(scans: list[Scan], attribute: str) -> list[str]:
     files: dict[str, dict[str, str]] = defaultdict(dict)
     for scan in scans:
         for remark in getattr(scan, attribute):
-            files[remark][scan.file] = scan.file.rpartition("/")[2]
+            files[remark][scan.file] = leaf(scan.file)
     return [f"{remark} in {listing(list(names.values()), 3)}." for remark, names in files.items()]

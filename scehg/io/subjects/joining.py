@@ -40,7 +40,9 @@ def join_phenotypes(
             f"No phenotype row for {len(unmatched)} of {len(subjects)} subjects: {listing(unmatched, 20)}."
         )
     if has_own := bool(scans.source and rows and rows[0].phenotypes):
-        parts.insert(0, _own_columns(scans, notes))
+        parts.insert(0, _own_columns(scans))
+        notes.append(f"Phenotypes were read from the scan table: {listing(list(parts[0]), 10)}.")
+    notes += [f"{remark} in the scan table." for remark in (scans.source.remarks if scans.source else [])]
     if not parts:
         return Joined(None, notes, doubts)
     merged = pd.concat(parts)
@@ -61,12 +63,10 @@ def join_phenotypes(
     return Joined(joined.reindex(pd.Index(subjects, name="subject")).infer_objects(), notes, doubts)
 
 
-def _own_columns(scans: ScanTable, notes: list[str]) -> pd.DataFrame:
+def _own_columns(scans: ScanTable) -> pd.DataFrame:
     assert scans.source
     text = as_text({name: [row.phenotypes[name] for row in scans.rows] for name in scans.rows[0].phenotypes})
     own = typed(text, scans.source).set_axis(pd.Index([row.subject for row in scans.rows], dtype=object))
-    notes += [f"Phenotypes were read from the scan table: {listing(list(own), 10)}."]
-    notes += [f"{remark} in the scan table." for remark in scans.source.remarks]
     return own[[not row.skip for row in scans.rows]]
 
 

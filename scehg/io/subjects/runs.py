@@ -27,8 +27,8 @@ def run_rows(named: list[Named], matrices: bool) -> list[Row]:
         own = sorted(subjects[subject], key=lambda pair: natural_key(" ".join(pair[1].run)))
         repeats = _repeats(own, matrices)
         own = [pair for pair in own if pair[0] not in repeats]
-        for (scan, _), variant in zip(own, _variants(own), strict=True):
-            rows.append(Row(scan.file, scan.entry, subject, variant=variant))
+        for (scan, _), kind in zip(own, _scan_kinds(own), strict=True):
+            rows.append(Row(scan.file, scan.entry, subject, scan_kind=kind))
         rows += [Row(scan.file, scan.entry, skip=reason) for scan, reason in repeats.items()]
     return rows
 
@@ -45,16 +45,16 @@ def skip_copies(scans: dict[Row, Scan]) -> list[str]:
     return doubts
 
 
-def check_variants(runs: list[Row]) -> None:
+def check_kinds_of_scan(runs: list[Row]) -> None:
     """Refuse to join scans that the table says are of different kinds."""
-    kinds = {row.variant: row for row in reversed(runs) if row.variant}
+    kinds = {row.scan_kind: row for row in reversed(runs) if row.scan_kind}
     if len(kinds) > 1:
         first, second = sorted(kinds.values(), key=runs.index)[:2]
         raise Doubt(
             f"{Path(first.path, first.entry).as_posix()} and {Path(second.path, second.entry).as_posix()} "
             f"are two kinds of scan of {first.subject}, or of two people. Choose one set of files with a "
             "pattern (--pattern). Or, in the scan table, skip one, give it its own subject, or clear the "
-            "column variant if they are runs."
+            "column scan_kind if they are runs."
         )
 
 
@@ -68,7 +68,9 @@ def _repeats(own: list[Named], matrices: bool) -> dict[Scan, str]:
     repeats = {}
     runs: dict[tuple[str, ...], list[Scan]] = defaultdict(list)
     for scan, identity in own:
-        if same := next((other for other in runs[identity.run] if _same_scan(scan, other, matrices)), None):
+        if same := next(
+            (other for other in runs[identity.run][:9] if _same_scan(scan, other, matrices)), None
+        ):
             repeats[scan] = SAME_SCAN + same.path
         else:
             runs[identity.run].append(scan)
@@ -88,7 +90,7 @@ def _is_part(run: tuple[str, ...], whole: tuple[str, ...]) -> bool:
     return set(whole) < set(run) and not any(m.startswith(("acq-", "ses-")) for m in set(run) - set(whole))
 
 
-def _variants(own: list[Named]) -> list[str]:
+def _scan_kinds(own: list[Named]) -> list[str]:
     """Nothing where the scans are plainly runs. Otherwise the least that tells them apart."""
     runs, paths = [identity.run for _, identity in own], [scan.path for scan, _ in own]
     if len(set(runs)) == len(own) and len({identity.version for _, identity in own}) == 1:

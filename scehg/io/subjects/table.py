@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ..decode.formats import absolute, natural_key
 from ..decode.tables import Table
 
-COLUMNS = ("path", "entry", "subject", "skip", "variant")
+COLUMNS = ("path", "entry", "subject", "skip", "scan_kind")
 SAME_SCAN = "the same scan as "
 
 _LEFT_OUT = "its subject was left out: "
@@ -23,7 +23,7 @@ class Row:
     entry: str = ""
     subject: str = ""
     skip: str = ""
-    variant: str = ""  # scans of a subject that differ in it are not runs of one another
+    scan_kind: str = ""  # scans of a subject that differ in it are not runs of one another
     place: str = ""  # where the user wrote the row
     phenotypes: dict[str, str] = field(default_factory=dict)
 
@@ -69,8 +69,8 @@ class ScanTable:
         return {name: reasons[name].removeprefix(_LEFT_OUT) for name in self.subjects if name not in kept}
 
     def frame(self) -> pd.DataFrame:
-        """The table with absolute paths. Only one that needs them has variants."""
+        """The table with absolute paths. It has the column scan_kind only if it needs it."""
         columns = {name: [getattr(row, name) for row in self.rows] for name in COLUMNS}
         columns["path"] = list(map(absolute, columns["path"]))
         frame = pd.DataFrame(columns).join(pd.DataFrame([row.phenotypes for row in self.rows]))
-        return frame if any(columns["variant"]) else frame.drop(columns="variant")
+        return frame if any(columns["scan_kind"]) else frame.drop(columns="scan_kind")

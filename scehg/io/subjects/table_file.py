@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.errors import InputError, listing
 from ..decode.cells import MISSING, as_label, is_comment, is_whole
-from ..decode.formats import TABLES, absolute, stem, suffix
+from ..decode.formats import FORMATS, TABLES, absolute, stem, suffix
 from ..decode.header import TOP, Parts, by_heading, split_records
 from ..decode.sources import Paths, as_paths, fetch, locate
 from ..decode.spreadsheets import to_csv, unescape
@@ -33,7 +33,7 @@ def is_scan_table(path: str, data: bytes) -> bool:
 def given_table(inputs: Paths | pd.DataFrame) -> Table | None:
     """The cells of the scan table, if that is what was given in place of scans."""
     if isinstance(inputs, pd.DataFrame):
-        if not _has_header(table := frame_table(inputs)):
+        if not _has_header(table := frame_table(inputs.reset_index(drop=not any(inputs.index.names)))):
             raise InputError(
                 f"A scan table needs the columns path and subject, not {listing(list(inputs.columns), 10)}."
             )
@@ -53,17 +53,17 @@ def read_scan_table(table: Table, folder: Path, word: str) -> ScanTable:
     """Rows whose paths start from `folder`. Errors call each a `word`, with its number."""
     parts = split_records(table, _is_header)
     header = [name.casefold() if name.casefold() in COLUMNS else name for name in _headings(parts.header)]
-    # Notes may stand among the rows, and a header again where two tables were put together.
-    kept = [i for i, row in enumerate(parts.rows) if not is_comment(row) and not _is_header(row)]
-    while (
-        kept
-        and sum(map(bool, last := parts.rows[kept[-1]])) == 1
-        and " " in last[0]
-        and not suffix(last[0]).strip(".")
-    ):
-        kept.pop()
+    kept = [
+        index for index, row in enumerate(parts.rows) if _is_scan(dict(zip(header, row, strict=False)), row)
+    ]
+    if others := sorted({*parts.lines} - {parts.lines[index] for index in kept}):
+        table.remarks.append(f"Lines that name no scan ({listing(others)}) were passed over")
     lines = [parts.lines[index] for index in kept]
     columns = by_heading(table, Parts(header, [parts.rows[index] for index in kept], lines))
+    if not header[0] and all(
+        map(is_whole, columns.get("column 1", ""))
+    ):  # the index of some of a frame's rows
+        columns.pop("column 1", None)
     # A spreadsheet or pandas writes whole numbers as 1.0 once a cell among them is empty.
     if all(is_whole(cell) or cell.lower() in MISSING for cell in columns["subject"]):
         columns["subject"] = list(map(as_label, columns["subject"]))
@@ -93,10 +93,16 @@ def table_text(frame: pd.DataFrame, path: Path) -> str:
     )
 
 
+def _is_scan(cells: dict[str, str], row: list[str]) -> bool:
+    """As opposed to a note, a total, or a header again where two tables were put together."""
+    is_named = cells.get("subject") or cells.get("skip") or suffix(cells.get("path", "")) in FORMATS
+    return bool(is_named) and not is_comment(row) and not _is_header(row)
+
+
 def _row(cells: dict[str, str], folder: Path, place: str) -> Row:
-    path, entry, subject, skip, variant = (cells.pop(name, "") for name in COLUMNS)
-    entry, skip, variant = ("" if cell.lower() in MISSING else cell for cell in (entry, skip, variant))
-    row = Row("", as_label(entry).replace("\\", "/").strip("/"), subject, skip, variant, place, cells)
+    path, entry, subject, skip, scan_kind = (cells.pop(name, "") for name in COLUMNS)
+    entry, skip, scan_kind = ("" if cell.lower() in MISSING else cell for cell in (entry, skip, scan_kind))
+    row = Row("", as_label(entry).replace("\\", "/").strip("/"), subject, skip, scan_kind, place, cells)
     row.skip = "" if skip.lower() in _NO else skip
     if subject.lower() in MISSING and (row.skip or subject != stem(path)):
         row.subject = ""
