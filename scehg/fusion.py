@@ -7,22 +7,25 @@ Each step fixes the pairs that are closer than tau, and solves the convex proble
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from math import inf, sqrt
 
 import numpy as np
 
 from .core.arrays import Bools, Floats, Ints
 from .solvers.admm import admm_step
-from .solvers.certificate import next_step_is_certain
-from .solvers.convex import fast_step
-from .solvers.pairs import components, distances, measure, truncated_sum
+from .solvers.convex import Step, Task, guess, prove
+from .solvers.links import look_ahead
+from .solvers.pairs import distances, distinct, measure, truncated_sum
 
 SOLVERS = ("auto", "admm")
 TOLERANCE = 1e-8
 MAX_ITER = 10_000
 _MAX_STEPS = 1000
-_ROUGH = (3e-2, 3e-3, 3e-4, 1e-5)  # accuracies to try in turn: only the last step needs to be exact
-_REACH = 3e-3  # of the mean distance: centroids this close are guessed to be fusing
+_ROUGH = 6e-3  # the accuracy to try first: only the last step needs to be exact
+_REACH = 2e-3  # of the mean distance: centroids this close are guessed to be fusing
+_LANES = 16  # zero columns fill the last vector instruction, whose remainder would be slow
+
+_Cores = tuple[Ints, Bools]
 
 
 @dataclass(frozen=True)
@@ -74,92 +77,84 @@ def fuse_each(
     changing it.
     """
     problem = _Problem(np.ascontiguousarray(X, float), float(lambda1), float(lambda2), solver, tol, max_iter)
-    first = problem.start
-    for tau in map(float, taus):
-        step, penalised = problem.start, problem.start.lengths < tau
-        path, doubts = [problem.objective(step, tau)], []
-        for count in range(_MAX_STEPS):
-            step, solved = problem.solve(penalised, tau, guess=step if count else first)
-            first = first if count else step
-            path.append(problem.objective(step, tau))
-            if not solved:
-                doubts.append(step.error)
-            previous, penalised = penalised, step.lengths < tau
-            settled = _same(previous, penalised)  # the next step would repeat this one
-            if settled or (not solved and path[-1] >= path[-2]):
-                break
-        problem.last_end = previous, step
-        yield Solution(*step.clusters, np.array(path), max([step.error, *doubts]), settled and not doubts)
-
-
-@dataclass
-class _Step:
-    """The centroids `centers[groups]` in the features `alive`, with their distances and S without fusion."""
-
-    centers: Floats
-    groups: Ints
-    alive: Bools
-    lengths: Floats
-    cost: float
-    error: float
-
-    @cached_property
-    def clusters(self) -> tuple[Floats, Ints]:
-        """The distinct centroids in all features, largest cluster first, and each subject's cluster."""
-        labels, count = components(self.lengths == 0)
-        labels = (-np.bincount(labels)).argsort(kind="stable").argsort()[labels]
-        rows, centers = np.empty(count, int), np.zeros((count, len(self.alive)))
-        rows[labels] = self.groups
-        centers[:, self.alive] = self.centers[rows]
-        return centers, labels
+    return map(problem.run, map(float, taus))
 
 
 class _Problem:
-    """The convex steps for one X, lambda1 and lambda2."""
+    """Algorithm 1 for one X, lambda1 and lambda2."""
 
     def __init__(self, X: Floats, lambda1: float, lambda2: float, solver: str, tol: float, max_iter: int):
-        self.lambda1, self.lambda2, self.solver, self.max_iter = lambda1, lambda2, solver, max_iter
-        self.alive = np.abs(X).max(axis=0) > lambda1  # any other feature is zero in every centroid
-        self.data = X.compress(self.alive, axis=1)
-        self.apart, scale, everyone = distances(self.data), np.linalg.norm(X), np.arange(len(X))
-        self.dead_cost = (scale**2 - np.vdot(self.data, self.data)) / 2
-        self.start = _Step(self.data, everyone, self.alive, *measure(X, X, everyone, lambda1), 0.0)
-        self.reach = _REACH * self.start.lengths.mean()
-        self.exact = float(tol * scale)
-        self.rough = [float(rough * scale) for rough in _ROUGH if rough > tol and solver == "auto"]
-        self.last_end: tuple[Bools, _Step] | None = None
+        self.lambdas, self.solver, self.max_iter = (lambda1, lambda2), solver, max_iter
+        (n, self.width), sizes, lengths = X.shape, np.abs(X), distances(X)
+        self.alive = (sizes.max(axis=0) > lambda1).nonzero()[0]  # any other is zero in every centroid
+        self.data = np.zeros((n, len(self.alive) + -len(self.alive) % _LANES))
+        self.data[:, : len(self.alive)] = X.take(self.alive, axis=1)
+        self.apart = lengths if len(self.alive) == self.width else distances(self.data)
+        square = float(np.vdot(X, X))
+        self.dead_cost = (square - float(np.vdot(self.data, self.data))) / 2
+        self.exact, self.rough = tol * sqrt(square), _ROUGH * sqrt(square)
+        self.reach, self.nobody = _REACH * float(lengths.sum()) / n**2, np.zeros(n, bool)
+        cost = lambda1 * float(sizes.sum()) - self.dead_cost
+        self.start = self.first = Step(self.data, np.arange(n), lengths, cost, self.reach)
+        self.last_end: tuple[bytes, Step, float] | None = None
 
-    def objective(self, step: _Step, tau: float) -> float:
-        return step.cost + self.lambda2 * truncated_sum(step.lengths, tau)
-
-    def solve(self, penalised: Bools, tau: float, guess: _Step) -> tuple[_Step, bool]:
-        """Solve a step exactly, or well enough to be sure of the next one; say whether that succeeded."""
-        if self.last_end and _same(self.last_end[0], penalised) and self.last_end[1].error <= self.exact:
-            return self.last_end[1], True
-        for accuracy in self.rough:
-            guess = step = self._minimise(penalised, guess, accuracy)
-            if step.error <= self.exact:
-                return step, True
-            if _same(step.lengths < tau, penalised):  # it looks like the last step
+    def run(self, tau: float) -> Solution:
+        step, error, cores = self.start, 0.0, None
+        penalised, path, doubts = step.lengths < tau, [self._objective(step, tau)], []
+        for count in range(_MAX_STEPS):
+            pattern = penalised.tobytes()  # ten times as quick to compare, on small arrays
+            if self.last_end and self.last_end[0] == pattern:
+                step, error, cores = self.last_end[1], self.last_end[2], None
+            else:
+                step, error, cores = self._solve(penalised, tau, step, cores, step if count else self.first)
+            self.first = self.first if count else step
+            path.append(self._objective(step, tau))
+            solved = error <= self.exact or cores is not None
+            if not solved:
+                doubts.append(error)
+            penalised = step.lengths < tau
+            settled = penalised.tobytes() == pattern  # the next step would repeat this one
+            if settled or (not solved and path[-1] >= path[-2]):
                 break
-            if next_step_is_certain(
-                self.data, self.apart, penalised, step.lengths, step.error, self.lambda1, self.lambda2, tau
-            ):
-                return step, True
-            if step.error > accuracy:
-                return step, False
-        step = self._minimise(penalised, guess, self.exact)
-        return step, step.error <= self.exact
+        if error <= self.exact:
+            self.last_end = pattern, step, error
+        clusters = distinct(step.centers, step.groups, step.lengths, self.alive, self.width)
+        return Solution(*clusters, np.array(path), max([error, *doubts]), settled and not doubts)
 
-    def _minimise(self, penalised: Bools, guess: _Step, accuracy: float) -> _Step:
-        task = self.data, penalised, self.lambda1, self.lambda2, accuracy, self.max_iter
+    def _objective(self, step: Step, tau: float) -> float:
+        return self.dead_cost + step.cost + self.lambdas[1] * truncated_sum(step.lengths, tau)
+
+    def _solve(
+        self, penalised: Bools, tau: float, previous: Step, cores: _Cores | None, step: Step
+    ) -> tuple[Step, float, _Cores | None]:
+        """Solve a step from a guess; return it with its error.
+
+        A rough solution will do if it is sure to lead to the right next step. It comes with that one's cores.
+        """
+        X, (lambda1, lambda2) = self.data, self.lambdas
         if self.solver == "admm":
-            centers, groups, error = admm_step(*task)
-        else:
-            centers, groups, error = fast_step(*task, self.apart, guess.centers, guess.groups, self.reach)
-        lengths, cost = measure(self.data, centers, groups, self.lambda1)
-        return _Step(centers, groups, self.alive, lengths, self.dead_cost + cost, error)
-
-
-def _same(first: Bools, second: Bools) -> bool:
-    return first.tobytes() == second.tobytes()  # ten times as quick as array_equal, on small arrays
+            centers, groups, error = admm_step(X, penalised, lambda1, lambda2, self.exact, self.max_iter)
+            return Step(centers, groups, *measure(X, centers, groups, lambda1), 0.0), error, None
+        known = X, self.apart, lambda1, lambda2, tau
+        cores = cores or look_ahead(*known, previous.lengths, self.nobody, 0.0)[1]
+        task = Task(X, penalised if lambda2 else penalised & False, lambda1, lambda2, *cores, self.max_iter)
+        if np.count_nonzero(task.whole) == len(X):
+            return guess(task, step, self.reach, self.exact), 0.0, None
+        accuracy, reach, pattern = self.rough, self.reach, penalised.tobytes()
+        while accuracy > self.exact:
+            step = guess(task, step, reach, accuracy)
+            if (step.lengths < tau).tobytes() == pattern:  # it looks like the last step
+                break
+            allowed, cores = look_ahead(*known, step.lengths, task.whole, accuracy)
+            if allowed == inf:  # only now is a proof worth its time
+                guessed, (step, error) = step, prove(task, step, accuracy)
+                if error > accuracy:
+                    return step, error, None
+                if step is guessed:
+                    return step, error, cores
+                allowed, cores = look_ahead(*known, step.lengths, task.whole, error)
+                if allowed == inf and (step.lengths < tau).tobytes() != pattern:
+                    return step, error, cores
+                reach = step.reach
+            accuracy = max(0.7 * min(allowed, accuracy / 2), accuracy / 30)  # a rough margin may mislead
+        return *prove(task, guess(task, step, reach, self.exact), self.exact), None

@@ -172,10 +172,10 @@ class SPRclust(ClusterMixin, BaseEstimator):
         best, self.on_edge_ = tuning.search(axes, choose)
         self.penalties_ = Penalties(*best)
 
-        # Subsamples are most of the work, so our own grid spends none on candidates that are ruled out.
+        # Subsamples are most of the work, so our own grid spends none on candidates that cannot compete.
         candidates = trials.fit(sorted(trials.fits))
         admissible, competes = tuning.screen(candidates, self.guard, self.n_clusters)
-        wanted = admissible | any(values is not None for values in given)
+        wanted = competes | any(values is not None for values in given)
         clustering, features, converged = trials.score(candidates, wanted)
         chosen = np.array([candidate.penalties == best for candidate in candidates])
         scores = {"concordance": clustering, "feature_concordance": features, "converged": converged}

@@ -152,26 +152,7 @@ def default_grid(
 def large_clusters(labels: Ints) -> Ints:
     """Return the sizes of the clusters that the guard counts: those of at least max(2, n/10) subjects."""
     sizes = np.bincount(labels)
-    return sizes[sizes >= max(2, len(labels) / 10)]
-
-
-def competitors(labelings: Sequence[Ints], guard: bool = True, wishes: Iterable[Bools] = ()) -> Bools:
-    """Tell which clusterings compete. This is the guard, for any method that fuses.
-
-    Each requirement narrows the field in turn, unless it would leave nobody: two clusters; with the guard,
-    two large ones; each of `wishes`; with the guard, the most subjects in large clusters.
-    """
-    large = [large_clusters(labels) for labels in labelings]
-    split = np.array([np.count_nonzero(labels) > 0 for labels in labelings])
-    sizeable = np.array([len(sizes) >= 2 or not guard for sizes in large])
-    field = np.ones(len(labelings), dtype=bool)
-    for met in (split, sizeable, *wishes):
-        if (field & met).any():
-            field &= met
-    if guard:
-        held = np.array([sum(sizes.tolist()) for sizes in large])
-        field &= held == held[field].max()
-    return field
+    return sizes[_is_large(sizes, len(labels))]
 
 
 class Candidate(NamedTuple):
@@ -186,6 +167,22 @@ class Candidate(NamedTuple):
     def of(cls, penalties: Penalties, solution: Solution) -> Self:
         """Keep the clusters and their selected features."""
         return cls(penalties, solution.labels, solution.centers != 0, solution.converged)
+
+
+def competitors(labelings: Sequence[Ints], guard: bool = True, wishes: Iterable[Bools] = ()) -> Bools:
+    """Tell which clusterings compete. This is the guard, for any method that fuses.
+
+    Each requirement narrows the field in turn, unless it would leave nobody: two clusters; with the guard,
+    two large ones; each of `wishes`; with the guard, the most subjects in large clusters.
+    """
+    count, held = _large_counts(labelings)
+    field = np.ones(len(labelings), dtype=bool)
+    for met in (np.any(labelings, axis=1), (count >= 2) | (not guard), *wishes):
+        if (field & met).any():
+            field &= met
+    if guard:
+        field &= held == held[field].max()
+    return field
 
 
 class Trials:
@@ -240,13 +237,14 @@ class Trials:
 def screen(candidates: Sequence[Candidate], guard: bool, n_clusters: int | None) -> tuple[Bools, Bools]:
     """Tell which candidates are admissible, and which compete."""
     counts = np.array([len(candidate.selected) for candidate in candidates])
-    large = np.array([len(large_clusters(candidate.labels)) for candidate in candidates])
+    labelings = [candidate.labels for candidate in candidates]
+    large = _large_counts(labelings)[0]
     sparse = np.array([not candidate.selected.all() for candidate in candidates])
     wishes = [sparse]
     if n_clusters is not None:
         wishes += [counts >= n_clusters, (large == n_clusters) | (not guard)]
     admissible = (counts > 1) & ((large >= 2) | (not guard)) & sparse
-    return admissible, competitors([candidate.labels for candidate in candidates], guard, wishes)
+    return admissible, competitors(labelings, guard, wishes)
 
 
 def choose(clustering: Floats, features: Floats, criterion: str, top_share: float, weight: float) -> int:
@@ -265,14 +263,26 @@ def choose(clustering: Floats, features: Floats, criterion: str, top_share: floa
 
 def describe(candidates: Sequence[Candidate]) -> dict[str, Any]:
     """Return the columns of the tuning table that need no subsamples."""
-    large = [large_clusters(candidate.labels) for candidate in candidates]
+    large, held = _large_counts([candidate.labels for candidate in candidates])
     penalties = np.array([candidate.penalties for candidate in candidates])
     return dict(zip(Penalties._fields, penalties.T, strict=True)) | {
         "n_clusters": [len(candidate.selected) for candidate in candidates],
-        "n_large_clusters": [len(sizes) for sizes in large],
-        "n_in_large_clusters": [int(sizes.sum()) for sizes in large],
+        "n_large_clusters": large,
+        "n_in_large_clusters": held,
         "selected_share": [candidate.selected.mean() for candidate in candidates],
     }
+
+
+def _is_large(sizes: Ints, n_subjects: int) -> Bools:
+    return sizes >= max(2, n_subjects / 10)
+
+
+def _large_counts(labelings: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """Each clustering's number of large clusters, and of subjects in those."""
+    n = len(labelings[0])
+    sizes = np.array([np.bincount(labels, minlength=n) for labels in labelings])
+    large = _is_large(sizes, n)
+    return large.sum(axis=1), (sizes * large).sum(axis=1)
 
 
 def _runs(grid: Iterable[Point]) -> list[list[Penalties]]:

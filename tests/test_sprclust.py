@@ -9,9 +9,9 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from scehg import InputError, SPRclust, fusion
-from scehg.solvers.certificate import certify
-from scehg.solvers.convex import fast_step
-from scehg.solvers.pairs import distances
+from scehg.solvers.convex import Step, Task, certify, guess, prove
+from scehg.solvers.links import look_ahead
+from scehg.solvers.pairs import distances, measure
 
 SOLVERS = ["auto", "admm"]
 
@@ -76,23 +76,41 @@ def test_the_end_point_is_optimal_for_its_own_pairs(seed):
     np.testing.assert_allclose(mu, optimum, atol=1e-4)
 
 
+def task_of(X, linked, lambda1, lambda2, max_iter):
+    return Task(X, linked, lambda1, lambda2, np.arange(len(X)), np.zeros(len(X), bool), max_iter)
+
+
+def step_of(X, centers, groups):
+    return Step(centers, groups, *measure(X, centers, groups, 0.0), 0.05)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_certificate_bounds_the_error_of_a_wrong_answer(seed):
     X, _ = problem(seed)
-    capacity, labels = 0.02 * (1 - np.eye(len(X))), np.arange(len(X)) % 3
+    linked, labels = ~np.eye(len(X), dtype=bool), np.arange(len(X)) % 3
     centers = np.array([X[labels == group].mean(axis=0) for group in range(3)])
-    bound = certify(X, capacity, centers, labels, 0.1, 1e-8, 16)[0]
-    assert 0.1 < np.linalg.norm(centers[labels] - conic_optimum(X, capacity > 0, 0.1, 0.02)) <= bound
+    bound = certify(task_of(X, linked, 0.1, 0.02, 16), step_of(X, centers, labels), 1e-8)[0]
+    assert 0.1 < np.linalg.norm(centers[labels] - conic_optimum(X, linked, 0.1, 0.02)) <= bound
 
 
 def test_rough_early_steps_change_nothing(monkeypatch):
     problems = [problem(seed, most=60) for seed in range(200, 300)]
     quick = [fusion.fuse(X, **penalties) for X, penalties in problems]
-    monkeypatch.setattr(fusion, "_ROUGH", ())
+    monkeypatch.setattr(fusion, "_ROUGH", 0.0)
     for (X, penalties), solution in zip(problems, quick, strict=True):
         assert solution.converged
         assert np.all(np.diff(solution.objective_path) <= 1e-7)
         np.testing.assert_allclose(solution.centroids, fusion.fuse(X, **penalties).centroids, atol=1e-6)
+
+
+def test_groups_on_the_verge_of_fusing_are_still_proved():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        n, d = rng.integers(8, 50), rng.choice([2, 3, 8, 120])
+        X = rng.normal(size=(n, d)) * rng.uniform(0.6, 1.4, size=(n, 1))
+        lambdas = rng.choice([0, 0.5]), np.median(pdist(X)) / n * rng.uniform(0.5, 1.6)
+        taus = 1.001 * np.quantile(pdist(X), [0.3, 0.6, 0.9])
+        assert all(solution.converged for solution in fusion.fuse_each(X, *lambdas, taus)), seed
 
 
 def test_a_run_of_taus_ends_where_each_would_alone():
@@ -111,8 +129,38 @@ def test_a_rough_step_is_within_its_bound(seed):
     X, penalties = problem(seed, most=30)
     apart, lambdas = distances(X), (float(penalties["lambda1"]), penalties["lambda2"])
     linked, tol = apart < penalties["tau"], 0.03 * np.linalg.norm(X)
-    centers, groups, error = fast_step(X, linked, *lambdas, tol, 1000, apart, X, np.arange(len(X)), 0.05)
-    assert np.linalg.norm(centers[groups] - conic_optimum(X, linked, *lambdas)) - 1e-4 <= error <= tol
+    task = task_of(X, linked, *lambdas, 1000)
+    step, error = prove(task, guess(task, step_of(X, X, np.arange(len(X))), 0.05, tol), tol)
+    assert (
+        np.linalg.norm(step.centers[step.groups] - conic_optimum(X, linked, *lambdas)) - 1e-4 <= error <= tol
+    )
+
+
+def test_a_core_fuses_whichever_of_the_pairs_in_doubt_are_linked():
+    rng, with_outsiders = np.random.default_rng(0), 0
+    for _ in range(25):
+        X = rng.normal(size=(16, 12)) * np.array([1] * 14 + [1.8] * 2)[:, None]
+        apart, lambdas = distances(X), (rng.choice([0.0, 0.5]), rng.uniform(0.6, 1.0))
+        tau, error = np.quantile(apart, rng.uniform(0.75, 0.85)), 0.02
+        allowed, (cores, whole) = look_ahead(X, apart, *lambdas, tau, apart, np.zeros(16, bool), error)
+        if allowed == np.inf:
+            fewest, most = (conic_optimum(X, apart < tau + side * error, *lambdas) for side in (-1.4, 1.4))
+            np.testing.assert_allclose(fewest, most, atol=1e-3)
+            np.testing.assert_allclose(fewest, fewest[cores], atol=1e-3)
+            assert not (apart[np.ix_(whole, ~whole)] < tau).any()
+            with_outsiders += (np.bincount(cores)[cores][~whole] > 1).any()
+    assert with_outsiders >= 3
+
+
+@pytest.mark.parametrize("lambda1", [0.0, 0.6])
+def test_wide_data_end_where_the_printed_solver_does(lambda1):
+    """With hubs and leaves, as real cohorts have, and features enough for several tiles."""
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(12, 2500)) * np.linspace(0.8, 1.3, 12)[:, None]
+    tau = np.quantile(pdist(X), 0.3)
+    fast, printed = (fusion.fuse(X, lambda1, 0.14 * tau, tau, solver) for solver in SOLVERS)
+    np.testing.assert_array_equal(fast.labels, printed.labels)
+    np.testing.assert_allclose(fast.centroids, printed.centroids, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(10))

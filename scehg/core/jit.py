@@ -6,11 +6,17 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reassociation lets sums use vector instructions. NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 class _OptionalCache(FunctionCache):
@@ -40,3 +46,8 @@ def compiled(function: Function) -> Function:
     with suppress(RuntimeError, OSError):  # a read-only install and no home folder: nowhere to keep it
         dispatcher._cache = _OptionalCache(function)  # what cache=True does, with numba's own class
     return cast(Function, dispatcher)
+
+
+def inner(function: Function) -> Function:
+    """Compile only into the compiled functions that call it, which is quicker. Python runs it as written."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))

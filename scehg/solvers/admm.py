@@ -53,7 +53,7 @@ def admm_step(
 
     # ADMM reaches equality only in the limit: read off the fusions and zeros at its accuracy.
     labels, count = components(penalised & (distances(mu) <= tol))
-    centers = pool_rows(mu, np.ones(n), labels, count)
+    centers = pool_rows(mu, labels, count)
     return np.where(np.abs(centers) > tol / 10, centers, 0.0), labels, 100 * residual
 
 

@@ -2,111 +2,131 @@
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from ..core.jit import compiled
-from .pairs import components, distances, laplacian, pool_rows, rows
+from ..core.arrays import Bools, Floats, Ints
+from ..core.jit import compiled, inner
+from .graph import measure_edges, neighbours, relax
+from .pairs import components, pool_rows
 
 
 @compiled
 def descend(
     X: Floats,
-    capacity: Floats,
+    penalised: Bools,
+    lambda1: float,
+    lambda2: float,
+    cores: Ints,
+    whole: Bools,
+    max_iter: int,
     centers: Floats,
     groups: Ints,
-    lambda1: float,
     reach: float,
+    patience: int,
     tol: float,
-    max_iter: int,
 ) -> tuple[Floats, Ints]:
-    """Minimise ½ Σ |x_i - m_i|² + lambda1 Σ |m_i|₁ + Σ capacity_ij |m_i - m_j|; return centres and labels.
+    """Solve a `convex.Task` from the start `centers[groups]`; return centres and each subject's.
 
-    The start is `centers[groups]`. Linked centroids that come within `reach` are merged for good. That makes
-    the rest smooth and small, but it is a guess, which `certificate.certify` must confirm.
+    Linked centroids that come within `reach` are merged for good, once `patience` iterations have passed.
+    That makes the rest smooth and small, but it is a guess, which the certificate must confirm.
     """
     n, d = X.shape
-    together, thresholds = np.empty((n, n), np.bool_), np.empty(d)
-    sizes: Floats = np.ones(n)
+    together = np.empty((n, n), np.bool_)
     for i in range(n):
         for j in range(n):
-            together[i, j] = (capacity[i, j] > 0) & (groups[i] == groups[j])
-    for feature in range(d):
-        thresholds[feature] = lambda1
-    labels, count = components(together)
-    origins = np.empty(count, np.int64)
+            together[i, j] = penalised[i, j] & ((cores[i] == cores[j]) | (groups[i] == groups[j]))
+    nodes, count = components(together)
+    sizes, capacity, points = np.zeros(count), np.zeros((count, count)), np.empty((2, count, d))
     for i in range(n):
-        origins[labels[i]] = groups[i]
-    current, ahead, age = rows(centers, origins), rows(centers, origins), 0.0
-    means = pool_rows(X, sizes, labels, count) if count < n else X
-    sizes, capacity = _pool_graph(sizes, capacity, labels, count)
-    shortest = 0.0
-    for _ in range(max_iter):
-        lengths = distances(ahead)
-        close, before, shortest = np.empty(lengths.shape, np.bool_), shortest, np.inf
-        for a in range(len(close)):
-            for b in range(len(close)):
-                close[a, b] = (capacity[a, b] > 0) & (lengths[a, b] <= reach)
-                shortest = min(shortest, lengths[a, b] if capacity[a, b] > 0 else np.inf)
-        if shortest < before / 2 and age > 1:  # momentum must not carry centroids into a collision
-            ahead, age = current.copy(), 0.0
-            continue
-        if shortest <= reach:
-            merged, count = components(close)
-            current = pool_rows(current, sizes, merged, count)
-            ahead = pool_rows(ahead, sizes, merged, count)
-            means = pool_rows(means, sizes, merged, count)
-            sizes, capacity = _pool_graph(sizes, capacity, merged, count)
-            for i in range(n):
-                labels[i] = merged[labels[i]]
-            continue
-        springs = laplacian(capacity, lengths, 0.0)
-        residual, age = accelerated_step(current, ahead, means, sizes, 1.0, thresholds, springs, age)
-        if not residual > tol:
-            break
-    return current, labels
+        node, group = nodes[i], groups[i]
+        sizes[node] += 1
+        if not whole[i]:
+            for j in range(n):
+                capacity[node, nodes[j]] += lambda2 * penalised[i, j]
+            capacity[node, node] = 0.0
+        for j in range(d if sizes[node] == 1 else 0):
+            points[0, node, j] = points[1, node, j] = centers[group, j]
+    means = pool_rows(X, nodes, count)
+    owners = _iterate(points, means, sizes, capacity, lambda1, reach, patience, tol, max_iter)
+
+    places, found, kept = np.empty(count, np.int64), np.empty((count, d)), 0
+    for node in range(count):
+        if sizes[node]:
+            degree = 0.0
+            for other in range(count):
+                degree += capacity[node, other]
+            for j in range(d):
+                mean = means[node, j]
+                found[kept, j] = points[0, node, j] if degree else mean - min(max(mean, -lambda1), lambda1)
+            places[node], kept = kept, kept + 1
+    for i in range(n):
+        nodes[i] = places[owners[nodes[i]]]
+    return found[:kept], nodes
 
 
-@compiled
-def accelerated_step(
-    current: Floats,
-    ahead: Floats,
-    targets: Floats,
+@inner
+def _iterate(
+    points: Floats,
+    means: Floats,
     sizes: Floats,
-    curvature: float,
-    thresholds: Floats,
-    springs: Floats,
-    age: float,
-) -> tuple[float, float]:
-    """Take one proximal gradient step with momentum, in place, from the extrapolated points `ahead`.
+    capacity: Floats,
+    lambda1: float,
+    reach: float,
+    patience: int,
+    tol: float,
+    max_iter: int,
+) -> Ints:
+    """Move and merge the nodes in place, as `relax` keeps them; return the node that each has joined."""
+    n, d = means.shape
+    owners, thresholds = np.empty(n, np.int64), np.empty(d)
+    for k in range(n):
+        owners[k] = k
+    for j in range(d):
+        thresholds[j] = lambda1
+    table, springs, age, shortest, least = neighbours(capacity), np.zeros((n, n)), 0.0, 0.0, np.inf
+    for iteration in range(max_iter):
+        before, shortest = shortest, measure_edges(points[1], table, springs)
+        if shortest == np.inf:
+            break
+        if shortest < before / 2 and age > 1:  # momentum must not carry centroids into a collision
+            age = 0.0
+            for k in range(n):
+                for j in range(d if table[k, 0] != k else 0):
+                    points[1, k, j] = points[0, k, j]
+            continue
+        for k in range(n):
+            for slot in range(n):
+                other = table[k, slot]
+                if other >= k:
+                    break
+                length = springs[k, other]
+                if length > reach or iteration < patience:
+                    springs[k, other] = springs[other, k] = capacity[k, other] / max(length, reach)
+                elif owners[other] != k:
+                    _merge(k, owners[other], points, means, sizes, capacity, owners)
+        if shortest <= reach and iteration >= patience:
+            table = neighbours(capacity)
+            continue
+        residual, uphill = relax(points, means, sizes, 1.0, thresholds, table, springs, age / (age + 3))
+        # Moving in turn, nodes can also circle the optimum ever faster, and never go uphill.
+        least = min(least, residual) if age else residual
+        age = 0.0 if uphill or residual > 2 * least else age + 1
+        if not residual > tol and shortest > reach:
+            break
+    return owners
 
-    Node k costs sizes_k (curvature |z|² / 2 - targets_k · z + thresholds · |z|), and the Laplacian `springs`
-    joins the nodes. Returns the size of the gradient and the momentum's age, which restarts on going uphill.
-    """
-    outflow = np.dot(springs, ahead)
-    momentum = age / (age + 3)
-    residual = uphill = 0.0
-    for k in range(len(current)):
-        size = sizes[k]
-        # A Laplacian is at most twice its diagonal, and momentum is stable up to 4/3 of the safe step.
-        stiffness = size * curvature + 1.55 * springs[k, k]
-        step, square = 1 / stiffness, 0.0
-        for j in range(current.shape[1]):
-            old, threshold = ahead[k, j], step * size * thresholds[j]
-            new = old - step * (size * (curvature * old - targets[k, j]) + outflow[k, j])
-            new -= min(max(new, -threshold), threshold)
-            force, move = stiffness * (old - new), new - current[k, j]
-            square += force * force
-            uphill += force * move
-            current[k, j], ahead[k, j] = new, new + momentum * move
-        residual += square / size
-    return np.sqrt(residual), 0.0 if uphill > 0 else age + 1
 
-
-@compiled
-def _pool_graph(sizes: Floats, capacity: Floats, merged: Ints, count: int) -> tuple[Floats, Floats]:
-    pooled_sizes, pooled_capacity = np.zeros(count), np.zeros((count, count))
-    for a in range(len(sizes)):
-        pooled_sizes[merged[a]] += sizes[a]
-        for b in range(len(sizes)):
-            if merged[a] != merged[b]:
-                pooled_capacity[merged[a], merged[b]] += capacity[a, b]
-    return pooled_sizes, pooled_capacity
+@inner
+def _merge(
+    k: int, other: int, points: Floats, means: Floats, sizes: Floats, capacity: Floats, owners: Ints
+) -> None:
+    """Let node k take in the other, which is left without size or edges."""
+    share = sizes[other] / (sizes[k] + sizes[other])
+    for j in range(means.shape[1]):
+        points[0, k, j] += share * (points[0, other, j] - points[0, k, j])
+        points[1, k, j] += share * (points[1, other, j] - points[1, k, j])
+        means[k, j] += share * (means[other, j] - means[k, j])
+    for third in range(len(sizes)):
+        capacity[k, third] = capacity[third, k] = capacity[k, third] + capacity[other, third]
+        capacity[other, third] = capacity[third, other] = 0.0
+        if owners[third] == other:
+            owners[third] = k
+    sizes[k], sizes[other], capacity[k, k] = sizes[k] + sizes[other], 0.0, 0.0

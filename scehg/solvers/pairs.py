@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.arrays import Bools, Floats, Ints
-from ..core.jit import compiled
+from ..core.jit import compiled, inner
 
 
 @compiled
@@ -47,7 +47,7 @@ def truncated_sum(lengths: Floats, tau: float) -> float:
     return total
 
 
-@compiled
+@inner
 def block(matrix: Floats, members: Ints) -> Floats:
     """Return `matrix[members][:, members]`, which numba is slow to compile and to run."""
     result = np.empty((len(members), len(members)))
@@ -57,7 +57,7 @@ def block(matrix: Floats, members: Ints) -> Floats:
     return result
 
 
-@compiled
+@inner
 def rows(matrix: Floats, members: Ints) -> Floats:
     """Return `matrix[members]`, likewise."""
     result = np.empty((len(members), matrix.shape[1]))
@@ -100,27 +100,54 @@ def components(linked: Bools) -> tuple[Ints, int]:
 
 
 @compiled
-def pool_rows(values: Floats, sizes: Floats, labels: Ints, count: int) -> Floats:
-    """Average the rows within each label, weighted by `sizes`."""
-    totals, means = np.zeros(count), np.zeros((count, values.shape[1]))
+def pool_rows(values: Floats, labels: Ints, count: int) -> Floats:
+    """Average the rows within each label."""
+    sizes, means = np.zeros(count), np.zeros((count, values.shape[1]))
     for i in range(len(values)):
-        totals[labels[i]] += sizes[i]
+        sizes[labels[i]] += 1
     for i in range(len(values)):
-        mean, share = means[labels[i]], sizes[i] / totals[labels[i]]
+        label = labels[i]
         for feature in range(values.shape[1]):
-            mean[feature] += share * values[i, feature]
+            means[label, feature] += values[i, feature]
+    for label in range(count):
+        size = sizes[label]
+        for feature in range(values.shape[1] if size > 1 else 0):
+            means[label, feature] /= size
     return means
 
 
 @compiled
-def laplacian(capacity: Floats, lengths: Floats, smoothing: float) -> Floats:
-    """Return the graph Laplacian whose edge weights are capacity / sqrt(length² + smoothing)."""
-    result = np.empty(capacity.shape)
-    for i in range(len(result)):
-        degree = 0.0
-        for j in range(len(result)):
-            weight = capacity[i, j] / np.sqrt(lengths[i, j] ** 2 + smoothing) if capacity[i, j] > 0 else 0.0
-            result[i, j] = -weight
-            degree += weight
-        result[i, i] = degree
-    return result
+def capacities(penalised: Bools, members: Ints, lambda2: float) -> Floats:
+    """Return the most that can flow between each two members."""
+    capacity = np.empty((len(members), len(members)))
+    for a in range(len(members)):
+        for b in range(len(members)):
+            capacity[a, b] = lambda2 * penalised[members[a], members[b]]
+        capacity[a, a] = 0.0
+    return capacity
+
+
+@compiled
+def distinct(
+    centers: Floats, groups: Ints, lengths: Floats, columns: Ints, width: int
+) -> tuple[Floats, Ints]:
+    """Return the distinct centroids, largest cluster first, in `columns` of `width`; and each subject's."""
+    n = len(groups)
+    firsts, sizes, count = np.empty(n, np.int64), np.zeros(n), 0
+    for i in range(n):
+        first = 0
+        while lengths[i, first] > 0:
+            first += 1
+        first = firsts[first] if first < i else i
+        firsts[i], sizes[first], count = first, sizes[first] + 1, count + (first == i)
+    result, labels = np.zeros((count, width)), np.empty(n, np.int64)
+    for i in range(n):
+        if firsts[i] == i:
+            rank = 0
+            for j in range(n):
+                rank += (sizes[j] > sizes[i]) | ((sizes[j] == sizes[i]) & (j < i))
+            labels[i] = rank
+            for j in range(len(columns)):
+                result[rank, columns[j]] = centers[groups[i], j]
+        labels[i] = labels[firsts[i]]
+    return result, labels
