@@ -14,11 +14,11 @@ def draw_subsamples(n: int, fraction: float, count: int, rng: np.random.Generato
 
 def comembership(n: int, subsamples: Sequence[Ints], labelings: Sequence[Ints]) -> Floats:
     """Return how often each pair shares a cluster when both are drawn; NaN if they never are."""
-    found = np.full((len(subsamples), n), np.nan)
-    for row, members, labels in zip(found, subsamples, labelings, strict=True):
-        row[members] = labels
-    drawn = np.isfinite(found).astype(float)
-    return _divide((found[:, :, None] == found[:, None]).sum(axis=0), drawn.T @ drawn)
+    starts = np.cumsum([0, *(labels.max() + 1 for labels in labelings)])
+    drawn, clusters = np.zeros((len(subsamples), n)), np.zeros((starts[-1], n))
+    for index, (members, labels) in enumerate(zip(subsamples, labelings, strict=True)):
+        drawn[index, members] = clusters[starts[index] + labels, members] = 1
+    return _divide(clusters.T @ clusters, drawn.T @ drawn)
 
 
 def concordance(labels: Ints, shared: Floats, trim: float) -> float:

@@ -14,11 +14,12 @@ from sklearn.metrics import adjusted_rand_score
 from experiments.harness import datasets
 from experiments.harness.formats import Table
 from experiments.refined.cohorts import lifelike_cohort, null_cohort
-from experiments.refined.real import N_PLANTED_EDGES
 from scehg import RefinedSCEHG, ScehgWarning
 from scehg.core.arrays import Floats
 from scehg.core.parallel import parallel_map
-from scehg.refined.features import cohort_mean, prewhitened_correlation, tangent_coordinates, whitener
+from scehg.refined.features import prewhitened_correlation
+from scehg.refined.power import N_PLANTED_EDGES
+from scehg.refined.subjects import own_features
 
 SEED = 1300  # the rules were developed on other random states
 N_SUBJECTS = 60  # of a scanner, at most
@@ -158,8 +159,7 @@ def _age_and_motion(
     scanner: str, series: list[Floats], known: pd.DataFrame, rng: np.random.Generator
 ) -> Scores:
     correlations = np.array([prewhitened_correlation(scan) for scan in series])
-    to_tangent = whitener(cohort_mean(correlations, sum(map(len, series))))
-    features = np.array([tangent_coordinates(matrix, to_tangent) for matrix in correlations])
+    features = own_features(correlations, sum(map(len, series)))
     axes, scores = _fit(series).axes_, {}
     for kind, columns in (
         ("axes", axes),

@@ -15,10 +15,10 @@ from sklearn.preprocessing import normalize
 
 from experiments.baselines.tangent import tangent_kmeans
 from experiments.harness.sample import Estimate, Sample
-from experiments.refined.real import N_PLANTED_EDGES
 from experiments.refined.trials import SiteSample
 from experiments.refined.variants import tangent_features
 from scehg.core.arrays import Ints
+from scehg.refined.power import N_PLANTED_EDGES
 
 COUNTS = range(2, 21)
 

@@ -13,11 +13,11 @@ from experiments.harness.datasets import read_abide, read_adhd200, read_propofol
 from experiments.refined.cohorts import Truth
 from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import InputError, ScehgWarning, listing
+from scehg.refined.power import N_PLANTED_EDGES
 
 SITES = ("Peking_1", "KKI", "Pittsburgh")
 N_SUBJECTS = 40  # of each site; the first 40 by identifier were for development, and the next 40 are the test
 N_TIMES = 120
-N_PLANTED_EDGES = 10
 HELD_OUT = ("KKI", "PITT", "TRINITY")  # ABIDE scanners that were first fitted once the rules were fixed
 SCANNERS = (*HELD_OUT, "NYU", "OLIN", "SDSU", "STANFORD", "UCLA", "YALE")
 CUTS = {

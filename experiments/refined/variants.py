@@ -8,8 +8,8 @@ from experiments.refined.trials import SiteSample
 from scehg.core.arrays import Bools, Floats, Ints
 from scehg.io import Cohort
 from scehg.refined import RefinedSCEHG
-from scehg.refined.features import cohort_mean, prewhitened_correlation, tangent_coordinates, whitener
-from scehg.refined.subjects import USUAL_TIMES
+from scehg.refined.features import prewhitened_correlation
+from scehg.refined.subjects import USUAL_TIMES, own_features
 
 
 class Finding(NamedTuple):
@@ -36,5 +36,4 @@ def tangent_features(sample: SiteSample) -> Floats:
     matrices = sample.matrices
     if matrices is None:
         matrices = np.array([prewhitened_correlation(scan) for scan in sample.series])
-    to_tangent = whitener(cohort_mean(matrices, sum(map(len, sample.series)) or USUAL_TIMES * len(matrices)))
-    return np.array([tangent_coordinates(matrix, to_tangent) for matrix in matrices])
+    return own_features(matrices, sum(map(len, sample.series)) or USUAL_TIMES * len(matrices))

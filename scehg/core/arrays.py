@@ -1,5 +1,6 @@
 """Array types and the small conversions that every step shares."""
 
+from functools import lru_cache
 from math import isqrt
 from typing import Any
 
@@ -11,10 +12,16 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 
+@lru_cache(4)
+def _pair_indices(size: int) -> Ints:
+    """Where the pairs above the diagonal lie in a flattened matrix."""
+    return np.flatnonzero(~np.tri(size, dtype=bool))
+
+
 def upper_triangle(matrices: NDArray[Any]) -> NDArray[Any]:
     """Turn (..., p, p) matrices into (..., p(p-1)/2) vectors, in the order of `np.triu_indices`."""
-    rows, columns = np.triu_indices(matrices.shape[-1], 1)
-    return np.ascontiguousarray(matrices[..., rows, columns])
+    size = matrices.shape[-1]
+    return matrices.reshape(*matrices.shape[:-2], size * size).take(_pair_indices(size), axis=-1)
 
 
 def symmetric(vectors: NDArray[Any]) -> NDArray[Any]:

@@ -7,6 +7,7 @@ times the spread among strangers; a subgroup does too, but has more members than
 import numpy as np
 
 from .arrays import Floats
+from .products import inner_products
 
 MOST_SCANS = 13  # of one person, and at most a quarter of the cohort
 # In spreads above the nearest stranger. Repeated real scans typically reach 10 to 16. Shared artefacts take a
@@ -17,8 +18,8 @@ BATCH = 1000  # scans compared at a time, which keeps the cost in proportion to 
 
 def excess_likeness(prints: Floats) -> Floats:
     """How far each pair's similarity lies above the nearest stranger's, for the less sure of the two."""
-    unit = standardised((prints - prints.mean(axis=0)).T)
-    similarity = np.arctanh((unit.T @ unit).clip(-0.999, 0.999))
+    unit = standardised(prints.T, prints.mean(axis=0)[:, None])
+    similarity = np.arctanh(inner_products(unit.T).clip(-0.999, 0.999))
     np.fill_diagonal(similarity, -np.inf)
     own = min(MOST_SCANS - 1, (len(prints) - 1) // 4)
     strangers = -np.sort(-similarity, axis=1)[:, own:-1]
@@ -33,9 +34,11 @@ def is_widespread(excess: Floats, bound: float = ALIKE) -> bool:
     return bool((excess > bound).any(axis=1).sum() >= max(6, len(excess) / 5))
 
 
-def standardised(values: Floats) -> Floats:
-    """Columns of mean 0 and length 1."""
-    values = values / (np.abs(values).max() or 1)
-    centred = values - values.mean(axis=0)
-    lengths = np.linalg.norm(centred, axis=0)
-    return centred / np.where(lengths > 0, lengths, 1)
+def standardised(values: Floats, origin: Floats | float = 0.0) -> Floats:
+    """Columns of `values - origin` with mean 0 and length 1."""
+    values = values - origin
+    values /= max(values.max(), -values.min()) or 1
+    values -= values.mean(axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->j", values, values))
+    values /= np.where(lengths > 0, lengths, 1)
+    return values

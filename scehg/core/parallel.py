@@ -2,9 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
@@ -20,15 +21,37 @@ Result = TypeVar("Result")
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 600  # a batch queue may take a while to start the first worker
+MOST_THREADS = 4  # on one problem: more would hold more memory, and wait for Python's lock
 
 _client: ContextVar[Any] = ContextVar("client", default=None)
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
+_n_threads: ContextVar[int] = ContextVar("n_threads", default=1)
 _thread_pools = cache(ThreadpoolController)
 
 
 def single_threaded() -> AbstractContextManager[Any]:
     """Hold BLAS to one thread, which also makes rounding the same for any number of workers."""
     return _thread_pools().limit(limits=1)
+
+
+@contextmanager
+def own_threads(n_jobs: int | None) -> Iterator[None]:
+    """Replace BLAS's threads by those of `in_threads`, whose number changes no result."""
+    token = _n_threads.set(1 if _inside_task.get() else min(effective_n_jobs(n_jobs), MOST_THREADS))
+    try:
+        with single_threaded():
+            yield
+    finally:
+        _n_threads.reset(token)
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Map over the parts of one problem, which share its arrays and so never leave this process."""
+    if (count := _n_threads.get()) == 1:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(count) as pool:
+        yield from _in_order(lambda item: pool.submit(function, item), items, lambda: 2 * count)
 
 
 def parallel_map(
@@ -114,10 +137,16 @@ def _map_on_cluster(client: Any, function: Callable[[Item], Result], items: list
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError:
         raise InputError(f"The Dask scheduler at {client.scheduler.address} has no workers.") from None
+    submit = partial(client.submit, _run_task, function, pure=False)
+    return _in_order(submit, items, lambda: 4 * max(1, sum(client.nthreads().values())))
+
+
+def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], room: Callable[[], int]) -> Iterator[Any]:
+    """The results of futures. No more of them wait than there is `room` for, which bounds the memory."""
     pending: deque[Any] = deque()
     for item in items:
-        pending.append(client.submit(_run_task, function, item, pure=False))
-        if len(pending) > 4 * max(1, sum(client.nthreads().values())):  # bounds the scheduler's memory
+        pending.append(submit(item))
+        if len(pending) > room():
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()

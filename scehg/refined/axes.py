@@ -7,6 +7,7 @@ from scipy.linalg import eigh
 from scipy.optimize import linear_sum_assignment
 
 from ..core.arrays import Floats
+from ..core.products import inner_products
 from ..covariates import Groups
 
 MOST_AXES = 5
@@ -40,7 +41,7 @@ def find_axes(features: Floats, design: Floats, groups: Groups | None = None) ->
     spreads = np.sqrt(np.einsum("i,ij,ij->j", say, residuals, residuals))
     spreads /= spreads.max() + TINY
     residuals *= spreads
-    gram = residuals @ residuals.T
+    gram = inner_products(residuals)
 
     freedom = len(design) - int(np.linalg.matrix_rank(design))
     count = max(1, min(MOST_AXES, freedom // 4, features.shape[1]))

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, order_by_size
+from ..core.products import inner_products, subtract_product
 from ..covariates import Groups
 from .discriminant import fit_discriminant, prepare_ridge, reconsider
 from .gaps import Gap
 from .resampling import resample
-from .space import Space, View
+from .space import Leveller, View, residual_gram
 from .splitting import Partition
 from .subgroups import Search
 
@@ -60,15 +61,18 @@ def cluster(
     weights, effects = partition.view.weights, search.effects
     removed = design if effects is None else design[:, :1]
     effects = np.linalg.pinv(design, rcond=1e-9) @ features if effects is None else effects
-    features -= design @ effects
-    view = Space(features, removed, groups).view(weights) if len(outliers) else partition.view
+    subtract_product(features, design, effects)
     features *= weights
+    everyone, view = View(weights, inner_products(features), groups), partition.view
+    if len(outliers):  # they are in the subsamples too
+        leveller = Leveller(features, removed, groups)
+        view = everyone._replace(gram=leveller.level(residual_gram(everyone.gram, leveller.basis))[0])
 
     labels = np.full(len(features), -1)
     labels[kept] = partition.labels
     shortfall = (n_clusters or 0) - partition.n_clusters
     labels[outliers[: max(0, shortfall)]] = np.arange(partition.n_clusters, n_clusters or 0)
-    labels, slopes, offsets = _assign(features, labels, weights, groups)
+    labels, slopes, offsets = _assign(features, labels, everyone)
 
     ordered = order_by_size(labels)
     former = labels[np.unique(ordered, return_index=True)[1]]
@@ -116,14 +120,13 @@ def _final_gaps(search: Search, view: View, labels: Ints) -> tuple[tuple[Gap, ..
     return tuple(gap._replace(pair=tuple(present[list(gap.pair)].tolist())) for gap, _ in measured), scores
 
 
-def _assign(features: Floats, labels: Ints, weights: Floats, groups: Groups) -> tuple[Ints, Floats, Floats]:
+def _assign(features: Floats, labels: Ints, view: View) -> tuple[Ints, Floats, Floats]:
     """Learn the linear rule for new subjects, and apply it to those labelled -1.
 
     The others may move too, unless that would halve a cluster.
     """
     known = np.flatnonzero(labels >= 0)
-    view = View(weights, features @ features.T, groups).of(known)
-    rule = fit_discriminant(prepare_ridge(view), labels[known])
+    rule = fit_discriminant(prepare_ridge(view.of(known)), labels[known])
     duals, centre = np.zeros((len(labels), len(rule.offsets))), (labels >= 0) @ features / len(known)
     duals[known] = rule.duals - rule.duals.mean(axis=0)
     slopes = features.T @ duals

@@ -95,8 +95,10 @@ def _look_related(features: Floats, labels: Ints) -> bool:
     if len(sizes) >= max(MANY_CLUSTERS, np.median(sizes) / 2):
         return True
     centres = np.eye(len(sizes))[labels].T @ features / sizes[:, None]
+    residuals = (-centres).astype(np.float32)[labels[:BATCH]]
+    residuals += features[:BATCH]
     # Half the likeness that reading warns of, since relatives may have made the clusters and a hint is cheap.
-    return is_widespread(excess_likeness(features[:BATCH] - centres[labels[:BATCH]]), ALIKE / 2)
+    return is_widespread(excess_likeness(residuals), ALIKE / 2)
 
 
 def _holding_most(amounts: Floats, total: float, most: int) -> list[int]:

@@ -1,13 +1,16 @@
 """Which edges each cluster has, and which differ. The subject is the unit of inference."""
 
+from functools import partial
 from itertools import combinations
+from math import comb
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.special import stdtr
 from scipy.stats import false_discovery_control
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, upper_triangle
+from ..core.parallel import in_threads
+from ..core.products import subtract_product, symmetric_inverse, upper_inverse
 from ..covariates import Groups
 
 RIDGE = 1e-6  # keeps a singular mean invertible, and is too small to bias a zero
@@ -38,7 +41,7 @@ class LinearModel:
         columns, to_effects = np.hstack([self.indicators, within]), np.vstack([averages, to_slopes])
         self.to_residuals = np.eye(len(labels)) - columns @ to_effects
         self.correction, spare = groups.block_power(self.to_residuals, -0.5), self.to_residuals.diagonal()
-        values -= columns @ (to_effects @ values)
+        subtract_product(values, columns, to_effects @ values)
         self.deviations = np.sqrt(np.einsum("ij,ij->j", values, values) / max(spare.sum(), 1e-9))
         # Without relatives every contrast needs only the squares.
         self.errors = values if groups.any_related else np.square(values, out=values)
@@ -47,17 +50,16 @@ class LinearModel:
 
     def q_values(self) -> Floats:
         """Benjamini-Hochberg q-values for each cluster's means being zero."""
-        return false_discovery_control([self._p_values(row) for row in np.eye(len(self.sizes))], axis=1)
+        return false_discovery_control(list(in_threads(self._p_values, np.eye(len(self.sizes)))), axis=1)
 
     def difference_q_values(self, populations: Ints) -> Floats:
         """Q-values for each column being the same in all populations; `populations` names each cluster's."""
         shares = [self.sizes * (populations == population) for population in np.unique(populations)]
-        pairs, smallest = list(combinations(shares, 2)), np.ones(self.means.shape[1])
-        if not pairs:
-            return smallest
-        for a, b in pairs:
-            smallest = np.minimum(smallest, len(pairs) * self._p_values(a / a.sum() - b / b.sum()))
-        return false_discovery_control(smallest)
+        contrasts = [a / a.sum() - b / b.sum() for a, b in combinations(shares, 2)]
+        smallest = np.ones(self.means.shape[1])
+        for p_values in in_threads(self._p_values, contrasts):
+            smallest = np.minimum(smallest, len(contrasts) * p_values)
+        return false_discovery_control(smallest) if contrasts else smallest
 
     def effect_sizes(self) -> Floats:
         """Cohen's d between the highest and the lowest cluster; 0 where there is no spread to judge by."""
@@ -99,10 +101,9 @@ class EdgeModel(LinearModel):
     def __init__(
         self, correlations: Floats, labels: Ints, confounds: Floats, groups: Groups | None = None
     ) -> None:
-        pairs = _pair_indices(correlations)
-        values = np.empty((len(labels), len(pairs)))
-        for label in range(labels.max() + 1):
-            _fill_pseudo_values(values, correlations, np.flatnonzero(labels == label), pairs)
+        values = np.empty((len(labels), comb(correlations.shape[-1], 2)))
+        clusters = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+        list(in_threads(partial(_fill_pseudo_values, values, correlations), clusters))
         super().__init__(values, labels, confounds, groups)
 
 
@@ -110,48 +111,39 @@ def correlation_model(
     correlations: Floats, labels: Ints, confounds: Floats, groups: Groups | None = None
 ) -> LinearModel:
     """The model of each subject's own correlations, as Fisher z."""
-    values = correlations.reshape(len(labels), -1).take(_pair_indices(correlations), axis=1)
+    values = upper_triangle(correlations)
     np.clip(values, RIDGE - 1, 1 - RIDGE, out=values)
     return LinearModel(np.arctanh(values, out=values), labels, confounds, groups)
 
 
 def to_precisions(correlations: Floats, lengths: list[int], reference: Floats) -> None:
     """Invert each matrix in place, shrunk towards a reference that counts for one time point a region."""
-    upper = np.triu(np.ones_like(reference, dtype=bool))
-    for matrix, n_times in zip(correlations, lengths, strict=True):
-        share = len(reference) / (n_times + len(reference))
-        inverse = _upper_inverse((1 - share) * matrix + share * reference)
-        matrix[:] = np.where(upper, inverse, inverse.T)
+
+    def invert(subject: int) -> Floats:
+        share = len(reference) / (lengths[subject] + len(reference))
+        return symmetric_inverse((1 - share) * correlations[subject] + share * reference)
+
+    for subject, inverse in enumerate(in_threads(invert, range(len(lengths)))):
+        correlations[subject] = inverse
 
 
-def _pair_indices(matrices: Floats) -> Ints:
-    """Where the pairs of regions lie in a flattened matrix."""
-    return np.flatnonzero(np.triu(np.ones(matrices.shape[-2:], dtype=bool), 1))
-
-
-def _fill_pseudo_values(values: Floats, correlations: Floats, members: Ints, pairs: Ints) -> None:
+def _fill_pseudo_values(values: Floats, correlations: Floats, members: Ints) -> None:
     total, others = np.zeros_like(correlations[0]), len(members) - 1
     for member in members:  # indexing them all at once would copy them
         total += correlations[member]
-    ridge, mean = RIDGE * np.eye(len(total)), np.zeros(len(pairs))
+    ridge, mean = RIDGE * np.eye(len(total)), np.zeros(values.shape[1])
     ridged = total + max(1, others) * ridge  # partial correlations do not depend on a matrix's scale
     for member in members:
-        values[member] = -others * _fisher_z(ridged - correlations[member], pairs)
+        values[member] = -others * _fisher_z(ridged - correlations[member])
         mean += values[member] / len(members)
-    shift = _fisher_z(total / len(members) + ridge, pairs) - mean
+    shift = _fisher_z(total / len(members) + ridge) - mean
     for member in members:
         values[member] += shift
 
 
-def _fisher_z(matrix: Floats, pairs: Ints) -> Floats:
-    precision = _upper_inverse(matrix)
+def _fisher_z(matrix: Floats) -> Floats:
+    precision = upper_inverse(matrix)
     scale = precision.diagonal() ** -0.5
     precision *= scale
     precision *= -scale[:, None]
-    return np.arctanh(precision.take(pairs))
-
-
-def _upper_inverse(matrix: Floats) -> Floats:
-    """The inverse of a symmetric matrix, on and above the diagonal, by Cholesky's factor if it has one."""
-    factor, failed = dpotrf(matrix.T, lower=True, clean=False)
-    return np.linalg.inv(matrix) if failed else dpotri(factor, lower=True, overwrite_c=True)[0].T
+    return np.arctanh(upper_triangle(precision))

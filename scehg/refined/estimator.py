@@ -1,6 +1,5 @@
 """The estimator that joins the steps."""
 
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..core.arrays import Floats, Ints, symmetric
 from ..core.errors import InputError
-from ..core.parallel import single_threaded
+from ..core.parallel import own_threads
 from ..core.validation import check_number, check_run_settings, check_series
 from ..covariates import (
     Groups,
@@ -22,11 +21,11 @@ from .axes import find_axes
 from .clustering import cluster
 from .doubts import local_causes, warn_of_doubts
 from .edges import EdgeModel, correlation_model, to_precisions
-from .features import cohort_mean, tangent_coordinates, whitener
+from .features import cohort_mean, whitener
 from .known import check_known, subject_table
 from .power import power_curve
 from .replication import Replication
-from .subjects import correlations_of, each, lengths_of
+from .subjects import correlations_of, lengths_of, tangent_features
 from .subtypes import Subtypes
 from .typical import fit_typical
 
@@ -40,7 +39,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
     fdr : the false discovery rate of each graph, and of the differences.
     level : the level of the test of one population.
     random_state : seeds the subsamples, and the draws of `power`. The clusters do not depend on it.
-    n_jobs : threads for the work on each subject. The result does not depend on it.
+    n_jobs : threads. The result does not depend on it.
     progress : whether long work shows a bar.
 
     Attributes
@@ -116,11 +115,10 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         self._coder, self._kinds, self.confounds_ = known.coder, known.kinds, known.coder.names
         self.confound_kinds_, self.groups_ = known.coder.kinds, None if groups is None else related.codes
 
-        with single_threaded():
+        with own_threads(self.n_jobs):
             correlations, lengths = correlations_of(cohort, self.n_jobs, self.progress), lengths_of(cohort)
             reference = cohort_mean(correlations, sum(lengths))
-            to_tangent = whitener(reference)
-            self._to_features = partial(tangent_coordinates, whitener=to_tangent)
+            self._whitener = whitener(reference)
             features = self._features(correlations)
             axes = find_axes(features, design, related)
             unweighted = features.astype(np.float16)  # clustering overwrites them; three digits do for a flag
@@ -150,7 +148,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             level=float(self.level),
             from_matrices=cohort.matrices is not None,
             coder=self._coder,
-            whitener=to_tangent,
+            whitener=self._whitener,
             effects=axes.effects,
             feature_slopes=np.hstack([found.feature_slopes, axes.slopes]),
             design_slopes=np.hstack([found.design_slopes, -axes.effects @ axes.slopes]),
@@ -161,7 +159,8 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         self._local_causes = local_causes(found.features, found.labels) if self._subtypes.supported else []
         names = getattr(X, "region_names", cohort.regions)
         causes = [cause.in_words(names) for cause in self._local_causes]
-        warn_of_doubts(found, self.n_clusters, cohort.subjects, related, causes)
+        with own_threads(self.n_jobs):
+            warn_of_doubts(found, self.n_clusters, cohort.subjects, related, causes)
         return self
 
     def predict(self, X: Any, confounds: Any = None) -> Ints:
@@ -219,6 +218,11 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             correlations, n_times, design, groups, self.level, n_draws, rng, self.n_jobs, self.progress
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_to_features" in state:  # pickles of releases up to 1.1.0
+            state["_whitener"] = state.pop("_to_features").keywords["whitener"]
+        super().__setstate__(state)
+
     def _check_settings(self, n_subjects: int) -> None:
         if self.n_clusters is not None:
             check_number("n_clusters", self.n_clusters, 1, n_subjects, integer=True)
@@ -247,7 +251,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         return correlations, design, sum(lengths_of(cohort))
 
     def _features(self, correlations: Floats) -> Floats:
-        return each(self._to_features, correlations, self.n_jobs, "Features" if self.progress else None)
+        return tangent_features(correlations, self._whitener, self.n_jobs, self.progress)
 
     def _test_edges(self, correlations: Floats, design: Floats, groups: Groups) -> None:
         found, diagonal = self._clustering, np.eye(len(correlations[0]))

@@ -6,7 +6,7 @@ So twice the lesser of the two distances, the separation, is at most √12 = 3.4
 skewed the cohort. For two equal normal clusters it is about the distance between their means.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +62,7 @@ class Judge:
     gram: Floats
     design: Floats
     groups: Groups
+    _axes: dict[bytes, Floats] = field(default_factory=dict)  # a cluster is judged at many steps of merging
 
     def __call__(self, positions: Floats, labels: Ints, pair: tuple[int, int]) -> Gap:
         """Judge two clusters by everyone's `positions` on a line from the first to the second."""
@@ -69,7 +70,7 @@ class Judge:
         parts = [np.flatnonzero(labels == label) for label in pair]
         ordered, pooled = np.sort(positions[np.concatenate(parts)]), _within(positions, labels).var()
         found = separation(ordered, len(parts[0]), pooled, TRIM, BORROWED * self.groups.sizes.mean())
-        reach = max(_reach(self.gram, self.design, own, other) for own, other in (parts, parts[::-1]))
+        reach = max(self._reach(own, other) for own, other in (parts, parts[::-1]))
         return Gap(
             pair, found, reach, MARGIN * float(np.sqrt((1 / self.groups.count_in(labels)[list(pair)]).sum()))
         )
@@ -82,19 +83,24 @@ class Judge:
         within[np.abs(within) < 1e-9] = 0
         return positions - self.design[:, 1:] @ np.linalg.lstsq(within, positions, rcond=1e-9)[0]
 
+    def _reach(self, own: Ints, other: Ints) -> float:
+        if (key := own.tobytes()) not in self._axes:
+            self._axes[key] = self._along_main_axis(own)
+        return float(abs(self._axes[key][other].mean() - self._axes[key][own].mean()))
+
+    def _along_main_axis(self, own: Ints) -> Floats:
+        """Everyone's place on the main axis of the subjects `own`, in its standard deviations."""
+        rows, design = self.gram[own], self.design
+        inner = rows.take(own, axis=1)
+        basis = orth(design[own]) if design.shape[1] > 1 else np.full((len(own), 1), len(own) ** -0.5)
+        squares, scores = leading_axes(residual_gram(inner, basis), 1)
+        if squares[0] <= NEGLIGIBLE * np.trace(inner):  # no spread, so no axis
+            return np.zeros(len(self.gram))
+        return scores[:, 0] @ rows * np.sqrt(len(own)) / squares[0]
+
 
 def _within(values: Floats, labels: Ints) -> Floats:
     return values - (np.bincount(labels, values) / np.bincount(labels))[labels]
-
-
-def _reach(gram: Floats, design: Floats, own: Ints, other: Ints) -> float:
-    inner = gram[np.ix_(own, own)]
-    basis = orth(design[own]) if design.shape[1] > 1 else np.full((len(own), 1), len(own) ** -0.5)
-    squares, scores = leading_axes(residual_gram(inner, basis), 1)
-    if squares[0] <= NEGLIGIBLE * np.trace(inner):  # no spread, so no axis
-        return 0.0
-    offset = gram[np.ix_(own, other)].mean(axis=1) - inner.mean(axis=1)
-    return float(abs(scores[:, 0] @ offset) * np.sqrt(len(own)) / squares[0])
 
 
 @compiled

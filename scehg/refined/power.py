@@ -9,10 +9,10 @@ from ..core.arrays import Floats, Ints
 from ..core.parallel import parallel_map
 from ..covariates import Groups
 from .clustering import cluster
-from .features import cohort_mean, tangent_coordinates, whitener
+from .subjects import own_features
 
 STRENGTHS = 0.02 * 2 ** (np.arange(31) / 4)  # up to 3.6; five halvings of the list settle on one
-N_EDGES = 10
+N_PLANTED_EDGES = 10
 POWER = 0.8
 PURITY = 0.9  # a draw counts as found if this share of subjects is in a cluster mostly of their own half
 
@@ -56,7 +56,7 @@ def plant(correlation: Floats, sources: Ints, targets: Ints, strength: float) ->
 
 
 def _n_edges(correlations: Floats) -> int:
-    return int(min(N_EDGES, correlations.shape[-1] // 2))
+    return int(min(N_PLANTED_EDGES, correlations.shape[-1] // 2))
 
 
 def _draw(
@@ -79,8 +79,7 @@ def _draw(
     effects, _, rank, _ = np.linalg.lstsq(design, before)
     spreads = np.linalg.norm(before - design @ effects, axis=0) / np.sqrt(max(1, len(design) - int(rank)))
 
-    to_tangent = whitener(cohort_mean(planted, n_times))
-    features = np.array([tangent_coordinates(matrix, to_tangent) for matrix in planted])
+    features = own_features(planted, n_times)
     del planted
     labels = cluster(features, design, None, level, rng, groups).labels
     counts = [np.bincount(labels[members], minlength=labels.max() + 1) for members in (half, ~half)]

@@ -1,7 +1,6 @@
 """Whether a second cohort, clustered on its own, has the first one's subtypes."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ from ..covariates import Groups
 from ..scores import clustering_scores
 from .clustering import cluster
 from .edges import correlation_model
-from .features import cohort_mean, tangent_coordinates, whitener
-from .subjects import each
+from .subjects import own_features
 
 ENOUGH_SUBJECTS = 10  # two subgroups of five
 ENOUGH_AGREEMENT = 0.5  # halfway from chance to identity
@@ -59,8 +57,7 @@ def compare(
     """Cluster the second cohort with nothing from the first, whose clusters have the mean Fisher z `maps`."""
     if min(groups.count, len(design) - np.linalg.matrix_rank(design) + 1) < ENOUGH_SUBJECTS:
         return Replication(None, "The new subjects are too few to tell whether any subtypes replicate.")
-    to_features = partial(tangent_coordinates, whitener=whitener(cohort_mean(correlations, n_times)))
-    features, rng = each(to_features, correlations, n_jobs), np.random.default_rng(random_state)
+    features, rng = own_features(correlations, n_times, n_jobs), np.random.default_rng(random_state)
     own = cluster(features.copy(), design, None, level, rng, groups)
     labels, count = own.labels, len(own.populations)
     if len(maps) == 1:

@@ -1,9 +1,13 @@
 """How firmly each subject belongs to its cluster."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..core.arrays import Floats
+from ..core.parallel import in_threads
+from ..stability import comembership
 from .splitting import Partition
 from .subgroups import repeat
 
@@ -20,16 +24,13 @@ def resample(partition: Partition, rng: np.random.Generator) -> tuple[Floats, Fl
     labels, n_clusters, n_subjects = partition.labels, partition.n_clusters, len(partition.labels)
     if n_clusters == 1:
         return np.ones(n_subjects), np.ones((n_subjects, n_subjects))
-    stayed, together, drawn = np.zeros(n_subjects), *np.zeros((2, n_subjects, n_subjects))
     groups = partition.view.groups
-    for _ in range(N_SUBSAMPLES):
-        members = groups.draw(max(n_clusters, round(SHARE * groups.count)), rng)
-        pairs = np.ix_(members, members)
-        found = repeat(partition, members)
+    subsamples = [groups.draw(max(n_clusters, round(SHARE * groups.count)), rng) for _ in range(N_SUBSAMPLES)]
+    labelings = list(in_threads(partial(repeat, partition), subsamples))
+    stayed, drawn = np.zeros((2, n_subjects))
+    for members, found in zip(subsamples, labelings, strict=True):
         overlap = np.zeros((n_clusters, n_clusters))
         np.add.at(overlap, (found, labels[members]), 1)
         stayed[members] += linear_sum_assignment(overlap, maximize=True)[1][found] == labels[members]
-        together[pairs] += found[:, None] == found
-        drawn[pairs] += 1
-    with np.errstate(invalid="ignore"):  # NaN for a pair that was never drawn together
-        return stayed / np.diag(drawn), together / drawn
+        drawn[members] += 1
+    return stayed / np.where(drawn, drawn, np.nan), comembership(n_subjects, subsamples, labelings)

@@ -7,15 +7,16 @@ random ones. The same holds of what the confounds leave, and of related scans' m
 from those, each by itself. Scaling down noisy subjects makes this approximate.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import orth
 
 from ..core.arrays import Floats, Ints
+from ..core.parallel import in_threads
 from ..covariates import Groups
 from ..solvers.bisection import bisect
 from ..solvers.kmeans import kmeans
@@ -139,18 +140,20 @@ def _null(basis: Floats, groups: Groups, shared: Floats, n_axes: int, smallest: 
 
     Narrow axes are taken as independent. Real ones are often alike, so this errs on the safe side.
     """
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
 
-    def unit(values: Any) -> Floats:
+    def unit(values: Floats) -> Floats:
         values = values - basis @ (basis.T @ values)
         return values / (np.linalg.norm(values, axis=0) + 1e-100)
 
-    for _ in range(n_draws):
-        noise: Any = unit(rng.standard_normal((groups.count, len(shared)))[groups.codes])
+    def tightnesses(draw: Sequence[Floats]) -> list[float]:
+        noise = unit(draw[0][groups.codes])
         if groups.any_related:
-            own: Floats = rng.standard_normal(noise.shape)
-            own = unit(own - groups.means(own)[groups.codes])
+            own = unit(draw[1] - groups.means(draw[1])[groups.codes])
             noise = unit(np.sqrt(shared) * noise + np.sqrt(np.abs(1 - shared)) * own)
         frame = np.linalg.qr(noise[:, :n_axes])[0]
-        rows.append([attempt[2] for attempt in _attempts(frame, noise[:, n_axes:], basis, smallest)])
-    return np.array(rows)
+        return [attempt[2] for attempt in _attempts(frame, noise[:, n_axes:], basis, smallest)]
+
+    sizes = [groups.count, len(basis)][: 1 + groups.any_related]
+    draws = ([rng.standard_normal((size, len(shared))) for size in sizes] for _ in range(n_draws))
+    return np.array(list(in_threads(tightnesses, draws)))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats, Ints
+from ..core.parallel import in_threads
 from ..covariates import Groups
 from .confounds import confound_effects
 from .gaps import Gap
@@ -84,12 +85,15 @@ class Search:
 
     def _merge(self) -> None:
         view, judge = self._splitting.broad, self._splitting.judge
-        finest, step, results = _count_pieces(len(self.members)), self._next_step(), []
+        finest, step = _count_pieces(len(self.members)), self._next_step()
+
+        def merge_from(n_pieces: int) -> tuple[Ints, list[tuple[int, Gap]], int]:
+            labels = merge(view, fine_cut(view, n_pieces), self.smallest, judge, Gap.is_possible)[0]
+            return *merge(view, halve(view, labels), self.smallest, judge), n_pieces
+
         # Small pieces find small clusters. But they have little power to show a gap, and one wrong merge
         # can draw in the rest. So coarser pieces get a turn, and a second pass can undo a merge.
-        for n_pieces in dict.fromkeys([finest, max(2, finest // 2)]):
-            labels = merge(view, fine_cut(view, n_pieces), self.smallest, judge, Gap.is_possible)[0]
-            results.append((*merge(view, halve(view, labels), self.smallest, judge), n_pieces))
+        results = in_threads(merge_from, dict.fromkeys([finest, max(2, finest // 2)]))
         labels, path, n_pieces = max(results, key=lambda result: result[0].max())
         if wins := bool(labels.max() + 1 > self.found.n_clusters):
             self.found = Partition(labels, view)

@@ -1,6 +1,7 @@
-"""From what a user passes to one correlation matrix for each subject."""
+"""From what a user passes to one correlation matrix, and one row of features, for each subject."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..core.errors import InputError
 from ..core.parallel import parallel_map
 from ..core.regions import are_positions, match_regions
 from ..core.validation import Checked
-from .features import prewhitened_correlation
+from .features import cohort_mean, prewhitened_correlation, tangent_coordinates, whitener
 
 USUAL_TIMES = 200  # taken for matrices of unknown length; it only sets how far estimates are shrunk
 
@@ -30,11 +31,22 @@ def correlations_of(
             )
         order = match_regions(cohort.regions, regions, "The new cohort")
     if cohort.matrices is not None:
-        return each(_scaled, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs)
+        return _each(_scaled, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs)
     scans = [
         (series[:, order], breaks, tamed) for series, breaks in zip(cohort.series, cohort.breaks, strict=True)
     ]
-    return each(_prewhitened, scans, n_jobs, "Prewhitening" if progress else None)
+    return _each(_prewhitened, scans, n_jobs, "Prewhitening" if progress else None)
+
+
+def tangent_features(correlations: Floats, to_tangent: Floats, n_jobs: int | None, progress: bool) -> Floats:
+    """Each subject's coordinates in the tangent space that has the whitener `to_tangent`."""
+    coordinates = partial(tangent_coordinates, whitener=to_tangent)
+    return _each(coordinates, correlations, n_jobs, "Features" if progress else None)
+
+
+def own_features(correlations: Floats, n_times: int, n_jobs: int | None = None) -> Floats:
+    """The coordinates at the cohort's own mean, which rests on `n_times` time points."""
+    return tangent_features(correlations, whitener(cohort_mean(correlations, n_times)), n_jobs, False)
 
 
 def lengths_of(cohort: Checked) -> list[int]:
@@ -42,7 +54,7 @@ def lengths_of(cohort: Checked) -> list[int]:
     return cohort.n_times or [USUAL_TIMES] * len(cohort.subjects)
 
 
-def each(
+def _each(
     function: Callable[[Any], Floats], items: Any, n_jobs: int | None, label: str | None = None
 ) -> Floats:
     """Stack `function` of each item."""

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,12 @@ from scipy.special import softmax
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, ScehgWarning
-from ..core.parallel import single_threaded
+from ..core.parallel import own_threads
 from ..core.validation import Checked, check_series
 from ..covariates import ConfoundCoder
-from .features import tangent_coordinates
 from .known import groups_of, subject_table
 from .replication import Replication, compare
-from .subjects import correlations_of, each, lengths_of
+from .subjects import correlations_of, lengths_of, tangent_features
 from .typical import Typical
 
 ENOUGH_TO_CENTRE = 10  # subjects of a new site, whose mean then has a tenth of one subject's variance
@@ -82,9 +80,9 @@ class Subtypes:
                 ScehgWarning,
                 stacklevel=3,
             )
-        with single_threaded():
+        with own_threads(n_jobs):
             correlations = correlations_of(cohort, n_jobs, True, self.regions, self.tamed)
-            features = each(partial(tangent_coordinates, whitener=self.whitener), correlations, n_jobs)
+            features = tangent_features(correlations, self.whitener, n_jobs, False)
             self._centre_unseen(features, design, table)
             placed = self._table(features, design, cohort)
             if not compared:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.products import inner_products, subtract_product
 from ..covariates import Groups
 
 FAINT_SHARE, FAR_SHARE = 0.04, 0.01  # of the fitted subjects, beyond whom a new one is flagged
@@ -37,14 +38,14 @@ def fit_typical(features: Floats, design: Floats, labels: Ints, groups: Groups |
     columns = _columns(labels, count, design)
     to_centres = np.linalg.pinv(columns, rcond=1e-9)
     to_signatures = to_centres[:count] - np.bincount(labels) @ to_centres[:count] / len(labels)
-    centres, signatures = np.vsplit(np.vstack([to_centres, to_signatures]) @ features, [len(to_centres)])
+    errors = features.astype(float)
+    centres, signatures = np.vsplit(np.vstack([to_centres, to_signatures]) @ errors, [len(to_centres)])
     sizes = np.linalg.norm(signatures, axis=1)
     directions = signatures / (sizes[:, None] + 1e-100) * (count > 1)
 
     leave_out = groups.block_power(np.eye(len(labels)) - columns @ to_centres, -1)
-    errors = columns @ -centres
-    errors += features
-    gram, products = leave_out @ (leave_out @ (errors @ errors.T)).T, leave_out @ (errors @ signatures.T)
+    subtract_product(errors, columns, centres)
+    gram, products = leave_out @ (leave_out @ inner_products(errors)).T, leave_out @ (errors @ signatures.T)
     # Without the subject's group, its cluster's signature is less by `pulls` times that group's errors.
     pulls = to_signatures[labels] * (groups.codes[:, None] == groups.codes)
     pulled, squares = pulls @ gram, gram.diagonal()

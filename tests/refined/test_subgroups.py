@@ -13,7 +13,7 @@ from scehg.covariates import Groups
 from scehg.refined.clustering import cluster
 from scehg.refined.discriminant import fit_discriminant, prepare_ridge
 from scehg.refined.gaps import separation
-from scehg.refined.space import View
+from scehg.refined.space import View, leading_axes
 from scehg.refined.subgroups import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
@@ -91,3 +91,13 @@ def test_a_continuum_is_one_cluster(variation):
 def test_a_fifth_is_found_beside_a_skewed_majority():
     truth = minority_cohort(np.random.default_rng(0))
     assert adjusted_rand_score(truth.labels, RefinedSCEHG().fit_predict(truth.series)) == 1
+
+
+@pytest.mark.parametrize("rank", [0, 1, 3, 500])
+def test_the_leading_axes_of_a_large_cohort_are_its_singular_vectors(rank):
+    points = np.random.default_rng(rank).normal(size=(400, rank))
+    squares, scores = leading_axes(points @ points.T, 8)
+    vectors, values, _ = np.linalg.svd(points, full_matrices=False)
+    count = min(rank, 8)
+    np.testing.assert_allclose(squares[squares > 0], values[:count] ** 2)
+    np.testing.assert_allclose(np.abs(scores[:, :count]), np.abs(vectors[:, :count]), atol=1e-8)
