@@ -2,6 +2,7 @@
 name: scehg
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.11.7
   - make

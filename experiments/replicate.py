@@ -1,6 +1,9 @@
 """Rebuild the paper's tables and figures by running the notebooks, and compare with the committed results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -20,7 +23,7 @@ from scehg.core.errors import InputError
 from scehg.core.parallel import use_scheduler
 
 SMOKE_RUN = "runs/smoke"
-OTHER_SECONDS = 180  # compilation, the other notebooks and the figures
+OTHER_SECONDS = 200  # of CPU time: compilation, the other notebooks and the figures
 FIGURES = ("workflow", "algorithm", "precisions", "temporal", "comparison")
 FILES = (
     "results/replications.csv",
@@ -46,28 +49,32 @@ def replicate(
     sizes = SIZES[:1] if smoke else SIZES
     replications, n_jobs = (1, 1) if smoke else (replications, n_jobs)
     work: dict[str, Any] = {"run_dir": out, "n_jobs": n_jobs, "scheduler": scheduler}
+    committed = Path(out) / "committed"  # for notebooks that show those results, apart from computed ones
 
     if not smoke:
         print(forecast(replications, n_jobs, scheduler, adhd200 is not None), flush=True)
     forget_record(out, "simulation")
-    diagrams.redraw(out)
-    run_notebook("01_tour", out)
-    run_notebook("02_designs", out, run_dir=out)
-    run_notebook("03_scenario", out, replications=min(replications, 3), **work)
-    run_notebook("07_your_data", out, run_dir=Path(out) / "your_data")
-    run_notebook("04_tables", out, replications=replications, sizes=[list(size) for size in sizes], **work)
+    # These use one core, and so run beside the study.
+    others = [
+        partial(run_notebook, "07_your_data", out, run_dir=Path(out) / "your_data"),
+        partial(run_notebook, "01_tour", out),
+        partial(run_notebook, "02_designs", out, run_dir=out),
+        partial(run_notebook, "06_refined", committed, run_dir=None),
+    ]
+    with _meanwhile(others, wait=not smoke and effective_n_jobs(n_jobs) == 1):
+        diagrams.redraw(out)
+        run_notebook("03_scenario", out, replications=min(replications, 3), **work)
+        run_notebook("04_tables", out, replications=replications, sizes=list(map(list, sizes)), **work)
     settings = {"replications": replications, "random_state": RANDOM_STATE}
     write_record(out, "simulation", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
 
     if adhd200 is not None:
         fewer = {"replications": replications} if replications < FULL_REPLICATIONS else {}
         run_notebook("05_adhd", out, adhd200=adhd200, **fewer, **work)
-    # These show the committed results. They go elsewhere, so as not to replace a computed notebook.
-    for name in ["05_adhd"] * (smoke and adhd200 is None) + ["06_refined"]:
-        run_notebook(name, Path(out) / "committed", run_dir=None)
-
+    elif smoke:
+        run_notebook("05_adhd", committed, run_dir=None)
     if smoke:
-        run_notebook("08_reconstruction", Path(out) / "committed", replications=1)
+        run_notebook("08_reconstruction", committed, replications=1)
 
     print(f"Tables, figures and notebooks are in {run_folder(out)}.")
     print("Notebook 06 showed the committed results; `make refined` recomputes them.")
@@ -76,11 +83,26 @@ def replicate(
     check_against_committed(out, "replications")
 
 
+@contextmanager
+def _meanwhile(steps: Sequence[Callable[[], object]], wait: bool) -> Iterator[None]:
+    """Take the steps in turn while the block runs, or with `wait` before it."""
+    lane = ThreadPoolExecutor(1)
+    try:
+        pending = [lane.submit(step) for step in steps]
+        for step in pending * wait:
+            step.result()
+        yield
+        for step in pending:
+            step.result()
+    finally:
+        lane.shutdown(cancel_futures=True)
+
+
 def forecast(replications: int, n_jobs: int, scheduler: str | None, adhd: bool) -> str:
     """About how long a run takes, from the CPU time of the committed one."""
     fits = committed_seconds() * replications / FULL_REPLICATIONS
     workers = min(effective_n_jobs(n_jobs), cpu_count())
-    minutes = ceil((OTHER_SECONDS + fits / workers) / 60)
+    minutes = ceil((OTHER_SECONDS + fits) / workers / 60)
     return (
         f"This takes about {minutes} minutes on {workers} core{'s' * (workers > 1)}"
         f"{', and more for the ADHD study' * adhd}. "

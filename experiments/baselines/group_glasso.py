@@ -7,113 +7,117 @@ SCAN's likelihood rises however early this stops. ADMM promises neither.
 
 import numpy as np
 
-from scehg.core.arrays import Bools, Floats
-from scehg.core.jit import compiled
+from scehg.core.arrays import Bools, Floats, Ints
+from scehg.core.jit import compiled, inner
 
 MAX_SWEEPS = 200
 MAX_ROW_PASSES = 10
+LANES = 8  # rows are padded with zeros to fill the last vector instruction, whose remainder would be slow
 
 
 @compiled
 def group_glasso(S: Floats, weights: Floats, l2: float, l3: float, start: Floats, tolerance: float) -> Floats:
     """Precisions (K, m, m), swept from ``start`` until they change by ``tolerance`` in relative L1 norm."""
     precisions = diagonal_precisions(S)
-    placed = np.zeros(S.shape[1], np.bool_)
+    placed, block = np.zeros(S.shape[1], np.bool_), np.empty(S.shape[1], np.int64)
     for first in range(S.shape[1]):
-        if placed[first]:
-            continue
-        block = _screened_block(S, weights, l2, l3, first, placed)
-        if len(block) > 1:
-            P = _submatrices(start, block)
-            _descend(_submatrices(S, block), weights, l2, l3, P, _inverses(P), tolerance)
-            for k, a, b in np.ndindex(P.shape):
-                precisions[k, block[a], block[b]] = P[k, a, b]
+        size = 0 if placed[first] else _screen_block(S, weights, l2, l3, first, placed, block)
+        if size > 1:
+            P = _submatrices(start, block[:size])
+            _descend(_submatrices(S, block[:size]), weights, l2, l3, P, _inverses(P), tolerance)
+            for k in range(len(S)):
+                for a in range(size):
+                    for b in range(size):
+                        precisions[k, block[a], block[b]] = P[k, a, b]
     return precisions
 
 
 @compiled
 def diagonal_precisions(S: Floats) -> Floats:
     precisions = np.zeros(S.shape)
-    for k, a in np.ndindex(S.shape[:2]):
-        precisions[k, a, a] = 1 / S[k, a, a]
+    for k in range(len(S)):
+        for a in range(S.shape[1]):
+            precisions[k, a, a] = 1 / S[k, a, a]
     return precisions
 
 
-@compiled
-def _screened_block(S: Floats, weights: Floats, l2: float, l3: float, first: int, placed: Bools) -> list[int]:
-    """The solution is block diagonal: collect what covariances above the penalty link to ``first``."""
-    block, placed[first] = [first], True
-    visited = 0
-    while visited < len(block):
-        a, visited = block[visited], visited + 1
+@inner
+def _screen_block(
+    S: Floats, weights: Floats, l2: float, l3: float, first: int, placed: Bools, block: Ints
+) -> int:
+    """The solution is block diagonal: list what covariances above the penalty link to ``first``."""
+    block[0], placed[first], visited, size = first, True, 0, 1
+    while visited < size:
+        a, visited, excess = block[visited], visited + 1, np.zeros(len(placed))
+        for k in range(len(S)):
+            for b in range(len(placed)):
+                excess[b] += max(weights[k] * abs(S[k, a, b]) - l2, 0.0) ** 2
         for b in range(len(placed)):
-            if not placed[b]:
-                excess = 0.0
-                for k in range(len(S)):
-                    excess += max(weights[k] * abs(S[k, a, b]) - l2, 0.0) ** 2
-                if excess > l3 * l3:
-                    block.append(b)
-                    placed[b] = True
-    return block
+            if excess[b] > l3 * l3 and not placed[b]:
+                block[size], placed[b], size = b, True, size + 1
+    return size
 
 
-@compiled
-def _submatrices(matrices: Floats, block: list[int]) -> Floats:
-    parts = np.empty((len(matrices), len(block), len(block)))
-    for k, a, b in np.ndindex(parts.shape):
-        parts[k, a, b] = matrices[k, block[a], block[b]]
+@inner
+def _submatrices(matrices: Floats, block: Ints) -> Floats:
+    parts = np.zeros((len(matrices), len(block), len(block) + -len(block) % LANES))
+    for k in range(len(matrices)):
+        for a in range(len(block)):
+            for b in range(len(block)):
+                parts[k, a, b] = matrices[k, np.uintp(block[a]), np.uintp(block[b])]
     return parts
 
 
-@compiled
+@inner
 def _inverses(P: Floats) -> Floats:
     """Gauss-Jordan elimination, which needs no pivoting here and, unlike LAPACK, skips the many zeros."""
-    W = P.copy()
-    for k, j in np.ndindex(W.shape[:2]):
-        pivot, W[k, j, j] = W[k, j, j], 1.0
-        row = W[k, j] / pivot
-        for a in range(len(row)):
-            if a != j and W[k, a, j] != 0:
-                factor, W[k, a, j] = W[k, a, j], 0.0
-                for b in range(len(row)):
-                    W[k, a, b] -= factor * row[b]
-            W[k, j, a] = row[a]
+    W, (K, m, width) = P.copy(), P.shape
+    row = np.empty(width)
+    for k in range(K):
+        for j in range(m - 1, -1, -1):  # a block is listed outwards from one row, and leaves fill in least
+            scale, W[k, j, j] = 1 / W[k, j, j], 1.0
+            for b in range(width):
+                row[b] = W[k, j, b] = W[k, j, b] * scale
+            for a in range(m):
+                if a != j and W[k, a, j] != 0:
+                    factor, W[k, a, j] = W[k, a, j], 0.0
+                    for b in range(width):
+                        W[k, a, b] -= factor * row[b]
     return W
 
 
-@compiled
+@inner
 def _descend(
     S: Floats, weights: Floats, l2: float, l3: float, P: Floats, W: Floats, tolerance: float
 ) -> None:
     """Improve P in place, keeping W its inverse."""
-    K, m, _ = S.shape
-    old, products = np.empty((K, m)), np.empty((K, m))
+    K, m, width = S.shape
+    old, products = np.empty((K, width)), np.empty((K, width))
     for _ in range(MAX_SWEEPS):
         change = size = 0.0
         for j in range(m):
             for k in range(K):
-                for a in range(m):
-                    old[k, a] = W[k, j, a] / np.sqrt(W[k, j, j])
+                scale = 1 / np.sqrt(W[k, j, j])
+                for a in range(width):
+                    old[k, a] = W[k, j, a] * scale
             change += _solve_row(S, weights, l2, l3, P, W, j, old, products)
             for k in range(K):
-                diagonal = 1 / S[k, j, j]
-                for a in range(m):
-                    if a != j:
-                        diagonal += P[k, j, a] * products[k, a]
-                        size += abs(P[k, j, a])
-                change += abs(diagonal - P[k, j, j])
-                size += diagonal
+                diagonal, before, P[k, j, j] = 1 / S[k, j, j], P[k, j, j], 0.0
+                for a in range(width):
+                    diagonal += P[k, j, a] * products[k, a]
+                    size += abs(P[k, j, a])
+                change, size = change + abs(diagonal - before), size + diagonal
                 P[k, j, j], products[k, j] = diagonal, -1.0
                 for a in range(m):
                     gain, loss = S[k, j, j] * products[k, a], old[k, a]
                     if gain != 0 or loss != 0:
-                        for b in range(m):
+                        for b in range(width):
                             W[k, a, b] += gain * products[k, b] - loss * old[k, b]
         if change <= tolerance * size:
             break
 
 
-@compiled
+@inner
 def _solve_row(
     S: Floats,
     weights: Floats,
@@ -129,18 +133,24 @@ def _solve_row(
 
     Less row and column j, P_k has the inverse W_k - old_k old_k'. ``products`` becomes that times the row.
     """
-    K, m, _ = S.shape
-    products[:] = 0.0
+    K, m, width = S.shape
     for k in range(K):
+        for b in range(width):
+            products[k, b] = 0.0
         for a in range(m):
             if a != j and P[k, j, a] != 0:
-                _add_column(products, W, old, k, a, P[k, j, a])
+                for b in range(width):
+                    products[k, b] += P[k, j, a] * (W[k, a, b] - old[k, a] * old[k, b])
     pulls, curvatures = np.empty(K), np.empty(K)
     total = 0.0
     for _ in range(MAX_ROW_PASSES):
         moved = 0.0
         for a in range(m):
-            if a == j:
+            excess = present = 0.0
+            for k in range(K):
+                excess += max(weights[k] * abs(S[k, j, a] + S[k, j, j] * products[k, a]) - l2, 0.0) ** 2
+                present += abs(P[k, j, a])
+            if a == j or (present == 0 and excess <= l3 * l3):
                 continue
             for k in range(K):
                 curvatures[k] = weights[k] * S[k, j, j] * (W[k, a, a] - old[k, a] ** 2)
@@ -150,8 +160,10 @@ def _solve_row(
             for k in range(K):
                 value = pulls[k] * length / (curvatures[k] * length + l3) if length > 0 else 0.0
                 if value != P[k, j, a]:
-                    _add_column(products, W, old, k, a, value - P[k, j, a])
-                    moved += abs(value - P[k, j, a])
+                    step, own = value - P[k, j, a], old[k, a]
+                    for b in range(width):
+                        products[k, b] += step * (W[k, a, b] - own * old[k, b])
+                    moved += abs(step)
                     P[k, j, a] = P[k, a, j] = value
         total += moved
         if moved <= 0.2 * total:  # the other rows are about to change anyway
@@ -159,14 +171,7 @@ def _solve_row(
     return 2 * total
 
 
-@compiled
-def _add_column(products: Floats, W: Floats, old: Floats, k: int, a: int, step: float) -> None:
-    scaled = step * old[k, a]
-    for b in range(products.shape[1]):
-        products[k, b] += step * W[k, a, b] - scaled * old[k, b]
-
-
-@compiled
+@inner
 def _group_length(pulls: Floats, curvatures: Floats, l3: float) -> float:
     """The length r of an edge's K values: the root of |pulls / (curvatures r + l3)| = 1, or else 0."""
     norm = steepest = 0.0

@@ -96,9 +96,9 @@ def main() -> None:
     parser.add_argument(
         "--reps",
         type=int,
-        default=release.REPLICATIONS,
+        default=release.FULL_REPLICATIONS,
         metavar="N",
-        help="replications to time after the first (default: %(default)s)",
+        help="replications of the timed `make replicate` (default: %(default)s)",
     )
     options = parser.parse_args()
     with plain_errors():

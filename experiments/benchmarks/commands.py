@@ -21,7 +21,7 @@ def run(adhd200: Path | None) -> Iterator[Row]:
         command("fills the cache", *small, "--method", "refined")
         command("fills the cache", *small)
         yield isolated(command, "A second scehg fit, 30 subjects x 10 regions", *small)
-        for flags in ("--lobes", "--method refined"):
+        for flags in ("--lobes", "--method scehg", "--method refined"):
             work = f"scehg fit {flags}, 194 Peking subjects, 116 regions read"
             if adhd200 is None:
                 yield Row(work, outcome="skipped: needs ADHD200")

@@ -4,13 +4,13 @@
 """
 
 import json
+import os
 import pickle
 import runpy
 import sys
-import time
+import tempfile
 import warnings
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -31,13 +31,13 @@ def fit(estimator: str, cohorts: str, n_jobs: str) -> dict[str, Any]:
     return {"seconds": sum(times) / len(times), "clusters": counts, "gigabytes": MEASURE["peak_gigabytes"]()}
 
 
-def replication(module: str, out: str, count: str) -> dict[str, Any]:
-    """The mean time of `count` replications after the first, which `out` already holds."""
-    study = import_module(module)
-    study.run(study.plan(1, random_state=1)[:2], study.METHODS, out, -1)  # starts the workers
-    start = time.perf_counter()
-    study.run(study.plan(1 + int(count)), study.METHODS, out, -1)
-    return {"seconds": (time.perf_counter() - start) / int(count)}
+def first_fit(estimator: str) -> dict[str, Any]:
+    """A small fit with no compiled code, as after an install."""
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["NUMBA_CACHE_DIR"] = empty  # numba is not imported yet
+        model, series = getattr(scehg, estimator)(), scehg.simulate_cohort(random_state=0).series
+        seconds = MEASURE["timed"](partial(model.fit, series), 0)[0]
+    return {"seconds": seconds, "clusters": [model.n_clusters_], "gigabytes": MEASURE["peak_gigabytes"]()}
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Today's code beside release 1.0.0, taken from git's history. Each has its own grids and defaults."""
+"""Today's code beside release 1.1.0, taken from git's history. Each has its own grids and defaults."""
 
 import json
 import os
@@ -17,23 +17,25 @@ from typing import Any, NamedTuple
 from experiments.benchmarks.measure import Row
 from experiments.harness.datasets import read_adhd200
 from experiments.harness.paths import ROOT
+from experiments.simulation.study import FULL_REPLICATIONS
 from scehg import simulate_cohort
 from scehg.core.arrays import Floats
 
-RELEASE, PEER = "ee99729", "1.0.0"
-REPLICATIONS, FULL_REPLICATIONS = 2, 100
+RELEASE, PEER = "f9b1919", "1.1.0"
+ESTIMATORS = ("SCEHG", "RefinedSCEHG")
+REAL_COHORTS = (("SCEHG", "Peking_1", 80), ("SCEHG", "Peking_*", 194), ("RefinedSCEHG", "*", 300))
+ROUNDS = 3  # the versions take turns, so that a machine's slow spell does not fall on one alone
 PROBE = Path(__file__).with_name("probe.py")
 
 
 class Version(NamedTuple):
-    """A tree of the project, the module of its simulation study, and a folder for what it writes."""
+    """A tree of the project, and a folder for what it writes."""
 
     tree: Path
-    study: str
     scratch: Path
 
     def python(self, *arguments: object) -> subprocess.CompletedProcess[str]:
-        """Run Python on this tree. Compiled code starts out absent, as after an install."""
+        """Run Python on this tree, with the compiled code that is in `scratch`."""
         paths = {"PYTHONPATH": str(self.tree), "NUMBA_CACHE_DIR": str(self.scratch / "numba")}
         line = [sys.executable, "-P", *map(str, arguments)]
         return subprocess.run(line, cwd=self.tree, env=os.environ | paths, capture_output=True, text=True)
@@ -45,18 +47,18 @@ class Version(NamedTuple):
         return json.loads(done.stdout.splitlines()[-1])
 
 
-def run(adhd200: Path | None, replications: int = REPLICATIONS) -> Iterator[Row]:
+def run(adhd200: Path | None, replications: int = FULL_REPLICATIONS) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if not _extract(folder / "tree"):
             yield Row("Beside the release", outcome=f"skipped: needs git and commit {RELEASE}")
             return
-        versions = [
-            Version(ROOT, "experiments.simulation.study", folder / "today"),
-            Version(folder / "tree", "experiments.study", folder / "release"),
-        ]
-        yield from _replicate(versions, replications)  # first, so that its time includes compiling
+        versions = [Version(ROOT, folder / "today"), Version(folder / "tree", folder / "release")]
+        yield _replicate(versions, replications)  # first, so that its time includes compiling
         yield from _fits(versions, folder / "cohorts.pickle", adhd200)
+        for estimator in ESTIMATORS:
+            work = f"{estimator}'s first fit, which compiles"
+            yield _row(work, *_best(versions, "first_fit", estimator))
 
 
 def _extract(tree: Path) -> bool:
@@ -68,47 +70,49 @@ def _extract(tree: Path) -> bool:
     return True
 
 
-def _replicate(versions: Sequence[Version], replications: int) -> Iterator[Row]:
-    """The release's full run takes too long to repeat, so its two parts are measured and then added up."""
-    whole, each = [], []
+def _replicate(versions: Sequence[Version], replications: int) -> Row:
+    seconds = []
     for version in versions:
         out, start = version.scratch / "run", time.perf_counter()
-        done = version.python("-m", "experiments.replicate", "--reps", 1, "--out", out)
-        whole.append(time.perf_counter() - start)
+        done = version.python("-m", "experiments.replicate", "--reps", replications, "--out", out)
+        seconds.append(time.perf_counter() - start)
         if "Tables, figures and notebooks are in" not in done.stdout:  # a disagreement is no failure here
             raise RuntimeError(f"The replication failed in {version.tree}:\n{done.stderr[-2000:]}")
-        each.append(version.probe("replication", version.study, out, replications)["seconds"])
-    full = [first + (FULL_REPLICATIONS - 1) * further for first, further in zip(whole, each, strict=True)]
-    rows = {
-        "make replicate REPS=1, from cold": whole,
-        f"Each further replication, mean of {replications}": each,
-        f"{FULL_REPLICATIONS} replications, extrapolated": full,
-    }
-    for work, (ours, theirs) in rows.items():
-        yield Row(work, ours, PEER, theirs)
+    work = f"make replicate, {replications} replications, from cold"
+    outcome = "" if replications == FULL_REPLICATIONS else "skipped: some of the replications"
+    return Row(work, seconds[0], PEER, seconds[1], None, outcome)
 
 
 def _fits(versions: Sequence[Version], file: Path, adhd200: Path | None) -> Iterator[Row]:
     def compare(work: str, estimator: str, n_jobs: int, cohorts: Callable[[], list[Sequence[Floats]]]) -> Row:
         with file.open("wb") as stream:
             pickle.dump(cohorts(), stream)
-        ours, theirs = (version.probe("fit", estimator, file, n_jobs) for version in versions)
-        found = [", ".join(map(str, sorted(set(result["clusters"])))) for result in (ours, theirs)]
-        times = work, ours["seconds"], PEER, theirs["seconds"]
-        return Row(*times, ours["gigabytes"], "K = {} ({} before)".format(*found), theirs["gigabytes"])
+        return _row(work, *_best(versions, "fit", estimator, file, n_jobs))
 
     def real(sites: str, count: int) -> list[Sequence[Floats]]:
         assert adhd200 is not None
         return [read_adhd200(adhd200, sites).series[:count]]
 
     yield compare("SCEHG, 45 subjects x 15 regions, one core", "SCEHG", 1, _scenarios)
-    for estimator, sites, count in (("SCEHG", "Peking_1", 80), ("RefinedSCEHG", "*", 300)):
+    for estimator, sites, count in REAL_COHORTS:
         work = f"{estimator}, {count} real scans x 116 regions"
         if adhd200 is None:
             yield Row(work, outcome="skipped: needs ADHD200")
         else:
             yield compare(work, estimator, -1, partial(real, sites, count))
     yield compare("RefinedSCEHG, 1,000 subjects x 200 regions", "RefinedSCEHG", -1, _thousand)
+
+
+def _best(versions: Sequence[Version], *arguments: object) -> list[dict[str, Any]]:
+    """Each version's least time and memory."""
+    rounds = [[version.probe(*arguments) for version in versions] for _ in range(ROUNDS)]
+    return [{key: min(one[key] for one in own) for key in own[0]} for own in zip(*rounds, strict=True)]
+
+
+def _row(work: str, ours: dict[str, Any], theirs: dict[str, Any]) -> Row:
+    found = [", ".join(map(str, sorted(set(result["clusters"])))) for result in (ours, theirs)]
+    times = work, ours["seconds"], PEER, theirs["seconds"]
+    return Row(*times, ours["gigabytes"], "K = {} ({} before)".format(*found), theirs["gigabytes"])
 
 
 def _scenarios() -> list[Sequence[Floats]]:

@@ -9,7 +9,7 @@ from itertools import product
 import pandas as pd
 
 from experiments.simulation.draws import RANDOM_STATE, SCENARIOS, Design, Draw, Method
-from experiments.simulation.methods import BASELINE, METHODS, PRINTED, PRINTED_OPEN
+from experiments.simulation.methods import BASELINE, METHODS, PAPER_FORMS, PRINTED, PRINTED_OPEN
 from experiments.simulation.methods.readings import DESIGN, OPEN, RECONSTRUCTED
 from experiments.simulation.runner import plan
 from experiments.simulation.summary import HEADLINE, paper_summary, summarize
@@ -17,7 +17,7 @@ from scehg.simulate import DESIGNS
 
 # One size (n_k, p) for each scenario, so that hubs and small worlds each meet both n_k and both p.
 CELLS = {1: (10, 10), 2: (10, 15), 3: (15, 15), 4: (15, 10)}
-FORMS = {"SKM": ("SKM-dense", "SKM"), "SCAN": ("SCAN-public", "SCAN")}
+FORMS = {name: forms for name, forms in PAPER_FORMS.items() if len(forms) > 1}
 SHORT, OPEN_LAMBDA1, ALL_OPEN = GRIDS = ("short", "open lambda1", "open")
 # These also meet open grids and our own methods, to show where each method stops working.
 GRADED = tuple(dict.fromkeys([DESIGN, *DESIGNS]))

@@ -34,7 +34,6 @@ FILES = ("results/sensitivity.csv", "results/tables/sensitivity_*", "figures/sen
 VARIANTS: dict[str, Method] = {
     "SCEHG-printed: weighted-sum criterion": partial(METHODS[PRINTED], criterion="sum"),
     "SCEHG-printed: geometric criterion": partial(METHODS[PRINTED], criterion="geometric"),
-    "SCEHG-printed: lambda1's grid open": partial(METHODS[PRINTED], lambda1=None),
     "SCEHG-printed: tau's grid open": partial(METHODS[PRINTED], tau_quantiles=TAU_QUANTILES),
     "SCEHG-printed: our guard": partial(METHODS[PRINTED], guard=True),
     "PRclust: our guard": partial(METHODS["PRclust"], guard=True),

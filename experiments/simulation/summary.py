@@ -9,6 +9,7 @@ import pandas as pd
 
 from experiments.harness.paths import RunDir, results_folder, write_atomically
 from experiments.simulation.draws import N_CLUSTERS
+from experiments.simulation.methods import PAPER_FORMS
 from experiments.simulation.runner import CELL, COLUMNS, FIT, GRAPH_SCORES, SCORES, edge_columns
 
 HEADLINE = ["arand", "tpr", "tnr", "fdr"]
@@ -83,11 +84,12 @@ def over_cells(summary: pd.DataFrame) -> pd.DataFrame:
 def beside_paper(summary: pd.DataFrame) -> pd.DataFrame:
     """The cells of the paper's methods, with its scores as ``paper_*`` and their mean ``squared_error``.
 
-    A method is matched by the start of its name, so that each of its forms meets the same row.
+    Each form of a method meets the same row, on any grids. SCAN has none: its rows cannot be checked.
     """
     keys = ["scenario", "n_k", "p"]
     paper = paper_summary().set_index([*keys, "method"])[[*HEADLINE, "over", "under"]].add_prefix("paper_")
-    named = summary.assign(paper_name=summary["method"].str.extract(r"(SCEHG(?=-printed)|^SKM|^PRclust)"))
+    in_paper = {form: name for name, own in PAPER_FORMS.items() for form in own if name != "SCAN"}
+    named = summary.assign(paper_name=summary["method"].str.partition(" [")[0].map(in_paper))
     both = named.join(paper, on=[*keys, "paper_name"], how="inner")
     errors = both[HEADLINE].to_numpy() - both[[f"paper_{score}" for score in HEADLINE]].to_numpy()
     return both.assign(squared_error=np.mean(errors**2, axis=1))

@@ -15,6 +15,7 @@ from experiments.simulation.family import (
     SLACK,
     compatibility,
     in_family,
+    row_name,
     with_open_grids,
 )
 from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, label
@@ -244,6 +245,7 @@ def choice_effects(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def choices_table(rows: pd.DataFrame) -> Table:
+    rows = rows.replace({"method": {row_name(PRINTED, OPEN_LAMBDA1): f"{PRINTED}: lambda1's grid open"}})
     numbers = choice_effects(rows)
     summary = over_cells(summarize(rows[rows["design"] == str(DESIGN)])).set_index("method")
     numbers["failed"] = numbers["method"].map(summary["failed"])

@@ -1,6 +1,7 @@
 """Scans that share a person or a family, and so are not independent."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +17,8 @@ class Groups:
         _, firsts, codes = np.unique(names, return_index=True, return_inverse=True)
         self.codes: Ints = firsts.argsort().argsort()[codes]  # by first appearance: names change no result
         self.sizes = np.bincount(self.codes)
-        self.count, n_scans = len(self.sizes), len(self.codes)
-        self.any_related = self.count < n_scans
-        self._indicators = sparse.csr_array((np.ones(n_scans), (self.codes, np.arange(n_scans))))
+        self.count = len(self.sizes)
+        self.any_related = self.count < len(self.codes)
 
     @classmethod
     def alone(cls, n_scans: int) -> Self:
@@ -61,6 +61,10 @@ class Groups:
             parts.append([(scaled @ vectors.transpose(0, 2, 1)).ravel(), rows.ravel(), columns.ravel()])
         entries, *places = map(np.concatenate, zip(*parts, strict=True))
         return sparse.csr_array((entries, tuple(places)), shape=matrix.shape)
+
+    @cached_property
+    def _indicators(self) -> sparse.csr_array:
+        return sparse.csr_array((np.ones(len(self.codes)), (self.codes, np.arange(len(self.codes)))))
 
     def _by_size(self) -> Iterator[Ints]:
         """For each size, the (group, scan) array of the groups of that size."""

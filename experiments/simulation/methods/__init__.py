@@ -32,8 +32,14 @@ METHODS: dict[str, Method] = {
 }
 BASELINE: dict[str, Method] = {UNION: union_of_graphs}
 
-# The paper's name for a method, and the one of ours that replicates it.
-PAPER_NAMES = {"SCEHG": PRINTED, "SKM": "SKM-dense", "PRclust": "PRclust", "SCAN": "SCAN-public"}
+# The paper's name for a method, and our forms of it. The first replicates it in the tables.
+PAPER_FORMS = {
+    "SCEHG": (PRINTED,),
+    "SKM": ("SKM-dense", "SKM"),
+    "PRclust": ("PRclust",),
+    "SCAN": ("SCAN-public", "SCAN"),
+}
+PAPER_NAMES = {name: forms[0] for name, forms in PAPER_FORMS.items()}
 LABELS = {
     PRINTED_OPEN: "SCEHG-printed (open grids)",
     "SCEHG": "SCEHG (our defaults)",
