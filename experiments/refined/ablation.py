@@ -45,7 +45,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     },
     "without scaling of noisy subjects": {"space._excess": np.ones_like},
     "without narrow axes": {"space.N_SEEDS": 1},
-    "without the reach": {"gaps._reach": lambda *_: 0.0},
+    "without the reach": {"gaps.Judge._reach": lambda *_: 0.0},
     **{
         f"{name.split('.')[1]} × {factor}": _scaled(name, factor) for name in CONSTANTS for factor in (0.5, 2)
     },
