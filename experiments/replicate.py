@@ -55,11 +55,12 @@ def replicate(
         print(forecast(replications, n_jobs, scheduler, adhd200 is not None), flush=True)
     forget_record(out, "simulation")
     # These use one core, and so run beside the study.
+    aside = partial(run_notebook, bars=False)
     others = [
-        partial(run_notebook, "07_your_data", out, run_dir=Path(out) / "your_data"),
-        partial(run_notebook, "01_tour", out),
-        partial(run_notebook, "02_designs", out, run_dir=out),
-        partial(run_notebook, "06_refined", committed, run_dir=None),
+        partial(aside, "07_your_data", out, run_dir=Path(out) / "your_data"),
+        partial(aside, "01_tour", out),
+        partial(aside, "02_designs", out, run_dir=out),
+        partial(aside, "06_refined", committed, run_dir=None),
     ]
     with _meanwhile(others, wait=not smoke and effective_n_jobs(n_jobs) == 1):
         diagrams.redraw(out)

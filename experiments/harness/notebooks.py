@@ -29,10 +29,10 @@ class _OwnKernel(AsyncKernelManager):
             self.transport, self.ip = "ipc", f"{self._sockets.name}/kernel"
 
 
-def run_notebook(name: str, out: str | Path, **parameters: Any) -> Path:
+def run_notebook(name: str, out: str | Path, *, bars: bool = True, **parameters: Any) -> Path:
     """Execute notebooks/NAME.ipynb, and return the executed copy in the run folder ``out``.
 
-    Progress bars go to the terminal and are left out of the copy. A cell that fails raises
+    Progress bars go to the terminal, if ``bars``, and are left out of the copy. A cell that fails raises
     `papermill.PapermillExecutionError`, and a parameter that the notebook lacks raises `InputError`.
     """
     source = notebooks_folder() / f"{name}.ipynb"
@@ -49,7 +49,7 @@ def run_notebook(name: str, out: str | Path, **parameters: Any) -> Path:
         extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # else its shutdown can log a false error
         progress_bar=False,
         request_save_on_cell_execute=False,
-        stderr_file=sys.stderr,
+        stderr_file=sys.stderr if bars else None,
     )
     for cell in notebook.cells:
         if cell.cell_type == "code":

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ..core.arrays import Floats, Ints
-from ..core.jit import compiled
+from ..core.jit import compiled, inner
 from ..covariates import Groups
 from .space import NEGLIGIBLE, leading_axes, residual_gram
 
@@ -116,7 +116,7 @@ def separation(ordered: Floats, n_first: int, pooled: float, trim: float, borrow
     return best
 
 
-@compiled
+@inner
 def _side(values: Floats, pooled: float, borrowed: float) -> tuple[float, float]:
     mean = squares = 0.0
     for value in values:

@@ -63,9 +63,9 @@ def balance(
     The latter is inf if no flow that is quickly found leaves less than `tol`. Overwrites `values`.
     """
     offset, overload = _to_surplus(values, center, capacity, lambda1)
-    return offset, _route(
-        np.dot(values, values.T), capacity, np.zeros(len(values)), tol
-    ) if overload <= tol else np.inf
+    if not overload <= tol:
+        return offset, np.inf
+    return offset, _route(np.dot(values, values.T), capacity, np.zeros(len(values)), tol)
 
 
 @inner
@@ -108,7 +108,7 @@ def _to_surplus(values: Floats, center: Floats, capacity: Floats, lambda1: float
     return np.sqrt(n * square), overload - np.sqrt(square)
 
 
-@inner
+@compiled
 def unabsorbed(values: Floats, center: Floats, lambda1: float) -> float:
     """Return the squared distance of one subject's values from those that threshold to the centre."""
     square = 0.0
@@ -123,7 +123,7 @@ def _absorbed(value: float, center: float, lambda1: float) -> float:
     return min(max(value, -lambda1), lambda1) if center == 0 else np.copysign(lambda1, center)
 
 
-@inner
+@compiled
 def _route(products: Floats, capacity: Floats, pulls: Floats, tol: float) -> float:
     """Return the norm of the surplus that a flow within the capacities leaves; inf if that is above `tol`.
 

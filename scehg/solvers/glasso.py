@@ -119,7 +119,9 @@ def _held_out_loss(
         for a in range(p):
             S[a, a] = W[fold, a, a] = S[a, a] + alpha * penalize_diagonal
         _move_towards(W[fold], S, alpha)
-        _sweep_until(S, alpha, W[fold], coefficients[fold], tol, MAX_SWEEPS)
+        _sweep_until(
+            S, alpha, W[fold], coefficients[fold], tol, int(MAX_SWEEPS)
+        )  # a literal compiles anew
         precision = _precision(W[fold], coefficients[fold])
         for a in range(p):
             for b in range(p):
@@ -206,7 +208,7 @@ def _solve_on_support(
     p = len(beta)
     goal = work[p]
     while True:
-        size = 0
+        size = int(0)  # noqa: UP018, RUF046  (for a literal, the callees would compile twice)
         for a in range(p):
             support[size] = a
             size += beta[a] != 0

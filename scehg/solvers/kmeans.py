@@ -7,7 +7,7 @@ work on inner products of many features. That costs n for each move, too much fo
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.jit import compiled
+from ..core.jit import compiled, inner
 
 MAX_SWEEPS = 30
 
@@ -28,7 +28,7 @@ def kmeans(points: Floats, n_clusters: int, chances: Floats) -> tuple[Ints, floa
     return best_labels, best
 
 
-@compiled
+@inner
 def _seed(points: Floats, n_clusters: int, chances: Floats) -> Ints:
     labels, nearest = np.zeros(len(points), np.int64), np.full(len(points), 1e300)
     for cluster in range(n_clusters):
@@ -43,7 +43,7 @@ def _seed(points: Floats, n_clusters: int, chances: Floats) -> Ints:
     return labels
 
 
-@compiled
+@inner
 def _improve(points: Floats, n_clusters: int, labels: Ints) -> float:
     """Hartigan's method: move one point at a time while that lowers the sum of squares."""
     sizes, centres = np.zeros(n_clusters), np.zeros((n_clusters, points.shape[1]))
@@ -72,14 +72,14 @@ def _improve(points: Floats, n_clusters: int, labels: Ints) -> float:
     return within
 
 
-@compiled
+@inner
 def _shift(centres: Floats, sizes: Floats, cluster: int, points: Floats, point: int, change: float) -> None:
     sizes[cluster] += change
     for axis in range(points.shape[1]):
         centres[cluster, axis] += change * (points[point, axis] - centres[cluster, axis]) / sizes[cluster]
 
 
-@compiled
+@inner
 def _distance(points: Floats, point: int, others: Floats, other: int) -> float:
     total = 0.0
     for axis in range(points.shape[1]):

@@ -47,7 +47,7 @@ def truncated_sum(lengths: Floats, tau: float) -> float:
     return total
 
 
-@inner
+@compiled
 def block(matrix: Floats, members: Ints) -> Floats:
     """Return `matrix[members][:, members]`, which numba is slow to compile and to run."""
     result = np.empty((len(members), len(members)))
