@@ -1,7 +1,8 @@
 """Keep what the README and the manual say in step with the committed results.
 
 A table stands between ``<!-- table: NAME -->`` and ``<!-- /table -->``, and a number in a sentence between
-``<!--NAME-->`` and ``<!--/-->``. Each study names its numbers in its `quoted` module.
+``<!--NAME-->`` and ``<!--/-->``. Each study names its numbers in its `quoted` module, and
+``PART.minutes`` is how long a part of the run took.
 """
 
 import re
@@ -10,6 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from experiments.adhd import quoted as adhd
+from experiments.harness.records import PARTS, minutes
 from experiments.simulation import quoted as simulation
 
 TABLE = re.compile(r"(<!-- table: ([\w-]+) -->).*?(<!-- /table -->)", re.DOTALL)
@@ -33,4 +35,4 @@ def fill_numbers(text: str) -> str:
 
 @cache
 def _numbers() -> dict[str, str]:
-    return simulation.numbers() | adhd.numbers()
+    return simulation.numbers() | adhd.numbers() | {f"{part}.minutes": minutes(part) for part in PARTS}

@@ -5,7 +5,6 @@ from experiments.adhd.cohort import DRAW, SPLIT_BY_SITE
 from experiments.adhd.results import load_results
 from experiments.adhd.tables import networks
 from experiments.harness.formats import select
-from experiments.harness.records import minutes
 
 
 def numbers() -> dict[str, str]:
@@ -17,7 +16,6 @@ def numbers() -> dict[str, str]:
     edges = select(networks(results), subset=DRAW)
     males = results.cohort.drop_duplicates(["site", "adhd"]).groupby("adhd").males.sum()
     quoted = {
-        "minutes": minutes("adhd"),
         "males": f"{males[True]} + {males[False]}",
         "draws": draws.draw.nunique(),
         "fits": len(draws),

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from experiments.harness.paths import results_folder
-from experiments.harness.records import minutes
 from experiments.simulation.claims import CLAIMS, verdict
 from experiments.simulation.family import in_family
 from experiments.simulation.methods import PRINTED
@@ -20,7 +19,6 @@ def numbers() -> dict[str, str]:
     graphs = varied.groupby("method")[["tpr", "fdr"]].mean()
     skm = beside_paper(summarize(load_rows())).query("method == 'SKM-dense' and n_k == 15 and p == 15")
     quoted = {
-        **{f"{part}.minutes": minutes(part) for part in ("simulation", "sensitivity")},
         "arand": f"{here.arand[PRINTED]:.2f}",
         "paper.arand": f"{paper.arand[PRINTED]:.2f}",
         "fdr": f"{here.fdr[PRINTED]:.2f}",

@@ -1,20 +1,11 @@
-"""Linear algebra on a cohort's largest arrays, without copies of them."""
-
-from ctypes import CFUNCTYPE, byref, c_int, c_void_p
+"""Products of a cohort's largest arrays, without copies of them."""
 
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from .arrays import Floats
 from .parallel import in_threads
 
 PIECE = 2**21  # numbers in a temporary array
-
-# SciPy's LAPACK, but not through its wrappers, which hold the GIL. NumPy's inverse takes 2.5 times as long.
-_CHOLESKY_INVERSE = [
-    CFUNCTYPE(None, *[c_void_p] * 5)(get_cython_function_address("scipy.linalg.cython_lapack", name))
-    for name in ("dpotrf", "dpotri")
-]
 
 
 def inner_products(rows: Floats, weights: Floats | None = None) -> Floats:
@@ -44,19 +35,3 @@ def subtract_product(values: Floats, left: Floats, right: Floats) -> None:
     height = 1 + PIECE // 8 // values.shape[1]
     for start in range(0, len(values), height):
         values[start : start + height] -= left[start : start + height] @ right
-
-
-def upper_inverse(matrix: Floats) -> Floats:
-    """The inverse of a symmetric matrix, on and above the diagonal, by Cholesky's factor if it has one."""
-    inverse, size, failed = np.array(matrix, np.float64, order="C"), c_int(len(matrix)), c_int(0)
-    for routine in _CHOLESKY_INVERSE:  # Fortran's lower triangle is our upper one
-        routine(b"L", byref(size), inverse.ctypes.data, byref(size), byref(failed))
-        if failed:
-            return np.linalg.inv(matrix)
-    return inverse
-
-
-def symmetric_inverse(matrix: Floats) -> Floats:
-    """The whole of `upper_inverse`."""
-    inverse = upper_inverse(matrix)
-    return np.where(np.tri(len(matrix), dtype=bool), inverse.T, inverse)

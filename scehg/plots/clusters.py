@@ -102,7 +102,7 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
         names = "The cohort", "A part"
         ax.set(xlabel="Separation of the parts", ylabel="Evidence against one population (z)")
     for rows, name, colour in (~first, names[1], GREY), (first, names[0], PALETTE[0]):
-        if rows.any():
+        if y[rows].notna().any():
             ax.scatter(x[rows], y[rows], s=24, c=colour, alpha=0.85, lw=0, label=name)
     chosen = table.chosen.astype(bool)
     ax.scatter(x[chosen], y[chosen], s=110, fc="none", ec=INK, label="Chosen")

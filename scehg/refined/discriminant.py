@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..core.arrays import Floats, Ints
 from ..core.jit import compiled
-from ..core.products import symmetric_inverse
+from ..solvers.inverse import symmetric_inverse
 from .space import View
 
 ODDS_TO_MOVE = 3.0

@@ -10,8 +10,9 @@ from scipy.stats import false_discovery_control
 
 from ..core.arrays import Bools, Floats, Ints, upper_triangle
 from ..core.parallel import in_threads
-from ..core.products import subtract_product, symmetric_inverse, upper_inverse
+from ..core.products import subtract_product
 from ..covariates import Groups
+from ..solvers.inverse import symmetric_inverse, upper_inverse
 
 RIDGE = 1e-6  # keeps a singular mean invertible, and is too small to bias a zero
 

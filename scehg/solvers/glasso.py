@@ -119,9 +119,7 @@ def _held_out_loss(
         for a in range(p):
             S[a, a] = W[fold, a, a] = S[a, a] + alpha * penalize_diagonal
         _move_towards(W[fold], S, alpha)
-        _sweep_until(
-            S, alpha, W[fold], coefficients[fold], tol, int(MAX_SWEEPS)
-        )  # a literal compiles anew
+        _sweep_until(S, alpha, W[fold], coefficients[fold], tol, int(MAX_SWEEPS))  # a literal compiles anew
         precision = _precision(W[fold], coefficients[fold])
         for a in range(p):
             for b in range(p):

@@ -20,13 +20,3 @@ def test_products_by_pieces_are_numpys_for_any_number_of_threads(shape, monkeypa
     left, right, values = rng.normal(size=(shape[0], 2)), rng.normal(size=(2, shape[1])), rows.copy()
     products.subtract_product(values, left, right)
     np.testing.assert_allclose(values, rows - left @ right, atol=1e-12)
-
-
-@pytest.mark.parametrize("shift", [1.0, -5.0], ids=["definite", "indefinite"])
-@pytest.mark.parametrize("order", "CF")
-def test_symmetric_inverse_is_numpys_and_spares_its_argument(shift, order):
-    rows = np.random.default_rng(0).normal(size=(9, 9))
-    matrix = np.array(rows @ rows.T + shift * np.eye(9), order=order)
-    before = matrix.copy()
-    np.testing.assert_allclose(products.symmetric_inverse(matrix), np.linalg.inv(before), atol=1e-10)
-    np.testing.assert_array_equal(matrix, before)

@@ -1,0 +1,14 @@
+import numpy as np
+import pytest
+
+from scehg.solvers.inverse import symmetric_inverse
+
+
+@pytest.mark.parametrize("shift", [1.0, -5.0], ids=["definite", "indefinite"])
+@pytest.mark.parametrize("order", "CF")
+def test_symmetric_inverse_is_numpys_and_spares_its_argument(shift, order):
+    rows = np.random.default_rng(0).normal(size=(9, 9))
+    matrix = np.array(rows @ rows.T + shift * np.eye(9), order=order)
+    before = matrix.copy()
+    np.testing.assert_allclose(symmetric_inverse(matrix), np.linalg.inv(before), atol=1e-10)
+    np.testing.assert_array_equal(matrix, before)
