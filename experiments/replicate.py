@@ -70,7 +70,7 @@ def replicate(
     write_record(out, "simulation", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
 
     if adhd200 is not None:
-        fewer = {"replications": replications} if replications < FULL_REPLICATIONS else {}
+        fewer: dict[str, Any] = {"replications": replications} if replications < FULL_REPLICATIONS else {}
         run_notebook("05_adhd", out, adhd200=adhd200, **fewer, **work)
     elif smoke:
         run_notebook("05_adhd", committed, run_dir=None)
