@@ -7,7 +7,7 @@ from experiments.simulation.claims import CLAIMS, verdict
 from experiments.simulation.family import in_family
 from experiments.simulation.methods import PRINTED
 from experiments.simulation.methods.readings import DESIGN
-from experiments.simulation.summary import beside_paper, load_rows, summarize
+from experiments.simulation.summary import beside_paper, distances, load_rows, summarize
 
 
 def numbers() -> dict[str, str]:
@@ -17,7 +17,8 @@ def numbers() -> dict[str, str]:
     verdicts = [claim.doubt or verdict(measured[measured.claim == claim.text]) for claim in CLAIMS]
     varied = in_family(summarize(load_rows(None, "sensitivity"))).query(f"design == {str(DESIGN)!r}")
     graphs = varied.groupby("method")[["tpr", "fdr"]].mean()
-    skm = beside_paper(summarize(load_rows())).query("method == 'SKM-dense' and n_k == 15 and p == 15")
+    cells = summarize(load_rows())
+    skm = beside_paper(cells).query("method == 'SKM-dense' and n_k == 15 and p == 15")
     quoted = {
         "arand": f"{here.arand[PRINTED]:.2f}",
         "paper.arand": f"{paper.arand[PRINTED]:.2f}",
@@ -25,6 +26,7 @@ def numbers() -> dict[str, str]:
         "paper.fdr": f"{paper.fdr[PRINTED]:.2f}",
         **{f"short.{score}": f"{graphs[score][PRINTED]:.2f}" for score in graphs},
         **{f"open.{score}": f"{graphs[score][f'{PRINTED} [open lambda1]']:.2f}" for score in graphs},
+        "distance": f"{distances(cells, 'method')[PRINTED]:.3f}",
         "skm.tnr": f"{skm.tnr.mean():.2f}",
         "paper.skm.tnr": f"{skm.paper_tnr.mean():.2f}",
         "scan.failed": f"{here.failed['SCAN-public'] / here.fits['SCAN-public']:.0%}",

@@ -38,6 +38,8 @@ def test_the_tables():
     assert (
         select(stored("simulation_grids"), method="SCEHG-printed", parameter="lambda1").highest.item() > 0.95
     )
+    far = select(stored("simulation_distance"), method="SCEHG-printed")
+    assert far["n_k = 15"].item() <= far["n_k = 10"].item()
     skm = select(beside_paper(summarize(load_rows())), method="SKM-dense")
     rise = skm.groupby(["p", "n_k"])[["tnr", "paper_tnr"]].mean().groupby("p").diff().dropna()
     assert (rise.paper_tnr > 0).all() and rise.tnr[15, 15] < 0
@@ -67,3 +69,30 @@ def test_the_adhd_study():
     refined = results.refined
     unadjusted = (refined.atlas == "regions") & ~refined.adjusted
     assert refined.site_strength[unadjusted].min() > 0.9 and set(refined.n_clusters[~unadjusted]) == {1}
+
+
+def missed(table, column="mean"):
+    """The rows of RefinedSCEHG whose target is a bound that they do not meet."""
+    rows = stored(table)
+    rows = select(rows, method="RefinedSCEHG") if "method" in rows else rows
+    bounds = rows.target.str.extract(r"^([≥≤]?) ?([\d.]+)$").set_axis(["side", "bound"], axis=1)
+    excess = (rows[column] - bounds.bound.astype(float)).round(9)
+    return rows[((excess < 0) & (bounds.side != "≤")) | ((excess > 0) & (bounds.side != "≥"))]
+
+
+def test_the_targets_that_refined_scehg_misses():
+    assert missed("refined_design").empty
+    assert missed("refined_targets").test.tolist() == [
+        "Weak design, worst of 16 cells",
+        "Weak hubs, the smallest size",
+    ]
+    real = missed("refined_real")
+    assert real.test.tolist() == ["ABIDE's 9 scanners", "Mixtures of 2 to 5 scanners", "Awake and asleep"]
+    assert real.measure.iloc[0] == "aRand, every second region"
+    assert missed("refined_followup", "value").measure.tolist() == [
+        "Any difference, K = 2 forced on one scanner",
+        "aRand of the other half of three scanners",
+        "Halves of one scanner replicate, K = 2 forced",
+    ]
+    values = stored("refined_followup").set_index("measure").value
+    assert values["R of age with five axes, UCLA"] < values["R of age with five plain components, UCLA"]
