@@ -1,7 +1,7 @@
 """Programs written against a release keep working, and what it stored opens.
 
-`1.0.0/` (commit ee99729) and `1.1.0/` (f9b1919) were written by those releases, from one simulated cohort.
-Never regenerate them.
+`1.0.0/` (commit ee99729), `1.1.0/` (f9b1919) and `1.2.0/` were written by those releases, from one simulated
+cohort. Never regenerate them.
 """
 
 import json
@@ -26,7 +26,7 @@ FOLDERS = {"scehg": "scehg", "refined": "adjusted"}  # and the pickle of the mod
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
 
-@pytest.fixture(params=["1.0.0", "1.1.0"])
+@pytest.fixture(params=["1.0.0", "1.1.0", "1.2.0"])
 def release(request):
     return request.param
 
@@ -103,7 +103,7 @@ def test_a_stored_model_is_saved(name, release, tmp_path):
     assert len(to_networkx(model)) == model.n_clusters_
     for method in (method for method in FOLDERS if FOLDERS[method] == name):
         for path in (HERE / release / method).glob("*.csv"):
-            old = pd.read_csv(path)
+            old = pd.read_csv(path).drop(columns="path", errors="ignore")  # that is relative to the folder
             pd.testing.assert_frame_equal(pd.read_csv(tmp_path / path.name)[list(old)], old)
 
 
@@ -135,9 +135,10 @@ def test_a_stored_model_file_places_as_it_did(version):
     pd.testing.assert_frame_equal(placed[list(expected)], expected, check_dtype=False, atol=1e-6)
 
 
-def test_the_models_of_release_1_1_0_place_as_they_did():
-    series, folder = [series[:50] for series in unpickle("cohort").series], HERE / "1.1.0"
+@pytest.mark.parametrize("release", ["1.1.0", "1.2.0"])
+def test_a_releases_models_place_as_they_did(release):
+    series, folder = [series[:50] for series in unpickle("cohort").series], HERE / release
     expected = pd.read_csv(folder / "placed.csv", dtype={"subject": str})
-    for model in unpickle("adjusted", "1.1.0"), load_model(folder / "refined"):
+    for model in unpickle("adjusted", release), load_model(folder / "refined"):
         placed = model.place(series, **confounds("adjusted"))
         pd.testing.assert_frame_equal(placed[list(expected)], expected, check_dtype=False, atol=1e-6)
