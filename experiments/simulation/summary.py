@@ -127,8 +127,7 @@ def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> tuple[bool, str]:
     """Whether a run disagrees with the committed results on the fits that both hold, and that in words.
 
     Other hardware rounds differently, which can tip a few fits. A method still agrees if no more than
-    a twentieth of its fits differ and none of its mean scores moves by more than 0.01. Rounding also decides
-    on which draws the public SCAN overflows, so a failure gained cancels one lost.
+    a twentieth of its fits differ and none of its mean scores moves by more than 0.01.
     """
     ours, theirs = per_fit(rows).align(per_fit(committed), join="inner")
     if ours.empty:
@@ -141,9 +140,7 @@ def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> tuple[bool, str]:
         )
     by_method = differs.groupby("method")
     shifts = (ours - theirs).drop(columns="k").groupby("method").mean().abs().max(axis=1).fillna(0)
-    gained = ours["k"].isna().astype(int) - theirs["k"].isna()
-    tipped = (differs & (gained == 0)).groupby("method").mean() + gained.groupby("method").mean().abs()
-    disagrees = bool((tipped > 0.05).any() or (shifts > 0.01).any())
+    disagrees = bool((by_method.mean() > 0.05).any() or (shifts > 0.01).any())
     verdict = "DISAGREES" if disagrees else "AGREES closely"
     details = [
         f"\n  {method}: {fits.sum()} of {len(fits)} fits differ; means move by up to {shifts[method]:.4f}"

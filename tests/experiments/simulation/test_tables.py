@@ -99,14 +99,6 @@ def test_agreement_tells_rounding_from_a_real_change():
         assert verdict[0] == disagrees and words in verdict[1]
 
 
-def test_failures_may_move_between_draws_but_not_multiply():
-    fit = (3, 1, (1, 1, 1))
-    committed = rows_of("SCAN", [fit, None] * 10)
-    disagrees, verdict = agreement(rows_of("SCAN", [None, fit] * 2 + [fit, None] * 8), committed)
-    assert not disagrees and "4 of 20 fits differ" in verdict
-    assert agreement(rows_of("SCAN", [None, None] * 2 + [fit, None] * 8), committed)[0]
-
-
 @pytest.mark.parametrize(
     ("command", "name"),
     [(replicate, "replications"), (sensitivity, "sensitivity")],
