@@ -80,21 +80,33 @@ def fuse_each(
     return map(problem.run, map(float, taus))
 
 
+def _magnitudes(X: Floats) -> tuple[Floats, float]:
+    """Each column's largest absolute value, and the sum of them all."""
+    sizes = np.abs(X)
+    return sizes.max(axis=0), float(sizes.sum())
+
+
+def _padded_columns(X: Floats, columns: Ints) -> Floats:
+    padding = np.zeros(-len(columns) % _LANES, np.int64)
+    padded = X.take(np.concatenate([columns, padding]), axis=1)
+    padded[:, len(columns) :] = 0
+    return padded
+
+
 class _Problem:
     """Algorithm 1 for one X, lambda1 and lambda2."""
 
     def __init__(self, X: Floats, lambda1: float, lambda2: float, solver: str, tol: float, max_iter: int):
         self.lambdas, self.solver, self.max_iter = (lambda1, lambda2), solver, max_iter
-        (n, self.width), sizes, lengths = X.shape, np.abs(X), distances(X)
-        self.alive = (sizes.max(axis=0) > lambda1).nonzero()[0]  # any other is zero in every centroid
-        self.data = np.zeros((n, len(self.alive) + -len(self.alive) % _LANES))
-        self.data[:, : len(self.alive)] = X.take(self.alive, axis=1)
+        (n, self.width), lengths, (largest, total) = X.shape, distances(X), _magnitudes(X)
+        self.alive = (largest > lambda1).nonzero()[0]  # any other is zero in every centroid
+        self.data = _padded_columns(X, self.alive)
         self.apart = lengths if len(self.alive) == self.width else distances(self.data)
         square = float(np.vdot(X, X))
         self.dead_cost = (square - float(np.vdot(self.data, self.data))) / 2
         self.exact, self.rough = tol * sqrt(square), _ROUGH * sqrt(square)
         self.reach, self.nobody = _REACH * float(lengths.sum()) / n**2, np.zeros(n, bool)
-        cost = lambda1 * float(sizes.sum()) - self.dead_cost
+        cost = lambda1 * total - self.dead_cost
         self.start = self.first = Step(self.data, np.arange(n), lengths, cost, self.reach)
         self.last_end: tuple[bytes, Step, float] | None = None
 

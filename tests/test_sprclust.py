@@ -152,6 +152,16 @@ def test_a_core_fuses_whichever_of_the_pairs_in_doubt_are_linked():
     assert with_outsiders >= 3
 
 
+def test_a_dense_component_that_the_l1_penalty_fuses_needs_no_descent():
+    X = np.random.default_rng(2).normal(size=(24, 30))
+    apart, nobody = distances(X), np.zeros(24, bool)
+    lambda2, tau = 0.65 * np.median(apart) / 24, 2 * apart.max()
+    for lambda1, fuses in [(0.0, False), (0.8, True)]:
+        whole = look_ahead(X, apart, lambda1, lambda2, tau, apart, nobody, 0.0)[1][1]
+        optimum = conic_optimum(X, apart < tau, lambda1, lambda2)
+        assert whole.all() == (np.ptp(optimum, axis=0).max() < 1e-4) == fuses
+
+
 @pytest.mark.parametrize("lambda1", [0.0, 0.6])
 def test_wide_data_end_where_the_printed_solver_does(lambda1):
     """With hubs and leaves, as real cohorts have, and features enough for several tiles."""

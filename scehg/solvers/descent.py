@@ -5,7 +5,7 @@ import numpy as np
 from ..core.arrays import Bools, Floats, Ints
 from ..core.jit import compiled, inner
 from .graph import measure_edges, neighbours, relax
-from .pairs import components, pool_rows
+from .pairs import components, members_of
 
 
 @compiled
@@ -29,37 +29,88 @@ def descend(
     That makes the rest smooth and small, but it is a guess, which the certificate must confirm.
     """
     n, d = X.shape
-    together = np.empty((n, n), np.bool_)
+    (parts, count), unsettled = components(penalised), 0
+    found, places, kept = np.empty((n, d)), np.empty(n, np.int64), 0
     for i in range(n):
-        for j in range(n):
-            together[i, j] = penalised[i, j] & ((cores[i] == cores[j]) | (groups[i] == groups[j]))
-    nodes, count = components(together)
-    sizes, capacity, points = np.zeros(count), np.zeros((count, count)), np.empty((2, count, d))
-    for i in range(n):
-        node, group = nodes[i], groups[i]
-        sizes[node] += 1
-        if not whole[i]:
-            for j in range(n):
-                capacity[node, nodes[j]] += lambda2 * penalised[i, j]
-            capacity[node, node] = 0.0
-        for j in range(d if sizes[node] == 1 else 0):
-            points[0, node, j] = points[1, node, j] = centers[group, j]
-    means = pool_rows(X, nodes, count)
-    owners = _iterate(points, means, sizes, capacity, lambda1, reach, patience, tol, max_iter)
+        unsettled += not whole[i]
+    for part in range(count):  # one by one, since most settle far sooner than the slowest
+        members = members_of(parts, part)
+        if not whole[members[0]]:
+            nodes, sizes, capacity = _contract(penalised, lambda2, cores, groups, members)
+            points, means = _pool(X, centers, groups, members, nodes, sizes)
+            share = tol * np.sqrt(len(members) / unsettled)
+            owners = _iterate(points, means, sizes, capacity, lambda1, reach, patience, share, max_iter)
+            if sizes[owners[0]] < len(members):  # or they have all merged
+                for node in range(len(sizes)):
+                    if sizes[node]:
+                        for j in range(d):
+                            found[kept, j] = points[0, node, j]
+                        for a, i in enumerate(members):
+                            if owners[nodes[a]] == node:
+                                places[i] = kept
+                        kept += 1
+                continue
+        _fuse_whole(X, members, lambda1, found[kept])
+        for i in members:
+            places[i] = kept
+        kept += 1
+    return found[:kept], places
 
-    places, found, kept = np.empty(count, np.int64), np.empty((count, d)), 0
-    for node in range(count):
-        if sizes[node]:
-            degree = 0.0
-            for other in range(count):
-                degree += capacity[node, other]
+
+@inner
+def _fuse_whole(X: Floats, members: Ints, lambda1: float, center: Floats) -> None:
+    """Write the centre of subjects at whom nothing else pulls: their thresholded mean."""
+    first, share = members[0], 1 / len(members)
+    for j in range(len(center)):
+        center[j] = X[first, j]
+    for a in range(1, len(members)):
+        i = members[a]
+        for j in range(len(center)):
+            center[j] += X[i, j]
+    for j in range(len(center)):
+        mean = share * center[j]
+        center[j] = mean - min(max(mean, -lambda1), lambda1)
+
+
+@inner
+def _pool(
+    X: Floats, centers: Floats, groups: Ints, members: Ints, nodes: Ints, sizes: Floats
+) -> tuple[Floats, Floats]:
+    """Return the nodes' points, which start at their first members' centres, and their means."""
+    d, seen = X.shape[1], 0
+    points, means = np.empty((2, len(sizes), d)), np.empty((len(sizes), d))
+    for a, i in enumerate(members):
+        node, group, share = nodes[a], groups[i], 1 / sizes[nodes[a]]
+        if node == seen:  # nodes are numbered in the order of their first members
+            seen += 1
             for j in range(d):
-                mean = means[node, j]
-                found[kept, j] = points[0, node, j] if degree else mean - min(max(mean, -lambda1), lambda1)
-            places[node], kept = kept, kept + 1
-    for i in range(n):
-        nodes[i] = places[owners[nodes[i]]]
-    return found[:kept], nodes
+                points[0, node, j] = points[1, node, j] = centers[group, j]
+            for j in range(d):
+                means[node, j] = share * X[i, j]
+        else:
+            for j in range(d):
+                means[node, j] += share * X[i, j]
+    return points, means
+
+
+@inner
+def _contract(
+    penalised: Bools, lambda2: float, cores: Ints, groups: Ints, members: Ints
+) -> tuple[Ints, Floats, Floats]:
+    """Make one node of linked members with the same core or group; return each one's, the sizes and edges."""
+    together = np.empty((len(members), len(members)), np.bool_)
+    for a, i in enumerate(members):
+        for b, j in enumerate(members):
+            together[a, b] = penalised[i, j] & ((cores[i] == cores[j]) | (groups[i] == groups[j]))
+    nodes, count = components(together)
+    sizes, capacity = np.zeros(count), np.zeros((count, count))
+    for a, i in enumerate(members):
+        node = nodes[a]
+        sizes[node] += 1
+        for b, j in enumerate(members):
+            capacity[node, nodes[b]] += lambda2 * penalised[i, j]
+        capacity[node, node] = 0.0
+    return nodes, sizes, capacity
 
 
 @inner

@@ -7,6 +7,8 @@ from ..core.jit import compiled, inner
 from .flows import fuses_by_distances, fuses_by_features
 from .pairs import block, capacities, components, members_of, rows
 
+_DENSE = 16  # neighbours of a subject. With as many, one iteration of descent costs as much as a proof
+
 
 @compiled
 def look_ahead(
@@ -34,32 +36,43 @@ def look_ahead(
             doubt = beside_exact if exact[j] else beside_rough
             sure[i, j], possible[i, j] = lengths[i, j] + doubt < tau, lengths[i, j] - doubt < tau
         sure[i, i] = possible[i, i] = False
-    parts, whole = components(sure)[0], np.zeros(n, np.bool_)
-    allowed = _narrowest(lengths, tau, sure, possible, parts)[0]
+    (parts, count), whole = components(sure), np.zeros(n, np.bool_)
+    allowed = _narrowest(lengths, tau, sure, possible, parts)
     if allowed < np.inf:
         return allowed, (parts, whole)
     cores = _cores(apart, sure, possible, parts, lambda2, whole)
-    while True:
-        allowed, subject = _narrowest(lengths, tau, sure, possible, cores)
-        if allowed == np.inf or lambda1 == 0:
-            break
-        members = members_of(parts, parts[subject])
-        if not fuses_by_features(rows(X, members), capacities(sure, members, lambda2), lambda1):
-            break
-        for i in members:
-            cores[i], whole[i] = subject, True
-    return allowed, (cores, whole)
+    for part in range(count if lambda1 else 0):  # the L1 penalty may fuse what the distances alone do not
+        members = members_of(parts, part)
+        if _worth_a_proof(members, cores, sure, possible) and fuses_by_features(
+            rows(X, members), capacities(sure, members, lambda2), lambda1
+        ):
+            for i in members:
+                cores[i], whole[i] = members[0], True
+    return _narrowest(lengths, tau, sure, possible, cores), (cores, whole)
 
 
 @inner
-def _narrowest(lengths: Floats, tau: float, sure: Bools, possible: Bools, labels: Ints) -> tuple[float, int]:
-    """The least error that leaves a pair with two labels in doubt, and one of that pair."""
-    least, subject = np.inf, 0
+def _worth_a_proof(members: Ints, cores: Ints, sure: Bools, possible: Bools) -> bool:
+    """Tell whether a component has a pair in doubt, or so many edges that descent would cost more."""
+    edges = 0
+    for i in members:
+        for j in members:
+            if cores[i] != cores[j]:
+                if possible[i, j] != sure[i, j]:
+                    return True
+                edges += sure[i, j] & (cores[i] == i) & (cores[j] == j)
+    return edges > _DENSE * len(members)
+
+
+@inner
+def _narrowest(lengths: Floats, tau: float, sure: Bools, possible: Bools, labels: Ints) -> float:
+    """The least error that leaves a pair with two labels in doubt."""
+    least = np.inf
     for i in range(len(labels)):
         for j in range(i):
-            if (possible[i, j] != sure[i, j]) & (labels[i] != labels[j]) and abs(lengths[i, j] - tau) < least:
-                least, subject = abs(lengths[i, j] - tau), i
-    return least / np.sqrt(2), subject
+            if (possible[i, j] != sure[i, j]) & (labels[i] != labels[j]):
+                least = min(least, abs(lengths[i, j] - tau))
+    return least / np.sqrt(2)
 
 
 @inner
