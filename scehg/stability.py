@@ -77,7 +77,8 @@ def _youden(frequencies: Floats, positive: Bools, negative: Bools) -> Floats:
 
 
 def _divide(totals: Floats, counts: Floats) -> Floats:
-    return totals / np.where(counts > 0, counts, np.nan)
+    quotients = np.where(counts > 0, counts, np.nan)
+    return np.divide(totals, quotients, out=quotients)
 
 
 def _mean(scores: Floats) -> float:

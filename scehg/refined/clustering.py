@@ -73,6 +73,7 @@ def cluster(
     shortfall = (n_clusters or 0) - partition.n_clusters
     labels[outliers[: max(0, shortfall)]] = np.arange(partition.n_clusters, n_clusters or 0)
     labels, slopes, offsets = _assign(features, labels, everyone)
+    del everyone
 
     ordered = order_by_size(labels)
     former = labels[np.unique(ordered, return_index=True)[1]]

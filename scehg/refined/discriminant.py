@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Floats, Ints
-from ..core.jit import compiled
 from ..solvers.inverse import symmetric_inverse
+from ..solvers.pairs import pool_rows
 from .space import View
 
 ODDS_TO_MOVE = 3.0
@@ -48,7 +48,7 @@ def prepare_ridge(view: View) -> Ridge:
     """Start from a view's centred inner products."""
     gram = view.gram
     ridge = np.trace(gram) / max(1, min(len(gram), view.n_features)) or 1.0  # the mean eigenvalue
-    inverse = symmetric_inverse(gram + ridge * np.eye(len(gram)))
+    inverse = symmetric_inverse(gram, ridge)
     inverse -= inverse.mean(axis=0)  # an intercept with no penalty
     return Ridge(inverse, view.groups.block_power(inverse, -1))
 
@@ -57,7 +57,7 @@ def fit_discriminant(ridge: Ridge, labels: Ints) -> Discriminant:
     """Learn to tell the clusters apart."""
     sizes = np.bincount(labels)
     indicators = np.eye(len(sizes))[labels]
-    duals = _sum_rows(ridge.inverse, labels, len(sizes)).T  # it is symmetric
+    duals = pool_rows(ridge.inverse, labels, len(sizes)).T * sizes  # the inverse times the indicators
     scores = indicators - sizes / len(labels) - ridge.leave_out @ duals
     means = indicators.T @ scores / sizes[:, None]
     spread = scores - means[labels]
@@ -74,13 +74,3 @@ def fit_discriminant(ridge: Ridge, labels: Ints) -> Discriminant:
 def reconsider(labels: Ints, rule: Discriminant) -> Ints:
     """Move the subjects whom the others clearly place elsewhere. That may empty a cluster."""
     return (rule.left_out + np.log(ODDS_TO_MOVE) * np.eye(len(rule.offsets))[labels]).argmax(axis=1)
-
-
-@compiled
-def _sum_rows(matrix: Floats, labels: Ints, n_clusters: int) -> Floats:
-    """A product with the indicators would cost `n_clusters` times as much."""
-    sums = np.zeros((n_clusters, matrix.shape[1]))
-    for row in range(len(matrix)):
-        for column in range(matrix.shape[1]):
-            sums[labels[row], column] += matrix[row, column]
-    return sums

@@ -62,7 +62,8 @@ class Judge:
     gram: Floats
     design: Floats
     groups: Groups
-    _axes: dict[bytes, Floats] = field(default_factory=dict)  # a cluster is judged at many steps of merging
+    # A cluster is judged at many steps of merging.
+    _axes: dict[bytes, Floats] = field(default_factory=dict, init=False)
 
     def __call__(self, positions: Floats, labels: Ints, pair: tuple[int, int]) -> Gap:
         """Judge two clusters by everyone's `positions` on a line from the first to the second."""

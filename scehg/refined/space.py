@@ -80,6 +80,7 @@ class Leveller:
         leverage = np.minimum((scores**2).sum(axis=1), 0.9)
         noise = (np.diag(first) - scores**2 @ variances) / (1 - leverage) * _excess(lengths)
         noise = np.maximum(noise, NEGLIGIBLE * lengths.mean())
+        del first  # the fit's memory peaks in the next line
         return self._scaled(gram, noise), noise
 
     def _scaled(self, gram: Floats, squares: Floats) -> Floats:

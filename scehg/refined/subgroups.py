@@ -4,6 +4,7 @@ If the test rejects one population, two searches propose clusters with gaps betw
 more clusters wins. The test's own splits find two or three faint clusters; merging finds many.
 """
 
+from dataclasses import replace
 from math import isqrt
 from typing import Any
 
@@ -84,10 +85,10 @@ class Search:
             self.members = self.members[keep]
 
     def _merge(self) -> None:
-        view, judge = self._splitting.broad, self._splitting.judge
-        finest, step = _count_pieces(len(self.members)), self._next_step()
+        view, finest, step = self._splitting.broad, _count_pieces(len(self.members)), self._next_step()
 
         def merge_from(n_pieces: int) -> tuple[Ints, list[tuple[int, Gap]], int]:
+            judge = replace(self._splitting.judge)  # what it remembers of these pieces goes with it
             labels = merge(view, fine_cut(view, n_pieces), self.smallest, judge, Gap.is_possible)[0]
             return *merge(view, halve(view, labels), self.smallest, judge), n_pieces
 

@@ -12,3 +12,10 @@ def test_symmetric_inverse_is_numpys_and_spares_its_argument(shift, order):
     before = matrix.copy()
     np.testing.assert_allclose(symmetric_inverse(matrix), np.linalg.inv(before), atol=1e-10)
     np.testing.assert_array_equal(matrix, before)
+
+
+@pytest.mark.parametrize("ridge", [2.0, -50.0], ids=["definite", "indefinite"])
+def test_a_ridge_is_added_to_a_matrix_of_several_strips(ridge):
+    rows = np.random.default_rng(1).normal(size=(300, 20))
+    expected = np.linalg.inv(rows @ rows.T + ridge * np.eye(300))
+    np.testing.assert_allclose(symmetric_inverse(rows @ rows.T, ridge), expected, atol=1e-10)
