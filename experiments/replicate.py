@@ -90,8 +90,9 @@ def _meanwhile(steps: Sequence[Callable[[], object]], wait: bool) -> Iterator[No
     lane = ThreadPoolExecutor(1)
     try:
         pending = [lane.submit(step) for step in steps]
-        for step in pending * wait:
-            step.result()
+        if wait:
+            for step in pending:
+                step.result()
         yield
         for step in pending:
             step.result()

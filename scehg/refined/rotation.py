@@ -154,6 +154,6 @@ def _null(basis: Floats, groups: Groups, shared: Floats, n_axes: int, smallest: 
         frame = np.linalg.qr(noise[:, :n_axes])[0]
         return [attempt[2] for attempt in _attempts(frame, noise[:, n_axes:], basis, smallest)]
 
-    sizes = [groups.count, len(basis)][: 1 + groups.any_related]
+    sizes = [groups.count, len(basis)] if groups.any_related else [groups.count]
     draws = ([rng.standard_normal((size, len(shared))) for size in sizes] for _ in range(n_draws))
     return np.array(list(in_threads(tightnesses, draws)))
