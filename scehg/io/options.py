@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import InputError
+from ..core.formats import TABLES, suffix
 from ..core.validation import check_choice, check_number
-from .decode.formats import TABLES, suffix
 from .decode.sources import as_paths
 from .scans.scan import Request
 

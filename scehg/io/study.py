@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, ScehgWarning, listing
+from ..core.formats import matches
 from ..core.regions import match_regions
 from ..core.validation import check_n_times
 from .cohort import Cohort, LeftOut, add_atlas
 from .decode.errors import Doubt
-from .decode.formats import matches
 from .decode.sources import Paths, as_paths, find_sources
 from .options import Options, as_texts
 from .regions.atlas import Atlas

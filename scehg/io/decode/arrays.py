@@ -15,10 +15,10 @@ from typing import IO
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.formats import suffix
 from .cells import as_label
 from .decoder import MAX_TEXTS, Arrays, Unread, decode, is_hdf5
 from .errors import NotAScan, reading, require
-from .formats import suffix
 from .limits import MAX_SCANS, check_bytes, check_zipped, unpacked_limit
 
 _PICKLED = "holds pickled objects, which are never loaded because they can run code"

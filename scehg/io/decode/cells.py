@@ -57,9 +57,3 @@ def is_number(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Whether a cell is neither a number nor missing."""
     return cell.lower() not in MISSING and not is_number(cell)
-
-
-ID_COLUMN = re.compile(
-    r"(subject|subj|sub|participant)([-_. ]?(id|key))?|((scandir|file|patient|record|src_subject)[-_. ]?)?id",
-    re.I,
-)

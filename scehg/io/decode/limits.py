@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 
 from ...core.errors import InputError
-from .formats import ARRAYS
+from ...core.formats import ARRAYS
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_FILE_VALUES = 10_000_000

@@ -11,9 +11,9 @@ from typing import IO, NamedTuple
 from unicodedata import normalize
 
 from ...core.errors import InputError
+from ...core.formats import ARCHIVES
 from .archives import tar_members, zip_members
 from .errors import reading
-from .formats import ARCHIVES
 from .limits import archive_limit, check_bytes, check_files
 
 HIDDEN, IRREGULAR = "hidden", "not a regular file"

@@ -16,9 +16,9 @@ import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, ScehgWarning
+from ...core.formats import FORMATS, suffix
 from .cells import COMMA, FROM_COMMA, FROM_POINT, MISSING, POINT, is_number
 from .errors import reading
-from .formats import FORMATS, suffix
 from .limits import check_cells, check_count, check_lines, check_zipped
 from .text import WESTERN, decode_text, is_binary
 

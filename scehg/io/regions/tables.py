@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, listing
+from ...core.formats import FORMATS, stem, suffix
 from ...core.regions import are_positions
 from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
-from ..decode.formats import FORMATS, stem, suffix
 from ..decode.header import split_records
 from ..decode.sources import Paths, as_paths, find_sources
 from ..decode.tables import Table, frame_table, read_tables, to_numbers

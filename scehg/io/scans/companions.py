@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.arrays import Bools
 from ...core.errors import InputError
+from ...core.formats import suffix
 from ..decode.cells import as_label
-from ..decode.formats import suffix
 from ..decode.sources import Source
 from ..decode.tables import read_tables
 from .pipelines import netcc_regions

@@ -7,10 +7,10 @@ from fnmatch import fnmatchcase
 from itertools import accumulate, islice
 
 from ...core.errors import InputError, listing
+from ...core.formats import leaf, stem
 from ...core.validation import MIN_SUBJECTS, MIN_TIMES
 from ..decode.decoder import Unread
 from ..decode.errors import NotAScan
-from ..decode.formats import leaf, stem
 from .names import has_standard_name, is_run, other_content
 from .scan import Request, Scan, Unused
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...core.formats import ARRAYS, CIFTI, stem, suffix
 from ...core.validation import is_symmetric
 from ..decode.arrays import read_arrays
 from ..decode.errors import NotAScan
-from ..decode.formats import ARRAYS, CIFTI, stem, suffix
 from ..decode.tables import Table, read_tables
 from .containers import find_scans
 from .entries import account, asked_for, choose, family, is_place

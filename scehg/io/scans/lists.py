@@ -5,8 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
+from ...core.formats import natural_key, suffix
 from ..decode.decoder import Arrays, Unread
-from ..decode.formats import natural_key, suffix
 from .entries import is_place
 from .names import are_counted, has_standard_name, is_run, last_number
 from .scan import Unused

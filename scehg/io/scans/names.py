@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection
 from pathlib import PurePosixPath
 
-from ..decode.formats import ARCHIVES, FORMATS, leaf, matches, stem, suffix
+from ...core.formats import ARCHIVES, FORMATS, leaf, matches, stem, suffix
+from ...core.identifiers import RUN
 
 FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # the two variants of an ADHD-200 scan
 OFF_PATTERN = "does not match the pattern "
@@ -37,9 +38,6 @@ BIDS = re.compile(
     re.IGNORECASE,
 )
 HCP = re.compile(r"(?:^|[-_. ])([rt]fMRI_[a-z]+)([0-9][a-z]?)?(?:_7T)?(?:_(LR|RL|AP|PA))?(?=$|[-_. ])", re.I)
-RUN = re.compile(
-    r"(?:^|[-_. ])(ses-[a-z0-9]+|(?:run|ses|session)[-_ ]?[0-9]+(?:_rest_[0-9]+)?)(?=$|[-_. ])", re.I
-)
 
 
 def is_run(name: str) -> bool:

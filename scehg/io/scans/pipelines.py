@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from ...core.errors import InputError, listing
+from ...core.formats import stem
 from ...core.validation import is_symmetric, unstack
 from ..decode.cells import as_label, is_comment
 from ..decode.decoder import Arrays
 from ..decode.errors import NotAScan, reading, require
-from ..decode.formats import stem
 from ..decode.limits import check_count
 from ..decode.tables import Table, to_numbers
 from .containers import stack_scans

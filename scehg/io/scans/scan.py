@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...core.arrays import Bools, Floats
 from ...core.errors import InputError
+from ...core.formats import stem
 from ...core.validation import MAX_REGIONS, too_many_regions
-from ..decode.formats import stem
 
 TRANSPOSE_HINT = "If rows are regions and columns are time points, use transpose (--transpose)."
 IS_MATRIX = "a connectivity matrix, not a time series; matrices (--matrices) reads these"

@@ -8,8 +8,9 @@ from statistics import median
 import numpy as np
 
 from ...core.errors import InputError, ScehgWarning, listing
+from ...core.identifiers import ID_COLUMN
 from ...core.validation import MAX_REGIONS
-from ..decode.cells import ID_COLUMN, as_label, extent, is_number, is_whole, is_word
+from ..decode.cells import as_label, extent, is_number, is_whole, is_word
 from ..decode.errors import NotAScan
 from ..decode.header import heads, is_index, pick_header, split_numbers
 from ..decode.tables import Table, to_numbers

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
+from ...core.formats import stem
+from ...core.identifiers import ID_COLUMN
 from ...core.validation import is_symmetric
-from ..decode.cells import ID_COLUMN, as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
+from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
 from ..decode.errors import NotAScan
-from ..decode.formats import stem
 from ..decode.tables import Table, to_numbers
 from .containers import stack_scans
 from .matrices import mirror

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import TypedDict
 
 from ...core.errors import listing
-from ..decode.formats import leaf, stem
+from ...core.formats import leaf, stem
 from ..scans.names import FILTERED, UNFILTERED
 from ..scans.scan import Scan
 from .table import Row, ScanTable

@@ -4,8 +4,8 @@ from collections import Counter
 from pathlib import Path
 
 from ...core.errors import listing
+from ...core.formats import stem
 from ..decode.errors import Doubt
-from ..decode.formats import stem
 from ..scans.scan import IS_MATRIX
 from ..scans.shelf import Shelf
 from .found import find_files

@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.formats import TABLES, suffix
 from ..decode.errors import NotAScan
-from ..decode.formats import TABLES, suffix
 from ..decode.sources import Source, find_sources
 from ..scans.names import UNFILTERED, reason_to_skip, says_matrix
 from ..scans.scan import IS_MATRIX, Scan, Unused

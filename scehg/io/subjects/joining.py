@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, ScehgWarning, listing
-from ..decode.cells import ID_COLUMN
+from ...core.identifiers import ID_COLUMN, Register
 from ..decode.errors import Doubt
-from .identifiers import Register
 from .phenotypes import Phenotypes, as_text, typed
 from .places import check_places
 from .selection import chosen_rows, column, find_column

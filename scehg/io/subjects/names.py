@@ -2,14 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 from unicodedata import normalize
 
-from ..decode.formats import absolute, stem, suffix
-from ..scans.names import BIDS, FILTERED, HCP, MATRIX_NAME, RUN, SERIES_NAME, UNFILTERED, is_run
+from ...core.formats import absolute, stem, suffix
+from ...core.identifiers import BIDS_RUN, RUN, without_runs
+from ..scans.names import BIDS, FILTERED, HCP, MATRIX_NAME, SERIES_NAME, UNFILTERED, is_run
 from ..scans.scan import Scan
 
 _DECORATION = re.compile(rf"{SERIES_NAME}|{MATRIX_NAME}|_rois_[a-z0-9]+$", re.IGNORECASE)
@@ -17,7 +16,6 @@ _ADHD200 = re.compile(rf"({FILTERED}|{UNFILTERED})([0-9]+)_session_")
 _CONN = re.compile(r"(?:results)?ROI_(Subject[0-9]+)_(Condition|Session)[0-9]+")
 # These may number subjects as well as runs, as in scan1 to scan40.
 _MAYBE_RUN = re.compile(r"(?:^|[-_. ])((?:rest|scan)[-_]?[0-9]|(?-i:LR|RL|AP|PA))(?=$|[-_. ])", re.IGNORECASE)
-_BIDS_RUN = re.compile(r"_((?:dir|acq)-[a-z0-9]+)", re.IGNORECASE)
 # CONN, FSL's dual regression and GIFT number their subjects in the order in which they were entered.
 _COUNTED = re.compile(r"ROI_Subject[0-9]+_|^dr_stage1_subject[0-9]+|_post_process_sub_[0-9]+")
 
@@ -34,11 +32,6 @@ def template(path: str) -> str:
     """What the names of like files share: all but their numbers, subjects and runs."""
     name = _MAYBE_RUN.sub("", without_runs(stem(path)))
     return re.sub(r"(?<=sub-)[a-z0-9]+|[0-9]+", "#", name.lower()) + suffix(path)
-
-
-def without_runs(name: str) -> str:
-    """A name without its session and run markers."""
-    return _BIDS_RUN.sub("", RUN.sub("", name))
 
 
 def identify(paths: list[str], titles: list[str]) -> list[Identity]:
@@ -91,7 +84,7 @@ def _from_name(title: str, doubtful_markers: bool) -> Identity:
     if match := _ADHD200.match(title):
         return Identity(match[2], run, rest)
     if match := BIDS.match(title):
-        return Identity(match[0], (*run, *_BIDS_RUN.findall(rest)), _BIDS_RUN.sub("", rest))
+        return Identity(match[0], (*run, *BIDS_RUN.findall(rest)), BIDS_RUN.sub("", rest))
     if match := _CONN.fullmatch(title):
         return Identity(match[1], run, match[2])
     if match := HCP.search(rest):
@@ -107,8 +100,3 @@ def place_name(scan: Scan) -> str:
     """The subject's name that the scan's title gives, if its number is only a place; or nothing."""
     is_counted = scan.numbered or _COUNTED.search(scan.title)
     return _from_name(scan.title, doubtful_markers=False).subject if is_counted else ""
-
-
-def shared_length(names: Sequence[Sequence[str]]) -> int:
-    """The number of words or folders that all names start with."""
-    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))

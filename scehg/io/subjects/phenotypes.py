@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, listing
-from ..decode.cells import ID_COLUMN, MISSING, is_number, is_word
-from ..decode.formats import ARRAYS, TABLES, suffix
+from ...core.formats import ARRAYS, TABLES, suffix
+from ...core.identifiers import ID_COLUMN
+from ..decode.cells import MISSING, is_number, is_word
 from ..decode.header import TOP, by_heading, split_records
 from ..decode.sources import Paths, as_paths, find_sources
 from ..decode.tables import Table, frame_table, read_tables, to_numbers

@@ -5,11 +5,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from ...core.errors import listing
+from ...core.identifiers import shared_length, without_zeros
 from ..decode.errors import Doubt
 from ..scans.names import are_counted, is_run, last_number
 from ..scans.scan import Scan
-from .identifiers import without_zeros
-from .names import place_name, shared_length
+from .names import place_name
 from .runs import Named, digest
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import upper_triangle
+from ...core.formats import ARRAYS, natural_key, suffix
+from ...core.identifiers import shared_length, without_runs
 from ..decode.errors import Doubt
-from ..decode.formats import ARRAYS, natural_key, suffix
 from ..scans.scan import Scan
 from ..scans.signal import dead_regions
-from .names import Identity, shared_length, without_runs
+from .names import Identity
 from .table import SAME_SCAN, Row
 
 Named = tuple[Scan, Identity]

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ...core.arrays import Bools
 from ...core.errors import InputError, listing
+from ...core.identifiers import Register
 from ..decode.cells import is_number
-from .identifiers import Register
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _CONDITION = re.compile(r"\s*([^<>=!]+?)\s*(<=|>=|!=|==|=|<|>)\s*([^<>=\s][^<>=]*?)\s*")

@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import PurePosixPath
 
 from ...core.errors import InputError
-from ..decode.formats import suffix
+from ...core.formats import suffix
 from ..decode.sources import HIDDEN
 from ..scans.names import OFF_PATTERN
 from ..scans.scan import Scan

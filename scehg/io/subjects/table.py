@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ...core.errors import InputError
-from ..decode.formats import absolute, natural_key
+from ...core.formats import absolute, natural_key
 from ..decode.tables import Table
 
 COLUMNS = ("path", "entry", "subject", "skip", "scan_kind")

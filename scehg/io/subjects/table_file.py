@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from ...core.errors import InputError, listing
+from ...core.formats import FORMATS, TABLES, absolute, stem, suffix
 from ..decode.cells import MISSING, as_label, is_comment, is_whole
-from ..decode.formats import FORMATS, TABLES, absolute, stem, suffix
 from ..decode.header import TOP, Parts, by_heading, split_records
 from ..decode.sources import Paths, as_paths, fetch, locate
 from ..decode.spreadsheets import to_csv, unescape
