@@ -3,10 +3,18 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import contingency, f_oneway
+from scipy.stats import binomtest, contingency, f_oneway, hypergeom, mannwhitneyu
 
 from scehg import InputError
-from scehg.covariates import ConfoundCoder, as_table, associations, check_confounds, match_columns
+from scehg.covariates import (
+    ConfoundCoder,
+    Groups,
+    as_table,
+    associations,
+    axis_associations,
+    check_confounds,
+    match_columns,
+)
 
 LABELS = np.repeat([0, 1, 2], [25, 20, 15])
 
@@ -95,3 +103,75 @@ def test_columns_match_exactly_or_else_uniquely():
     assert match_columns(["site", "AGE", "Site", "iq"], ["Site", "Age", "AGE"]) == ["Site", "AGE", "iq"]
     with pytest.raises(InputError, match="could be Age or AGE"):
         match_columns(["age"], ["Age", "AGE"])
+
+
+def groups_of_sizes(sizes):
+    return Groups(np.repeat(np.arange(len(sizes)), sizes))
+
+
+@pytest.mark.parametrize("sizes", [[2] + [1] * 98, [2] * 50, range(1, 15), [1] * 30 + [8] * 9])
+@pytest.mark.parametrize("is_state", [False, True])
+def test_a_small_cluster_and_rare_or_skewed_traits_hold_the_level_among_relatives(sizes, is_state):
+    rng, groups = np.random.default_rng(0), groups_of_sizes(sizes)
+    units = np.arange(len(groups.codes)) if is_state else groups.codes
+    p_values = []
+    for _ in range(20):
+        draws = rng.standard_normal((units.max() + 1, 7))
+        rare = (draws > np.quantile(draws, 0.92, axis=0))[units]
+        table = pd.DataFrame(np.hstack([rare[:, 1:4], np.exp(2 * draws[units, 4:])]))
+        table = table.mask(rng.random(table.shape) < 0.05)
+        p_values += list(associations(rare[:, 0], table, groups).p_value.dropna())
+    assert np.mean(np.array(p_values) <= 0.05) <= 0.1
+
+
+def test_traits_of_people_get_fishers_exact_p_value():
+    groups, labels, trait = groups_of_sizes([3] * 40), np.arange(40) < 5, np.isin(np.arange(40), [0, 1, 9])
+    found = associations(labels[groups.codes], {"trait": trait[groups.codes]}, groups)
+    assert found.p_value.item() == pytest.approx(hypergeom.sf(1, 40, 5, 3), rel=0.3)
+
+
+def test_states_of_people_get_the_sign_tests_p_value():
+    asleep = np.arange(24) % 2
+    labels = np.where(np.arange(24) < 4, 1 - asleep, asleep)
+    found = associations(labels, {"asleep": asleep}, groups_of_sizes([2] * 12))
+    assert found.p_value.item() == pytest.approx(binomtest(10, 12).pvalue, rel=0.3)
+
+
+@pytest.mark.parametrize("sizes", [[2] + [1] * 78, [4] * 20, range(1, 21)])
+@pytest.mark.parametrize("is_state", [False, True])
+def test_a_lone_association_stands_out_among_eighty_rows(sizes, is_state):
+    rng, groups = np.random.default_rng(0), groups_of_sizes(sizes)
+    units = np.arange(len(groups.codes)) if is_state else groups.codes
+    scores, table = rng.standard_normal((len(units), 5))[units], rng.standard_normal((len(units), 16))
+    table[:, 0] = scores[:, 0] + 0.2 * table[:, 0]
+    assert axis_associations(scores, table, groups).q_value[0] < 0.01
+    assert associations(scores[:, 0] > 0, table[:, :1], groups).p_value.item() < 0.001
+
+
+def test_a_trait_is_found_although_it_sets_the_number_of_visits():
+    groups = groups_of_sizes([3] * 15 + [1] * 15)
+    assert associations(groups.codes < 15, {"patient": groups.codes < 15}, groups).p_value.item() < 1e-4
+
+
+def test_bonferronis_threshold_can_be_reached_among_many_columns():
+    table = np.random.default_rng(0).standard_normal((60, 100))
+    table[:, 0] += 2 * LABELS
+    assert associations(LABELS, table).p_value[0] < 0.05 / 100
+
+
+def test_rare_traits_few_subjects_and_tied_scores_get_exact_p_values():
+    few = axis_associations(np.arange(10.0)[:, None], {"half": np.arange(10) < 5})
+    assert few.p_value.item() == pytest.approx(mannwhitneyu(range(5), range(5, 10)).pvalue, rel=0.3)
+    tied = axis_associations((np.arange(100) < 3)[:, None], {"rare": np.isin(np.arange(100), [0, 50])})
+    assert tied.p_value.item() == pytest.approx(hypergeom.sf(0, 100, 3, 2), rel=0.3)
+
+
+def test_the_order_of_related_scans_changes_no_p_value():
+    rng = np.random.default_rng(0)
+    people, order = rng.integers(25, size=60), rng.permutation(60)
+    table = pd.DataFrame({"age": rng.normal(0.3 * LABELS), "site": rng.choice(list("abc"), 60)})
+    for compare, found in (associations, LABELS), (axis_associations, rng.standard_normal((60, 2))):
+        pd.testing.assert_frame_equal(
+            compare(found, table, Groups(people)),
+            compare(found[order], table.iloc[order], Groups(people[order])),
+        )

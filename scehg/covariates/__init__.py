@@ -11,8 +11,9 @@ from .columns import (
     match_columns,
     spelling,
 )
-from .comparing import PERMUTATIONS, associations, axis_associations
+from .comparing import associations, axis_associations
 from .groups import Groups
+from .permuting import PERMUTATIONS
 
 __all__ = [
     "PERMUTATIONS",
