@@ -6,17 +6,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, ClusterMixin
 
 from . import stability, tuning
 from .connectivity import PATH_RATIO, Connectivity, estimate_connectivity
-from .core.arrays import Floats, Ints, symmetric
+from .core.arrays import Floats, Ints, Seed, symmetric
+from .core.conventions import CohortClusterer
 from .core.validation import check_grid, check_number, check_series
 from .fusion import MAX_ITER, TOLERANCE
 from .sprclust import SPRclust
 
 
-class SCEHG(ClusterMixin, BaseEstimator):
+class SCEHG(CohortClusterer):
     """Cluster subjects by their connectivity, and estimate each cluster's graph (Liu et al., 2023).
 
     The defaults depart from the paper in `standardize`, `penalize_diagonal`, `path_ratio` and `guard`;
@@ -72,7 +72,7 @@ class SCEHG(ClusterMixin, BaseEstimator):
     def __init__(
         self,
         n_clusters: int | None = None,
-        random_state: int | None = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
         *,
         lambda1: ArrayLike | None = None,

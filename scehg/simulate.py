@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 from scipy.linalg import toeplitz
 
-from .core.arrays import Bools, Floats, Ints
+from .core.arrays import Bools, Floats, Ints, Seed
 from .core.errors import InputError
-from .core.validation import check_choice, check_number
+from .core.validation import check_choice, check_number, generator
 
 
 class EdgeWeights(NamedTuple):
@@ -52,7 +52,7 @@ def simulate_cohort(
     graph: str = "hub",
     temporal: str = "ar",
     design: str | EdgeWeights = "calibrated",
-    random_state: int | np.random.Generator | None = None,
+    random_state: Seed = None,
 ) -> SimulatedCohort:
     """Draw a cohort whose clusters differ in their graphs alone.
 
@@ -78,7 +78,7 @@ def simulate_cohort(
     check_choice("graph", graph, ("hub", "small-world"))
     check_design(design)
     time_factor = np.linalg.cholesky(temporal_covariance(n_times, temporal))
-    rng = np.random.default_rng(random_state)
+    rng = generator(random_state)
 
     precisions = np.tile(np.eye(n_regions), (len(sizes), 1, 1))
     graphs = np.zeros_like(precisions, dtype=bool)

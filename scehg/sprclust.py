@@ -15,10 +15,10 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils.validation import validate_data
 
 from . import stability, tuning
-from .core.arrays import Floats, Ints, order_by_size
+from .core.arrays import Floats, Ints, Seed, order_by_size
 from .core.errors import ScehgWarning
 from .core.parallel import parallel_map
-from .core.validation import check_choice, check_grid, check_number, check_run_settings
+from .core.validation import check_choice, check_grid, check_number, check_run_settings, generator
 from .fusion import MAX_ITER, SOLVERS, TOLERANCE, Solution, fuse
 from .solvers import admm
 from .tuning import Penalties, Point
@@ -85,7 +85,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         weight: float = 0.5,
         tol: float = TOLERANCE,
         max_iter: int = MAX_ITER,
-        random_state: int | None = 0,
+        random_state: Seed = 0,
         n_jobs: int | None = None,
         progress: bool = True,
     ) -> None:
@@ -155,7 +155,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
             admm.check_memory(n_subjects, n_features)
 
     def _tune(self, X: Floats, solver: dict[str, Any]) -> Solution:
-        rng = np.random.default_rng(self.random_state)
+        rng = generator(self.random_state)
         subsamples = stability.draw_subsamples(len(X), self.subsample_share, self.n_subsamples, rng)
         spread = partial(parallel_map, n_jobs=self.n_jobs, progress="Tuning" if self.progress else None)
         trials = tuning.Trials(X, subsamples, self.trim, solver, spread)

@@ -62,8 +62,22 @@ def check_run_settings(random_state: Any, n_jobs: Any) -> None:
     """Refuse a seed or a number of workers that cannot be one."""
     if np.isscalar(random_state):
         check_number("random_state", random_state, 0, integer=True)
+    generator(random_state)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """Return a generator for a seed or None, or one that goes on from a Generator or a RandomState."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state._bit_generator  # as numpy itself does in its later releases
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise InputError(
+            "random_state must be a whole number of at least 0, a Generator, a RandomState or None, "
+            f"not {random_state!r}."
+        ) from None
 
 
 def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUBJECTS) -> Checked:

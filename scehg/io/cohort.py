@@ -1,7 +1,7 @@
 """A cohort: the subjects' series or matrices, and what is known of them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -27,6 +27,9 @@ class LeftOut(TypedDict):
 @dataclass(eq=False, repr=False)
 class Cohort:
     """Subjects' time series or matrices, ready for an estimator's ``fit``.
+
+    A slice, a list of positions or a mask gives the cohort of those subjects, as in ``cohort[:20]``. One
+    position gives that subject's series or matrix.
 
     Attributes
     ----------
@@ -134,6 +137,33 @@ class Cohort:
         cohort.n_times = check_n_times(n_times, len(names))
         add_atlas(cohort, recognise(labels))
         return cohort
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of subjects. Without a shape, scikit-learn would split a cohort into lists of arrays."""
+        return (len(self),)
+
+    def __len__(self) -> int:
+        return len(self.subjects)
+
+    def __bool__(self) -> bool:
+        return True  # `if cohort:` asks whether there is one, whatever its length
+
+    def __getitem__(self, key: Any) -> Any:
+        rows = np.arange(len(self))[key]
+        if rows.ndim == 0:
+            return (self.series if self.matrices is None else self.matrices)[int(rows)]
+
+        def chosen(values: Any) -> Any:
+            return values and [values[row] for row in rows]
+
+        return replace(
+            self,
+            **{name: chosen(getattr(self, name)) for name in ("series", "subjects", "n_times", "breaks")},
+            matrices=None if self.matrices is None else self.matrices[rows],
+            phenotypes=None if self.phenotypes is None else self.phenotypes.iloc[rows],
+            notes=[*self.notes, f"{len(rows)} of these {len(self)} subjects were then chosen."],
+        )
 
     def __repr__(self) -> str:
         return f"Cohort({len(self.subjects)} subjects, {len(self.regions)} regions)"
