@@ -3,8 +3,9 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
+from math import isfinite
 
 from .errors import ScehgWarning, listing
 from .formats import FORMATS
@@ -73,6 +74,19 @@ def without_runs(name: str) -> str:
 def shared_length(names: Sequence[Sequence[str]]) -> int:
     """The number of words or folders that all names start with."""
     return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))))
+
+
+def same_numbers(codes: Iterable[str], numbers: Iterable[float]) -> list[str]:
+    """The first two `codes` that differ although their `numbers` do not, or none.
+
+    A spreadsheet's ".0" after a whole number is no difference, as among subjects' identifiers.
+    """
+    seen: dict[float, str] = {}
+    for code, number in zip(codes, numbers, strict=True):
+        bare = re.sub("[.,]0+$", "", code)
+        if isfinite(number) and seen.setdefault(number, bare) != bare:
+            return [seen[number], code]
+    return []
 
 
 def without_zeros(name: str) -> str:

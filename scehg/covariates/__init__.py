@@ -9,11 +9,13 @@ from .columns import (
     is_category,
     is_identifier,
     match_columns,
+    merged_codes,
     spelling,
 )
 from .comparing import associations, axis_associations
 from .groups import Groups
 from .permuting import PERMUTATIONS
+from .rows import rows_of
 
 __all__ = [
     "PERMUTATIONS",
@@ -29,5 +31,7 @@ __all__ = [
     "is_category",
     "is_identifier",
     "match_columns",
+    "merged_codes",
+    "rows_of",
     "spelling",
 ]

@@ -9,14 +9,18 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, ScehgWarning, listing
-from .columns import Kinds, is_category, spelling, stray_text
+from .columns import Kinds, is_category, merged_codes, spelling, stray_text
 
 
 def check_confounds(
     table: pd.DataFrame, subjects: Sequence[str], given: Any = None, kinds: Kinds | None = None
 ) -> None:
-    """Refuse blanks, and numbers with text among them. Columns declared as categories may mix."""
-    declared = [str(name) for name in pd.DataFrame(given).select_dtypes("category")]
+    """Refuse blanks, and numbers with text among them. Columns declared as categories may mix.
+
+    `given` is the table before its text became numbers. A warning says if that may have merged two codes.
+    """
+    given = pd.DataFrame(given).rename(columns=str)
+    declared = list(given.select_dtypes("category"))
     declared += [name for name, kind in (kinds or {}).items() if kind == "category"]
     for name in table.columns.difference(declared, sort=False):
         if (stray := stray_text(table[name])).any():
@@ -25,6 +29,14 @@ def check_confounds(
                 f"Confound {name} looks like a number, but is {listing(cells, 3)}. Correct that, or leave it "
                 "blank if it is unknown. If the values are categories, begin each with a letter, or say so "
                 "with --categories (kinds in Python)."
+            )
+    for name in given.select_dtypes(exclude="category").columns.difference(list(kinds or {})):
+        if pd.api.types.is_numeric_dtype(table[name]) and (codes := merged_codes(given[name])):
+            warnings.warn(
+                f"In confound {name}, {' and '.join(codes)} were read as one number. If they are different "
+                "codes, say so with --categories (kinds in Python).",
+                ScehgWarning,
+                stacklevel=4,
             )
     blank = table.isna()
     if names := list(table.columns[blank.any()]):
@@ -73,8 +85,7 @@ class ConfoundCoder:
         for name in table.columns.intersection(self.names):
             column = table[name]
             if levels := self.categories.get(name):
-                known = {spelling(level): level for level in levels}
-                spelt = {own: known.get(spelling(own), own) for own in column.dropna() if own not in levels}
+                spelt = _as_levels(name, list(column.dropna().unique()), levels)
                 table[name] = pd.Series([spelt.get(own, own) for own in column], table.index, dtype=object)
                 continue
             (low, high), values = self.range_of(name), pd.to_numeric(column, errors="coerce")
@@ -143,3 +154,22 @@ class ConfoundCoder:
             else:
                 columns.append((column.astype(float) - self.means[name]) / self.scales[name])
         return np.array(columns, dtype=float).reshape(len(columns), len(subjects)).T
+
+
+def _as_levels(name: str, codes: list[Any], levels: list[Any]) -> dict[Any, Any]:
+    """The fit's level for each new code that is one of them, exactly or else apart from its spelling."""
+    spelt, spellings = {}, [(level, spelling(level)) for level in levels]
+    for code in codes:
+        key = spelling(code)
+        alike = [code] if code in levels else [level for level, own in spellings if own == key]
+        if len(alike) > 1:
+            raise InputError(
+                f"Confound {name} is {code}, which could be the fit's {' or '.join(map(str, alike))}. Give "
+                "it as text, spelt exactly so. Codes that begin with a letter are never read as numbers."
+            )
+        spelt[code] = alike[0] if alike else code
+    for level in levels:
+        if merged := merged_codes(pd.Series([code for code in codes if spelt[code] == level], dtype=object)):
+            message = f"In confound {name}, {' and '.join(merged)} were both taken for the fit's {level}."
+            warnings.warn(message, ScehgWarning, stacklevel=5)
+    return spelt

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing
+from ..core.identifiers import same_numbers
 from ..core.validation import check_choice
 
 Kinds = Mapping[str, str]  # "category" or "number", for some of the columns
@@ -22,7 +23,7 @@ QUANTITY = r"[<>~≤≥=\s]*[-+−]?\d*[.,]?\d+(?:e[-+]?\d+)?\D*"  # 12.5, and a
 
 def described(table: Any, n_subjects: int, kinds: Kinds | None = None) -> pd.DataFrame:
     """Like `as_table`, where a word among numbers, such as an age that is "unknown", counts as missing."""
-    frame = as_table(table, n_subjects, "covariates")
+    frame = as_table(table, n_subjects, "covariates", kinds)
     for name in frame:
         kind, stray = (kinds or {}).get(str(name)), stray_text(frame[name])
         if kind == "number":
@@ -83,18 +84,37 @@ def match_columns(names: Sequence[str], columns: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(matched))
 
 
-def as_table(table: Any, n_subjects: int, role: str) -> pd.DataFrame:
-    """Return one row a subject, in order, with columns of floats or of text and NaN for what is missing."""
+def as_frame(table: Any, role: str) -> pd.DataFrame:
+    """Return a DataFrame whose columns have distinct names, as text."""
     try:
-        frame = pd.DataFrame(table)
+        frame = pd.DataFrame(table).rename(columns=str)
     except (TypeError, ValueError):
         raise InputError(f"{role} must be a table with one row a subject, not {table!r}.") from None
-    if len(frame) != n_subjects:
-        raise InputError(f"{role} has {len(frame)} rows, but there are {n_subjects} subjects.")
-    frame = frame.rename(columns=str).reset_index(drop=True)
     if frame.columns.has_duplicates:
         raise InputError(f"{role} has two columns named {frame.columns[frame.columns.duplicated()][0]}.")
+    return frame
+
+
+def as_table(table: Any, n_subjects: int, role: str, kinds: Kinds | None = None) -> pd.DataFrame:
+    """Return one row a subject, in order, with columns of floats or of text and NaN for what is missing.
+
+    What `kinds` calls a category stays text if numbers would merge its codes.
+    """
+    frame = as_frame(table, role).reset_index(drop=True)
+    if len(frame) != n_subjects:
+        raise InputError(f"{role} has {len(frame)} rows, but there are {n_subjects} subjects.")
+    for name, kind in (kinds or {}).items():
+        if kind == "category" and name in frame and merged_codes(frame[name]):
+            frame[name] = frame[name].astype("category")
     return pd.DataFrame({name: _clean(column) for name, column in frame.items()}, index=frame.index)
+
+
+def merged_codes(column: pd.Series) -> list[str]:
+    """The first texts of a column that differ but are one number, such as 1.1 and 1.10, or 01 and 1."""
+    if pd.api.types.is_numeric_dtype(column):
+        return []
+    texts = column.dropna().astype(str).str.strip().drop_duplicates()
+    return same_numbers(list(texts), pd.to_numeric(texts, errors="coerce").astype(float))
 
 
 def _clean(column: pd.Series) -> pd.Series:

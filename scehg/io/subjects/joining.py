@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError, ScehgWarning, listing
-from ...core.identifiers import ID_COLUMN, Register
+from ...core.identifiers import ID_COLUMN, Register, same_numbers
 from ..decode.errors import Doubt
 from .phenotypes import Phenotypes, as_text, typed
 from .places import check_places
@@ -78,6 +78,7 @@ def _matched(
     register = Register(subjects)
     owners: dict[str, str] = {}
     parts, examples, unused, sheets, notes = [], [], [], [], defaultdict(list)
+    spelt: dict[str, list[tuple[str, float]]] = defaultdict(list)
     for table, text, file, named in tables:
         heading = find_column(text, id_column or "") or _id_column(text, register, table.path)
         examples.append(f"{listing(list(text[heading].dropna()[:2]))} (column {heading!r} of {table.path})")
@@ -88,6 +89,8 @@ def _matched(
         if len(rows):
             owners |= dict(zip(identifiers, own, strict=True))
             parts.append(typed(rows, table))
+            for own_name, numbers in parts[-1].select_dtypes("number").items():
+                spelt[own_name] += zip(rows[own_name].fillna(""), numbers, strict=True)
             sheets += [pd.Series(table.sheet, rows.index.unique())] * is_sheet
             notes[f"Phenotypes were read from {{}}, matched by {heading!r}."].append(name)
             for remark in table.remarks:
@@ -112,6 +115,9 @@ def _matched(
     if sheets and (title := pd.concat(sheets)).index.is_unique and all("sheet" not in part for part in parts):
         parts.append(title.to_frame("sheet"))
     told = [note.replace("{}", listing(list(dict.fromkeys(names)), 3), 1) for note, names in notes.items()]
+    for heading, cells in spelt.items():  # each table may write a measurement in its own way
+        if codes := same_numbers(*zip(*cells, strict=True)):
+            told.append(f"In column {heading!r} of different tables, {' and '.join(codes)} are one number.")
     return parts, told, doubts
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...core.errors import InputError, listing
 from ...core.formats import ARRAYS, TABLES, suffix
-from ...core.identifiers import ID_COLUMN
+from ...core.identifiers import ID_COLUMN, same_numbers
 from ..decode.cells import MISSING, is_number, is_word
 from ..decode.header import TOP, by_heading, split_records
 from ..decode.sources import Paths, as_paths, find_sources
@@ -108,6 +108,9 @@ def typed(text: pd.DataFrame, table: Table) -> pd.DataFrame:
                 table.remarks.append(f"Codes of {name!r} that differ only in case were kept apart")
             continue
         numbers[np.isin(numbers, MISSING_CODES) | np.isinf(numbers)] = np.nan
+        if codes := same_numbers(cells, numbers):
+            table.remarks.append(f"Column {name!r} was read as text to keep {' and '.join(codes)} apart")
+            continue
         whole = (np.abs(numbers) < 2**53).all() and (numbers == numbers.round()).all()
         values[name] = numbers.astype(int) if whole else numbers
     return values.infer_objects()
