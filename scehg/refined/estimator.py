@@ -4,13 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.arrays import Floats, Ints, symmetric
+from ..core.conventions import CohortClusterer, refuse_table_as_y
 from ..core.errors import InputError
 from ..core.parallel import own_threads
-from ..core.validation import check_number, check_run_settings, check_series
+from ..core.validation import check_number, check_run_settings, check_series, generator
 from ..covariates import (
     Groups,
     Kinds,
@@ -30,7 +30,7 @@ from .subtypes import Subtypes
 from .typical import fit_typical
 
 
-class RefinedSCEHG(ClusterMixin, BaseEstimator):
+class RefinedSCEHG(CohortClusterer):
     """Find subgroups of subjects, if there are any, and their networks at a set false discovery rate.
 
     Parameters
@@ -108,6 +108,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         unless `kinds` says otherwise, as in `{"site": "category", "age": "number"}`. `groups` names each
         scan's person or family. Rows are taken in order, unless they are indexed by the cohort's subjects.
         """
+        refuse_table_as_y(y)
         cohort = check_series(X)
         self._check_settings(len(cohort.subjects))
         known = check_known(cohort, confounds, covariates, groups, kinds)
@@ -122,7 +123,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
             features = self._features(correlations)
             axes = find_axes(features, design, related)
             unweighted = features.astype(np.float16)  # clustering overwrites them; three digits do for a flag
-            rng = np.random.default_rng(self.random_state)
+            rng = generator(self.random_state)
             self._clustering = found = cluster(features, design, self.n_clusters, self.level, rng, related)
             typical = fit_typical(unweighted, design, found.labels, related)
             del features, unweighted
@@ -162,6 +163,10 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         with own_threads(self.n_jobs):
             warn_of_doubts(found, self.n_clusters, cohort.subjects, related, causes)
         return self
+
+    def fit_predict(self, X: Any, y: None = None, **kwargs: Any) -> Ints:
+        """Fit, and return `labels_`. scikit-learn's own would drop a table in `y` before `fit` saw it."""
+        return self.fit(X, y, **kwargs).labels_
 
     def predict(self, X: Any, confounds: Any = None) -> Ints:
         """Assign new subjects to the clusters. Give the same `confounds` columns as to `fit`."""
@@ -211,7 +216,7 @@ class RefinedSCEHG(ClusterMixin, BaseEstimator):
         populations = self._clustering.populations[self.labels_]
         indicators = populations[:, None] == np.unique(populations)[1:]
         design = np.hstack([design, indicators - indicators.mean(axis=0)])
-        rng = np.random.default_rng(self.random_state)
+        rng = generator(self.random_state)
         codes = getattr(self, "groups_", None)
         groups = Groups.alone(len(design)) if codes is None else Groups(codes)
         return power_curve(

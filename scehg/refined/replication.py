@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..core.arrays import Floats, Ints
+from ..core.validation import generator
 from ..covariates import Groups
 from ..scores import clustering_scores
 from .clustering import cluster
@@ -57,7 +58,7 @@ def compare(
     """Cluster the second cohort with nothing from the first, whose clusters have the mean Fisher z `maps`."""
     if min(groups.count, len(design) - np.linalg.matrix_rank(design) + 1) < ENOUGH_SUBJECTS:
         return Replication(None, "The new subjects are too few to tell whether any subtypes replicate.")
-    features, rng = own_features(correlations, n_times, n_jobs), np.random.default_rng(random_state)
+    features, rng = own_features(correlations, n_times, n_jobs), generator(random_state)
     own = cluster(features.copy(), design, None, level, rng, groups)
     labels, count = own.labels, len(own.populations)
     if len(maps) == 1:
