@@ -114,6 +114,7 @@ class RefinedSCEHG(CohortClusterer):
         known = check_known(cohort, confounds, covariates, groups, kinds)
         design, related = known.design, known.groups
         self._coder, self._kinds, self.confounds_ = known.coder, known.kinds, known.coder.names
+        self._confounds = known.table[self.confounds_]  # the report refits without each in turn
         self.confound_kinds_, self.groups_ = known.coder.kinds, None if groups is None else related.codes
 
         with own_threads(self.n_jobs):
