@@ -1,38 +1,32 @@
 """An analysis in words, for the methods section of a paper."""
 
-from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .. import __version__
-from ..core.errors import listing
+from ..covariates import PERMUTATIONS
 from ..io import Cohort
-from ..io.inputs import scan_lengths
+from .grammar import counted, joined
+from .methods_data import data_methods
 from .tables import groups_in, has_follow_up, is_refined
-from .words import confounds_as_read, counted
+from .words import confounds_as_read
+
+UNLISTED = ("n_jobs", "progress", "random_state")  # two change no result, and the third is always stated
 
 
-def methods(model: Any, cohort: Cohort, lobes: bool) -> str:
-    """Describe the analysis with the settings that it used."""
-    sizes = [f"{len(cohort.regions)} {'lobes, each the mean of its AAL regions' if lobes else 'regions'}"]
-    if lengths := scan_lengths(cohort):
-        span = min(lengths) if min(lengths) == max(lengths) else f"{min(lengths)} to {max(lengths)}"
-        sizes.insert(0, f"{span} time points")
-    sentences = [
-        f"We analysed the {'time series' if cohort.matrices is None else 'connectivity matrices'} of "
-        f"{len(cohort.subjects)} subjects ({'; '.join(sizes)}) with scehg {__version__}, using random state "
-        f"{model.random_state}."
-    ]
-    if cohort.left_out:
-        counts = Counter(subject["reason"] for subject in cohort.left_out).most_common()
-        reasons = [f"{count} ({reason})" for reason, count in counts[:4]]
-        if rest := sum(count for _, count in counts[4:]):
-            reasons.append(f"{rest} for other reasons")
-        found = len(cohort.subjects) + len(cohort.left_out)
-        sentences.append(f"Of {found} subjects found, we left out {listing(reasons)}.")
-    steps = _refined_methods if is_refined(model) else _scehg_methods
-    return " ".join([*sentences, *steps(model, cohort.matrices is not None)])
+def methods(
+    model: Any, cohort: Cohort, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+) -> str:
+    """Describe the analysis with every setting that changes its result."""
+    matrices = cohort.matrices is not None
+    sentences = data_methods(cohort, settings)
+    if is_refined(model):
+        sentences += _refined_methods(model, matrices, settings.get("groups"))
+    else:
+        sentences += _scehg_methods(model, matrices)
+    return " ".join([*sentences, *_checks(model, settings, tables), *_parameters(model)])
 
 
 def steps_not_run(model: Any, cohort: Cohort) -> list[str]:
@@ -53,6 +47,46 @@ def steps_not_run(model: Any, cohort: Cohort) -> list[str]:
     if cohort.n_times is None:
         steps.append("The comparison of the clusters with the scans' lengths, which --n-times would give.")
     return steps
+
+
+def _checks(model: Any, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    sentences = []
+    if len(tables.get("survival.csv", ())) > 1:
+        omitted = "without each adjustment in turn, and " * bool(model.confounds_)
+        sentences.append(
+            f"The analysis was repeated {omitted}with all subjects brought to the same mean correlation by "
+            "an added global signal; the adjusted Rand index measured agreement with the reported clusters."
+        )
+    if "cluster_phenotypes.csv" in tables:
+        test = (
+            "sign flips of whole groups" if (own := groups_in(model)) and own.any_related else "permutations"
+        )
+        sentences.append(
+            "Clusters were compared with categorical phenotypes by Cramér's V and with numerical ones by the "
+            f"correlation ratio, with p-values from {PERMUTATIONS} {test}."
+        )
+    if kinds := {**getattr(model, "_kinds", {}), **settings.get("kinds", {})}:
+        read = [f"{name} as a {kind}" for name, kind in kinds.items()]
+        sentences.append(f"We chose to read {joined(read, len(read))}.")
+    if "power.csv" in tables:
+        sentences.append(
+            "Power was estimated by planting a subgroup in a random half of the subjects, in "
+            f"{counted(tables['power.csv'].n_draws.max(), 'draw')} at each strength."
+        )
+    return sentences
+
+
+def _parameters(model: Any) -> list[str]:
+    """Name every parameter that is not at its default, so that a new one needs no sentence of its own."""
+    defaults = type(model)().get_params()
+    changed = [
+        f"{name} = {np.asarray(value).tolist()}"
+        for name, value in model.get_params().items()
+        if name not in UNLISTED and not np.array_equal(value, defaults[name])
+    ]
+    apart = f", apart from {joined(changed, len(changed))}" if changed else ""
+    seed = model.random_state if isinstance(model.random_state, int | np.integer) else "not recorded"
+    return [f"The estimator's parameters had their defaults{apart}. The random state was {seed}."]
 
 
 def _scehg_methods(model: Any, matrices: bool) -> list[str]:
@@ -104,14 +138,15 @@ def _scehg_methods(model: Any, matrices: bool) -> list[str]:
     if model.n_clusters is not None:
         sentences.append(f"We asked for {counted(model.n_clusters, 'cluster')}, pooling any further ones.")
     sentences.append(
-        "A cluster's network holds the edges present in more than half of its members' centroids."
+        "A cluster's network holds the edges present in more than half of its members' centroids. "
+        "Differences between clusters are descriptive, since the same data formed the clusters."
     )
     if not model.stable_:
         sentences.append("No stable clustering was found.")
     return sentences
 
 
-def _refined_methods(model: Any, matrices: bool) -> list[str]:
+def _refined_methods(model: Any, matrices: bool, group_column: str | None) -> list[str]:
     from ..refined.features import AR_ORDER
     from ..refined.resampling import N_SUBSAMPLES, SHARE
 
@@ -125,7 +160,7 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
     sentences = [
         "Subjects were clustered by RefinedSCEHG, that package's extension of SCEHG (Liu et al., 2023).",
         f"{prepared} correlation matrix was mapped to the tangent space at the cohort's mean.",
-        *_design(model),
+        *_design(model, group_column),
         _search(model),
         *([f"The number of clusters was set to {model.n_clusters}."] if model.n_clusters else []),
         f"The test of the whole cohort gave p = {model.p_value_:.3f}.",
@@ -134,7 +169,8 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
     ]
     if model.n_clusters_ > 1:
         sentences.append(
-            "Differences were tested at the same rate, and only between clusters that the test told apart. "
+            "Differences were selected at the same nominal rate, and only between clusters that the test "
+            "told apart; they are descriptive, since the same data formed the clusters. "
             f"Stability was measured in {N_SUBSAMPLES} subsamples of {SHARE:.0%} of the subjects."
         )
     if has_follow_up(model):
@@ -149,15 +185,16 @@ def _refined_methods(model: Any, matrices: bool) -> list[str]:
     return sentences
 
 
-def _design(model: Any) -> list[str]:
+def _design(model: Any, group_column: str | None) -> list[str]:
     sentences = []
     if model.confounds_:
         joint = " estimated together with the clusters, and" if hasattr(model, "evidence_") else ""
         sentences.append(f"The effects of {confounds_as_read(model)} were{joint} regressed out.")
     if groups := groups_in(model):
+        named = f" (by the column {group_column})" if group_column else ""
         sentences.append(
-            f"The scans were of {groups.count} persons or families, which were the units of all tests and "
-            "resampling."
+            f"The scans were of {groups.count} persons or families{named}, which were the units of all tests "
+            "and resampling."
         )
     return sentences
 

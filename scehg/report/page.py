@@ -26,15 +26,18 @@ from ..plots.follow_up import plot_shares
 from ..plots.networks import MAX_EDGES, MAX_NAMES
 from ..plots.style import NEGATIVE, PALETTE, POSITIVE, groups, n_shown
 from .figures import brain_views, overview, picture, report_style
+from .grammar import counted, figure
 from .methods import methods
+from .phenotypes import clearest_first
 from .tables import has_follow_up, is_refined, shown_names
-from .words import RECURS, clearest_first, counted, power_finding
+from .words import RECURS, power_finding
 
 MAX_ROWS = 12
 MAX_NETWORKS = 6
 MAX_GAPS = 3
 MAX_DIFFERENCES = 40  # lines; the largest of many are all long and thick, and would hide each other
 MAX_PHENOTYPE_PLOTS = 4
+MAX_CATEGORIES = 6
 MAX_LISTED = 3  # edges and phenotypes of an axis
 Tables = dict[str, pd.DataFrame]
 
@@ -55,6 +58,7 @@ def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables)
             sizes=several
             and picture(plot_sizes, model, size=(4.6, _height(model, 0.7)), margins=(0.9, 0.3, 0.4, 0.05)),
             clusters=_clusters(model),
+            survival=tables["survival.csv"].to_dict("records") if "survival.csv" in tables else None,
             gaps=(gaps := _gaps(model)),
             subjects=not gaps and picture(plot_subjects, model, margins=(0.35, 0.35, 1.1, 0.1)),
             comembership=several and picture(plot_comembership, model, margins=(0.3, 0.35, 1, 0.1)),
@@ -71,8 +75,8 @@ def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables)
                 "finding": power_finding(power),
             },
             tuning=picture(plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
-            phenotypes=_phenotypes(model, cohort, tables.get("associations.csv")) if several else None,
-            methods=methods(model, cohort, run["settings"].get("lobes", False)),
+            phenotypes=_phenotypes(model, cohort, tables) if several else None,
+            methods=methods(model, cohort, run["settings"], tables),
         )
 
 
@@ -98,9 +102,7 @@ def render_prediction(fitted_sizes: list[int], cohort: Cohort, run: dict[str, An
             clusters=clusters,
             own=own,
             axes=_axis_plots(view, cohort, tables.get("axis_associations.csv")),
-            phenotypes=_phenotypes(view, cohort, tables.get("associations.csv"))
-            if placed.cluster.nunique() > 1
-            else None,
+            phenotypes=_phenotypes(view, cohort, tables) if placed.cluster.nunique() > 1 else None,
         )
 
 
@@ -257,16 +259,42 @@ def _clear(found: pd.DataFrame) -> pd.DataFrame:
     return found[found.q_value <= 0.05].sort_values("p_value", kind="stable")
 
 
-def _phenotypes(model: Any, cohort: Cohort, table: pd.DataFrame | None) -> dict[str, Any] | None:
-    if table is None:
+def _phenotypes(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any] | None:
+    if "associations.csv" not in tables:
         return None
-    table = clearest_first(table)
+    table = clearest_first(tables["associations.csv"])
     columns, size = described(covariate_table(cohort), len(cohort.subjects)), (4.6, _height(model, 1.05))
     plots = {
         name: picture(plot_phenotype, model, columns[name], size=size, margins=(0.9, 0.45, 1.2, 0.3))
         for name in table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS]
     }
-    return {"rows": table.head(MAX_ROWS).to_dict("records"), "plots": plots}
+    clusters = range(min(n_shown(model.labels_), MAX_NETWORKS))
+    rows = [
+        row | {"profile": _profile(tables.get("cluster_phenotypes.csv"), row["covariate"], clusters)}
+        for row in table.head(MAX_ROWS).to_dict("records")
+    ]
+    return {"rows": rows, "plots": plots, "clusters": clusters}
+
+
+def _profile(profiles: pd.DataFrame | None, name: str, clusters: range) -> dict[str, list[str]]:
+    """A phenotype's cells for each cluster: its mean, or else the shares of its commonest categories."""
+    if profiles is None or (rows := profiles[profiles.covariate == name]).empty:
+        return {"": ["–"] * len(clusters)}
+    if rows.category.isna().all():
+        cells = {
+            row.cluster: figure(row.mean) + (f" ({figure(row.sd)})" if row.n_subjects > 1 else "")
+            for row in rows.itertuples()
+        }
+        return {"mean (SD)": [cells.get(k, "–") for k in clusters]}
+    commonest = (
+        (rows.share * rows.n_subjects).groupby(rows.category, sort=False).sum().nlargest(MAX_CATEGORIES)
+    )
+    shares = rows.set_index(["category", "cluster"]).share
+    return {
+        category: [_cell(shares.get((category, k)), ".0%") for k in clusters]
+        for category in rows.category.unique()
+        if category in commonest
+    }
 
 
 def _cell(value: Any, style: str = ".2f") -> str:

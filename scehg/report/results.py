@@ -24,6 +24,7 @@ from .folder import check_folder, replace_files
 from .methods import steps_not_run
 from .page import render_page
 from .stored import MODEL, model_bytes
+from .survival import survival_table
 from .tables import groups_in, has_follow_up, is_refined, result_tables, shown_names
 from .words import finding
 
@@ -32,7 +33,7 @@ FORMAT_VERSION = 1
 TABLES = (
     *("labels", "edges", "tuning", "associations", "q_values", "differences", "stability", "power", "gaps"),
     *("correlation_differences", "differences_by_region", "differences_by_network"),
-    *("axes", "axis_edges", "axis_associations"),
+    *("axes", "axis_edges", "axis_associations", "survival", "cluster_phenotypes"),
 )
 SCANS = "scans.csv"
 OUTPUTS = ("run.json", "report.html", MODEL, SCANS, *(f"{name}.csv" for name in TABLES))
@@ -71,6 +72,8 @@ def save_results(
     tables = result_tables(model, cohort, (settings or {}).get("kinds", {})) | (
         {} if power is None else {"power.csv": power}
     )
+    if is_refined(model) and model.n_clusters_ > 1:
+        tables["survival.csv"] = survival_table(model, cohort)
     run, stored = _record(model, cohort, settings or {}), {}
     if has_follow_up(model):
         stored[MODEL] = model_bytes(model._subtypes, reading_to_keep(cohort, run["settings"]))
@@ -145,6 +148,7 @@ def _record(model: Any, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str
         "stable": getattr(model, "stable_", None),
         "p_value": getattr(model, "p_value_", None),
         "evidence": getattr(model, "evidence_", None),
+        "recurrence": getattr(model, "recurrence_", None),
         "confounds": getattr(model, "confound_kinds_", {}),
         "n_groups": groups.count if (groups := groups_in(model)) else None,
         "axes": [{"share": share, "stability": stability} for share, stability in axes],

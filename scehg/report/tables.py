@@ -12,6 +12,7 @@ from ..covariates import Groups, Kinds, associations, axis_associations, is_iden
 from ..io import Cohort
 from ..io.inputs import covariate_table
 from ..io.regions.atlas import aal_regions
+from .phenotypes import cluster_profiles
 
 if TYPE_CHECKING:
     import networkx
@@ -77,6 +78,8 @@ def association_tables(
         **kinds,
     }
     tables = {"associations.csv": associations(labels, known, groups, kinds)}
+    if len(tested := tables["associations.csv"].dropna(subset="p_value")):
+        tables["cluster_phenotypes.csv"] = cluster_profiles(labels, known, tested)
     if scores is not None:
         tables["axis_associations.csv"] = axis_associations(scores, known, groups, kinds)
     return tables

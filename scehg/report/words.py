@@ -1,25 +1,19 @@
 """A result in words, for its reader."""
 
-import re
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import listing
-from ..covariates import PERMUTATIONS
 from ..io import Cohort
-from ..io.inputs import DERIVED, covariate_table
+from .grammar import counted, joined
+from .phenotypes import phenotype_finding
+from .survival import ENOUGH_RECURRENCE, resampling_sentence
 from .tables import has_follow_up, is_refined, shown_names
 
 NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
-MAX_NAMED = 5
-SITE = re.compile(
-    r"(?<![a-z])(site|scanner|cent(er|re)|batch|hospital|institution)(s|id|name|code)?(?![a-z])",
-    re.IGNORECASE,
-)
 RECURS = 0.5  # the stability of an axis that chance can reach in a small cohort
 
 
@@ -27,8 +21,10 @@ def finding(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFrame]) -> l
     """Say what was found. The first sentence is the headline."""
     sentences = _refined_finding(model) if is_refined(model) else _scehg_finding(model)
     if model.n_clusters_ > 1:
+        if "survival.csv" in tables:
+            sentences += _survival_finding(tables["survival.csv"])
         sentences += [cause.in_words(shown_names(cohort)) for cause in getattr(model, "_local_causes", [])]
-        sentences += [*_phenotype_finding(model, cohort, tables.get("associations.csv")), NOT_DIAGNOSES]
+        sentences += [*phenotype_finding(model, cohort, tables), NOT_DIAGNOSES]
     elif has_follow_up(model):
         sentences.append(_axes_finding(model.axis_stability_, tables.get("axis_associations.csv")))
     if getattr(model, "confound_kinds_", None):
@@ -48,7 +44,7 @@ def confounds_as_read(model: Any) -> str:
         else:
             span = " from {:.4g} to {:.4g}".format(*coder.ranges[name]) if name in coder.ranges else ""
             names.append(f"{name} (as a number{span})")
-    return _joined(names)
+    return joined(names)
 
 
 def power_finding(table: pd.DataFrame) -> str:
@@ -69,7 +65,7 @@ def prediction_finding(placed: pd.DataFrame, replication: Any, sizes: list[int],
     counts = np.bincount(placed.cluster, minlength=len(sizes)).tolist()
     where = f"{len(sizes)} clusters ({listing(counts, 12)})" if len(sizes) > 1 else "one cluster"
     sentences = [
-        f"Placed {counted(len(placed), 'new subject')} in the fit's {where}.",
+        f"Placed {counted(len(placed), 'subject')} in the fit's {where}.",
         replication.verdict,
         f"Atypical of every cluster: {placed.atypical.sum()} ({placed.atypical.mean():.0%}). "
         "In a cohort like the first, up to about 5% are.",
@@ -89,29 +85,12 @@ def prediction_finding(placed: pd.DataFrame, replication: Any, sizes: list[int],
     return sentences
 
 
-def clearest_first(associations: pd.DataFrame) -> pd.DataFrame:
-    """Sort by p-value, and then by strength, which counts for less in a column that many subjects lack."""
-    known = associations.n_subjects / (associations.n_subjects + associations.n_missing)
-    return associations.iloc[np.lexsort((-associations.strength * known, associations.p_value))]
-
-
-def counted(count: int, noun: str) -> str:
-    """Give "1 edge" or "1,200 edges"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _joined(items: Sequence[object]) -> str:
-    return (
-        listing(items, 10) if len(items) not in range(2, 11) else f"{listing(items[:-1], 10)} and {items[-1]}"
-    )
-
-
 def _sizes(model: Any) -> str:
     sizes = np.bincount(model.labels_)
     several, alone = sizes[sizes > 1].tolist(), int((sizes == 1).sum())
     if len(sizes) == 1:
         return f"one cluster of all {sizes[0]} subjects"
-    clusters = f"{counted(len(several), 'cluster')} of {_joined(several[:8])} subjects"
+    clusters = f"{counted(len(several), 'cluster')} of {joined(several[:8])} subjects"
     if len(several) > 8:
         clusters = f"{len(several)} clusters of {several[-1]} to {several[0]} subjects"
     lone = counted(alone, "lone subject")
@@ -168,12 +147,17 @@ def _refined_finding(model: Any) -> list[str]:
         if has_follow_up(model) and model.correlation_differences_.any():
             counts.append(counted(int(model.correlation_differences_.sum()) // 2, "correlation"))
         edges = f"The clusters differ in {' and '.join(counts)}" if counts else "No single edge differs"
-        stability = np.nanmean(model.stability_)
         sentences += [
-            f"{edges} at a false discovery rate of {model.fdr}.",
-            f"Under resampling, subjects stay in their cluster {stability:.0%} of the time.",
+            f"{edges} at a nominal false discovery rate of {model.fdr}. Differences between the clusters are "
+            "descriptive, since the same data formed the clusters.",
+            resampling_sentence(model),
         ]
     return sentences
+
+
+def _survival_finding(table: pd.DataFrame) -> list[str]:
+    failed = list(table.check[~table.survives])
+    return [f"The clusters do not survive {joined(failed, last='or')}."] if failed else []
 
 
 def _subgroup_finding(model: Any) -> list[str]:
@@ -186,9 +170,12 @@ def _subgroup_finding(model: Any) -> list[str]:
             f"RefinedSCEHG found {_sizes(model)}.",
             f"The evidence is clear. {gap}, safely above the 3.5 that one peak can give.",
         ]
+    doubts = [] if model.gaps_.clear.all() else [f"{gap}, which a continuum can give among so few."]
+    if getattr(model, "recurrence_", 1) < ENOUGH_RECURRENCE:
+        doubts.append(f"The clusters recur in under {ENOUGH_RECURRENCE:.0%} of subsamples.")
     return [
         f"RefinedSCEHG found suggestive evidence of {_sizes(model)}.",
-        f"{gap}, which a continuum can give among so few. Confirm the clusters in a second cohort.",
+        " ".join([*doubts, "Confirm the clusters in a second cohort."]),
     ]
 
 
@@ -197,7 +184,7 @@ def _axes_finding(stability: Any, associations: pd.DataFrame | None) -> str:
     if not np.isnan(stability).all():
         recurring = [str(axis) for axis in np.flatnonzero(stability >= RECURS)]
         which = (
-            f"Axes {_joined(recurring)} recur" if len(recurring) > 1 else f"Axis {''.join(recurring)} recurs"
+            f"Axes {joined(recurring)} recur" if len(recurring) > 1 else f"Axis {''.join(recurring)} recurs"
         )
         sentence += f" {which if recurring else 'None clearly recurs'} in separate halves of the cohort."
     if associations is not None:
@@ -205,35 +192,3 @@ def _axes_finding(stability: Any, associations: pd.DataFrame | None) -> str:
         for row in clear.drop_duplicates("axis").head(2).sort_values("axis").itertuples():
             sentence += f" Axis {row.axis} follows {row.covariate} ({row.measure} = {row.strength:.2f})."
     return sentence
-
-
-def _phenotype_finding(model: Any, cohort: Cohort, associations: pd.DataFrame | None) -> list[str]:
-    if associations is None or (tested := associations.dropna(subset="p_value")).empty:
-        return []
-    # Bonferroni's threshold, or the smallest p-value that the permutations can give.
-    clear = tested[tested.p_value <= max(0.05 / len(tested), 1 / (PERMUTATIONS + 1))]
-    if clear.empty:
-        return [f"No phenotype shows a clear association with the clusters ({len(tested)} compared)."]
-    rows = clearest_first(clear).itertuples()
-    names = [
-        f"{row.covariate} ({row.strength:.2f}{f' in {row.n_subjects} subjects' if row.n_missing else ''})"
-        for row in rows
-    ]
-    named = _joined(names) if len(names) <= MAX_NAMED else listing(names, MAX_NAMED)
-    sentences = [f"The clusters are associated with {named}; strengths run from 0 to 1."]
-    adjusted = getattr(model, "confounds_", [])
-    unadjusted = [name for name in clearest_first(clear).covariate if name not in adjusted]
-    if suspects := _site_columns(unadjusted, covariate_table(cohort)):
-        sentences.append(
-            "So they may reflect how the scans were made, rather than the subjects. "
-            f"To check, use --method refined --adjust {shlex.join([*adjusted, *suspects])}."
-        )
-    return sentences
-
-
-def _site_columns(names: list[str], table: pd.DataFrame) -> list[str]:
-    """The user's own column for the site, by its name or by matching the folders; else the scans' own."""
-    codes = {name: pd.factorize(column)[0].tolist() for name, column in table.items()}
-    own = [name for name in names if SITE.search(name)]
-    own += [name for name in names if name not in DERIVED and codes[name] == codes.get("scan_folder")]
-    return own[:1] or [name for name in DERIVED if name in names]
