@@ -235,6 +235,8 @@ def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
             if options.power:
                 _say("Planting subgroups, to see what could have been found.")
                 power = model.power(cohort, confounds)
+            if model.n_clusters_ > 1:
+                _say("Fitting again with other choices, to see whether the clusters survive.")
     settings = _settings(options, reading) | {"kinds": kinds}
     _conclude(options.out, save_results(options.out, model, cohort, options.force, doubts, settings, power))
 
@@ -295,7 +297,8 @@ def _settings(options: argparse.Namespace, reading: dict[str, Any]) -> dict[str,
 
 def _conclude(folder: Path, run: dict[str, Any]) -> None:
     _say("\n" + "\n".join(run["finding"]))
-    _say(f"\nOpen {folder / 'report.html'}. Beside it: {', '.join(run['outputs'][1:])}.")
+    others = ", ".join(name for name in run["outputs"][1:] if not name.startswith("figure_"))
+    _say(f"\nOpen {folder / 'report.html'}. Beside it: {others}, and each figure as PDF and PNG.")
 
 
 def _demo(options: argparse.Namespace, doubts: list[str]) -> None:

@@ -25,7 +25,7 @@ from ..plots import (
 from ..plots.follow_up import plot_shares
 from ..plots.networks import MAX_EDGES, MAX_NAMES
 from ..plots.style import NEGATIVE, PALETTE, POSITIVE, groups, n_shown
-from .figures import brain_views, overview, picture, report_style
+from .figures import MAX_GAPS, MAX_NETWORKS, MAX_PHENOTYPE_PLOTS, Figures, report_style
 from .grammar import counted, figure
 from .methods import methods
 from .phenotypes import clearest_first
@@ -33,17 +33,14 @@ from .tables import has_follow_up, is_refined, shown_names
 from .words import RECURS, power_finding
 
 MAX_ROWS = 12
-MAX_NETWORKS = 6
-MAX_GAPS = 3
 MAX_DIFFERENCES = 40  # lines; the largest of many are all long and thick, and would hide each other
-MAX_PHENOTYPE_PLOTS = 4
 MAX_CATEGORIES = 6
 MAX_LISTED = 3  # edges and phenotypes of an axis
 Tables = dict[str, pd.DataFrame]
 
 
-def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables) -> str:
-    """Return the report's HTML. `run` is the content of run.json."""
+def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables, figures: Figures) -> str:
+    """Return the report's HTML. `run` is the content of run.json, and `figures` gathers the drawings."""
     shown, several = min(n_shown(model.labels_), MAX_NETWORKS), model.n_clusters_ > 1
     limit = float(np.abs(model.networks_[:shown]).max())
     power = tables.get("power.csv")
@@ -56,31 +53,42 @@ def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables)
             max_edges=MAX_EDGES,
             large=len(cohort.regions) > MAX_NAMES,
             sizes=several
-            and picture(plot_sizes, model, size=(4.6, _height(model, 0.7)), margins=(0.9, 0.3, 0.4, 0.05)),
+            and figures.picture(
+                "sizes", plot_sizes, model, size=(4.6, _height(model, 0.7)), margins=(0.9, 0.3, 0.4, 0.05)
+            ),
             clusters=_clusters(model),
             survival=tables["survival.csv"].to_dict("records") if "survival.csv" in tables else None,
-            gaps=(gaps := _gaps(model)),
-            subjects=not gaps and picture(plot_subjects, model, margins=(0.35, 0.35, 1.1, 0.1)),
-            comembership=several and picture(plot_comembership, model, margins=(0.3, 0.35, 1, 0.1)),
+            gaps=(gaps := _gaps(figures, model)),
+            subjects=not gaps
+            and figures.picture("subjects", plot_subjects, model, margins=(0.35, 0.35, 1.1, 0.1)),
+            comembership=several
+            and figures.picture("comembership", plot_comembership, model, margins=(0.3, 0.35, 1, 0.1)),
             networks=[
-                _network(model.networks_[k], cohort, limit, "Partial correlation") for k in range(shown)
+                _network(figures, f"network_{k}", model.networks_[k], cohort, limit, "Partial correlation")
+                for k in range(shown)
             ],
-            differences=_differences(model, cohort, shown),
-            correlations=_correlations(model, cohort, tables) if has_follow_up(model) and several else None,
-            axes=_axes(model, cohort, tables) if has_follow_up(model) else None,
+            differences=_differences(figures, model, cohort, shown),
+            correlations=_correlations(figures, model, cohort, tables)
+            if has_follow_up(model) and several
+            else None,
+            axes=_axes(figures, model, cohort, tables) if has_follow_up(model) else None,
             power=power is not None
             and {
-                "plot": picture(plot_power, power, size=(4.6, 2.6), margins=(0.75, 0.5, 0.2, 0.15)),
+                "plot": figures.picture(
+                    "power", plot_power, power, size=(4.6, 2.6), margins=(0.75, 0.5, 0.2, 0.15)
+                ),
                 "rows": power.to_dict("records"),
                 "finding": power_finding(power),
             },
-            tuning=picture(plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
-            phenotypes=_phenotypes(model, cohort, tables) if several else None,
+            tuning=figures.picture("tuning", plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
+            phenotypes=_phenotypes(figures, model, cohort, tables) if several else None,
             methods=methods(model, cohort, run["settings"], tables),
         )
 
 
-def render_prediction(fitted_sizes: list[int], cohort: Cohort, run: dict[str, Any], tables: Tables) -> str:
+def render_prediction(
+    fitted_sizes: list[int], cohort: Cohort, run: dict[str, Any], tables: Tables, figures: Figures
+) -> str:
     """Return the HTML of a second cohort's report."""
     placed = tables["labels.csv"]
     view = SimpleNamespace(labels_=placed.cluster.to_numpy(), axes_=tables["axes.csv"].iloc[:, 1:].to_numpy())
@@ -101,8 +109,8 @@ def render_prediction(fitted_sizes: list[int], cohort: Cohort, run: dict[str, An
             run,
             clusters=clusters,
             own=own,
-            axes=_axis_plots(view, cohort, tables.get("axis_associations.csv")),
-            phenotypes=_phenotypes(view, cohort, tables) if placed.cluster.nunique() > 1 else None,
+            axes=_axis_plots(figures, view, cohort, tables.get("axis_associations.csv")),
+            phenotypes=_phenotypes(figures, view, cohort, tables) if placed.cluster.nunique() > 1 else None,
         )
 
 
@@ -141,27 +149,39 @@ def _clusters(model: Any) -> list[dict[str, Any]]:
     return rows
 
 
-def _gaps(model: Any) -> list[dict[str, Any]]:
+def _gaps(figures: Figures, model: Any) -> list[dict[str, Any]]:
     rows = model.gaps_.head(MAX_GAPS).to_dict("records") if hasattr(model, "gaps_") else []
     return [
-        row | {"plot": picture(plot_gap, model, gap, size=(4.6, 2.6), margins=(0.6, 0.5, 1.1, 0.1))}
+        row
+        | {
+            "plot": figures.picture(
+                f"gap_{gap}", plot_gap, model, gap, size=(4.6, 2.6), margins=(0.6, 0.5, 1.1, 0.1)
+            )
+        }
         for gap, row in enumerate(rows)
     ]
 
 
 def _network(
-    network: Floats, cohort: Cohort, limit: float, label: str, lines: int = MAX_EDGES, signed: bool = True
+    figures: Figures,
+    name: str,
+    network: Floats,
+    cohort: Cohort,
+    limit: float,
+    label: str,
+    lines: int = MAX_EDGES,
+    signed: bool = True,
 ) -> dict[str, Any]:
     return {
-        "overview": overview(network, cohort, limit, label, lines, signed),
-        "brain": brain_views(network, cohort, limit, lines),
+        "overview": figures.overview(name, network, cohort, limit, label, lines, signed),
+        "brain": figures.brain_views(name, network, cohort, limit, lines),
         "lines": lines,
         "edges": int(np.count_nonzero(np.triu(network))),
         "limit": limit,
     }
 
 
-def _differences(model: Any, cohort: Cohort, shown: int) -> dict[str, Any] | None:
+def _differences(figures: Figures, model: Any, cohort: Cohort, shown: int) -> dict[str, Any] | None:
     """The edges that `RefinedSCEHG` found to differ; for `SCEHG`, those that only some clusters have."""
     if shown < 2:
         return None
@@ -183,14 +203,20 @@ def _differences(model: Any, cohort: Cohort, shown: int) -> dict[str, Any] | Non
         for a, b in pairs[np.argsort(-np.abs(gaps[*pairs.T]), kind="stable")[:MAX_ROWS]]
     ]
     return _network(
-        gaps, cohort, float(np.abs(gaps).max()), "Difference" if shown == 2 else "Range", signed=shown == 2
+        figures,
+        "differences",
+        gaps,
+        cohort,
+        float(np.abs(gaps).max()),
+        "Difference" if shown == 2 else "Range",
+        signed=shown == 2,
     ) | {
         "count": len(pairs),
         "rows": rows,
     }
 
 
-def _correlations(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
+def _correlations(figures: Figures, model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
     pairs, means = tables["correlation_differences.csv"], model.correlations_
     if pairs.empty:
         return {"count": 0}
@@ -200,7 +226,14 @@ def _correlations(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
     largest = pairs.nlargest(MAX_ROWS, "effect_size")
     by_network = tables.get("differences_by_network.csv")
     return _network(
-        effects, cohort, float(np.abs(effects).max()), "Cohen's d", MAX_DIFFERENCES, len(means) == 2
+        figures,
+        "correlations",
+        effects,
+        cohort,
+        float(np.abs(effects).max()),
+        "Cohen's d",
+        MAX_DIFFERENCES,
+        len(means) == 2,
     ) | {
         "count": len(pairs),
         "rows": largest.assign(a=largest.region_a.map(names), b=largest.region_b.map(names)).to_dict(
@@ -212,11 +245,17 @@ def _correlations(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
         .to_dict("records"),
         "networks": by_network is not None
         and len(set(by_network.network_a)) <= 2 * MAX_ROWS
-        and picture(plot_shares, by_network, size=(4.6, 3.7), margins=(1.1, 1.05, 0.85, 0.05)),
+        and figures.picture(
+            "correlations_by_network",
+            plot_shares,
+            by_network,
+            size=(4.6, 3.7),
+            margins=(1.1, 1.05, 0.85, 0.05),
+        ),
     }
 
 
-def _axes(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
+def _axes(figures: Figures, model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
     names, found, rows = shown_names(cohort), tables.get("axis_associations.csv"), []
     a, b = np.triu_indices(len(names), 1)
     for axis, loadings in enumerate(model.axis_loadings_[:, a, b]):
@@ -230,10 +269,10 @@ def _axes(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
                 "phenotypes": clear[:MAX_LISTED],
             }
         )
-    return _axis_plots(model, cohort, found) | {"rows": rows, "recurs": RECURS}
+    return _axis_plots(figures, model, cohort, found) | {"rows": rows, "recurs": RECURS}
 
 
-def _axis_plots(model: Any, cohort: Cohort, found: pd.DataFrame | None) -> dict[str, Any]:
+def _axis_plots(figures: Figures, model: Any, cohort: Cohort, found: pd.DataFrame | None) -> dict[str, Any]:
     """The first two axes, and the clearest association of each of a few."""
     right = 1.1 if model.labels_.any() else 0.15
     plots = []
@@ -246,10 +285,19 @@ def _axis_plots(model: Any, cohort: Cohort, found: pd.DataFrame | None) -> dict[
             values = columns[row["covariate"]]
             plots.append(
                 row
-                | {"plot": picture(plot_axes, model, values, row["axis"], margins=(0.95, 0.5, right, 0.3))}
+                | {
+                    "plot": figures.picture(
+                        f"axis_phenotype_{len(plots)}",
+                        plot_axes,
+                        model,
+                        values,
+                        row["axis"],
+                        margins=(0.95, 0.5, right, 0.3),
+                    )
+                }
             )
     return {
-        "plot": picture(plot_axes, model, margins=(0.65, 0.5, right, 0.3)),
+        "plot": figures.picture("axes", plot_axes, model, margins=(0.65, 0.5, right, 0.3)),
         "plots": plots,
         "tested": 0 if found is None else len(found),
     }
@@ -259,14 +307,21 @@ def _clear(found: pd.DataFrame) -> pd.DataFrame:
     return found[found.q_value <= 0.05].sort_values("p_value", kind="stable")
 
 
-def _phenotypes(model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any] | None:
+def _phenotypes(figures: Figures, model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any] | None:
     if "associations.csv" not in tables:
         return None
     table = clearest_first(tables["associations.csv"])
     columns, size = described(covariate_table(cohort), len(cohort.subjects)), (4.6, _height(model, 1.05))
     plots = {
-        name: picture(plot_phenotype, model, columns[name], size=size, margins=(0.9, 0.45, 1.2, 0.3))
-        for name in table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS]
+        name: figures.picture(
+            f"phenotype_{rank}",
+            plot_phenotype,
+            model,
+            columns[name],
+            size=size,
+            margins=(0.9, 0.45, 1.2, 0.3),
+        )
+        for rank, name in enumerate(table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS])
     }
     clusters = range(min(n_shown(model.labels_), MAX_NETWORKS))
     rows = [

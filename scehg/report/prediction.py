@@ -12,6 +12,7 @@ from ..core.errors import InputError
 from ..core.validation import check_series
 from ..io import Cohort
 from ..io.decode.spreadsheets import to_csv
+from .figures import Figures
 from .folder import check_folder
 from .page import render_prediction
 from .results import OUTPUTS, check_cohort, cohort_record, plain, write_folder
@@ -69,8 +70,8 @@ def save_prediction(
         }
     )
     texts = {name: to_csv(table) for name, table in tables.items()}
-    texts["report.html"] = render_prediction(subtypes.sizes, cohort, run, tables)
-    write_folder(folder, texts, run, cohort, force)
+    texts["report.html"] = render_prediction(subtypes.sizes, cohort, run, tables, figures := Figures())
+    write_folder(folder, texts, figures, run, cohort, force)
     return dict(run)
 
 

@@ -20,6 +20,7 @@ from ..io.decode.spreadsheets import to_csv
 from ..io.inputs import reading_to_keep, scan_lengths
 from ..io.subjects.table_file import table_text
 from .earlier import sealed, unchanged_outputs
+from .figures import FIGURES, Figures
 from .folder import check_folder, replace_files
 from .methods import steps_not_run
 from .page import render_page
@@ -36,7 +37,7 @@ TABLES = (
     *("axes", "axis_edges", "axis_associations", "survival", "cluster_phenotypes"),
 )
 SCANS = "scans.csv"
-OUTPUTS = ("run.json", "report.html", MODEL, SCANS, *(f"{name}.csv" for name in TABLES))
+OUTPUTS = ("run.json", "report.html", MODEL, SCANS, *(f"{name}.csv" for name in TABLES), *FIGURES)
 LIBRARIES = ("numpy", "scipy", "sklearn", "numba", "pandas")
 
 
@@ -49,7 +50,7 @@ def save_results(
     settings: Mapping[str, Any] | None = None,
     power: pd.DataFrame | None = None,
 ) -> dict[str, Any]:
-    """Write what `scehg fit` writes: the tables, run.json and report.html, all together or not at all.
+    """Write what `scehg fit` writes: tables, figures, run.json and report.html, together or not at all.
 
     Parameters
     ----------
@@ -83,8 +84,8 @@ def save_results(
         "outputs": ["report.html", *tables, *stored, "run.json"],
     }
     texts = {name: to_csv(table) for name, table in tables.items()}
-    texts["report.html"] = render_page(model, cohort, run, tables)
-    write_folder(folder, {**texts, **stored}, run, cohort, force)
+    texts["report.html"] = render_page(model, cohort, run, tables, figures := Figures())
+    write_folder(folder, {**texts, **stored}, figures, run, cohort, force)
     return run
 
 
@@ -97,9 +98,14 @@ def check_cohort(cohort: Any) -> None:
 
 
 def write_folder(
-    folder: Path, contents: Mapping[str, str | bytes], run: dict[str, Any], cohort: Cohort, force: bool
+    folder: Path,
+    contents: Mapping[str, str | bytes],
+    figures: Figures,
+    run: dict[str, Any],
+    cohort: Cohort,
+    force: bool,
 ) -> None:
-    """Put `contents` and then run.json in place of an earlier result. What this run read is never deleted."""
+    """Put the files, run.json last, in place of an earlier result. What this run read is never deleted."""
     check_folder(folder, OUTPUTS, force)
     read = [*cohort.tables, *(file["path"] for file in cohort.files if file["used"])]
     if (scans := cohort.scan_table) is not None:
@@ -108,7 +114,8 @@ def write_folder(
         contents = {**contents, SCANS: table_text(scans, folder / SCANS)}
         run["outputs"].insert(-1, SCANS)
         read += list(scans["path"][scans["skip"] == ""])
-    files = {
+    run["outputs"][-1:-1] = figures.files
+    files = figures.files | {
         name: content.encode(errors="backslashreplace") if isinstance(content, str) else content
         for name, content in contents.items()
     }
