@@ -25,7 +25,7 @@ def level_mean_connectivity(correlations: Floats, labels: Ints) -> None:
     low, high = (correlations[labels == k].mean(axis=0) for k in (by_cluster.argmin(), by_cluster.argmax()))
     weights = _signal_weights(low, high)
     for matrix, mean in zip(correlations, means, strict=True):
-        # Regions are scaled to unit variance, so one that has much of the signal already gains less from more.
+        # Regions are scaled to unit variance, so those that already have much of the signal gain less.
         present = _share_for(mean, low, weights)
         own = weights / np.sqrt(1 - present + present * weights**2)
         matrix[:] = _mixed(matrix, own, _share_for(means.max(), matrix, own))

@@ -158,7 +158,7 @@ def _refined_methods(model: Any, matrices: bool, group_column: str | None) -> li
     if matrices:
         prepared = "Matrices cannot be prewhitened. Each subject's"
     sentences = [
-        "Subjects were clustered by RefinedSCEHG, that package's extension of SCEHG (Liu et al., 2023).",
+        "Subjects were clustered by RefinedSCEHG, the scehg package's extension of SCEHG (Liu et al., 2023).",
         f"{prepared} correlation matrix was mapped to the tangent space at the cohort's mean.",
         *_design(model, group_column),
         _search(model),

@@ -28,7 +28,7 @@ from ..plots.style import NEGATIVE, PALETTE, POSITIVE, groups, n_shown
 from .figures import MAX_GAPS, MAX_NETWORKS, MAX_PHENOTYPE_PLOTS, Figures, report_style
 from .grammar import counted, figure
 from .methods import methods
-from .phenotypes import clearest_first
+from .phenotypes import clearest_first, usual_causes
 from .tables import has_follow_up, is_refined, shown_names
 from .words import RECURS, power_finding
 
@@ -275,7 +275,7 @@ def _axes(figures: Figures, model: Any, cohort: Cohort, tables: Tables) -> dict[
 def _axis_plots(figures: Figures, model: Any, cohort: Cohort, found: pd.DataFrame | None) -> dict[str, Any]:
     """The first two axes, and the clearest association of each of a few."""
     right = 1.1 if model.labels_.any() else 0.15
-    plots = []
+    plots: list[dict[str, Any]] = []
     if found is not None:
         columns = described(covariate_table(cohort), len(cohort.subjects))
         best = (
@@ -323,10 +323,11 @@ def _phenotypes(figures: Figures, model: Any, cohort: Cohort, tables: Tables) ->
         )
         for rank, name in enumerate(table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS])
     }
-    clusters = range(min(n_shown(model.labels_), MAX_NETWORKS))
+    clusters, causes = range(min(n_shown(model.labels_), MAX_NETWORKS)), usual_causes(table.covariate)
     rows = [
         row | {"profile": _profile(tables.get("cluster_phenotypes.csv"), row["covariate"], clusters)}
-        for row in table.head(MAX_ROWS).to_dict("records")
+        for rank, row in enumerate(table.to_dict("records"))
+        if rank < MAX_ROWS or row["covariate"] in causes  # a reader looks for those even if they are weak
     ]
     return {"rows": rows, "plots": plots, "clusters": clusters}
 

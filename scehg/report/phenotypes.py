@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.errors import listing
 from ..covariates import PERMUTATIONS, associations, described
 from ..io import Cohort
 from ..io.inputs import covariate_table
@@ -38,7 +37,7 @@ DERIVED = {
 def cluster_profiles(labels: Any, known: pd.DataFrame, tested: pd.DataFrame) -> pd.DataFrame:
     """Give each cluster's share of every category, or its mean, for the `tested` rows of the associations."""
     kinds = dict(zip(tested.covariate, tested.kind, strict=True))
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name, column in described(known[list(kinds)], len(labels), kinds).items():
         clusters = column.dropna().groupby(np.asarray(labels)[column.notna()])
         if kinds[name] == "number":
@@ -56,6 +55,11 @@ def clearest_first(table: pd.DataFrame) -> pd.DataFrame:
     """Sort associations by p-value, and then by strength, which counts for less where many values lack."""
     known = table.n_subjects / (table.n_subjects + table.n_missing)
     return table.iloc[np.lexsort((-table.strength * known, table.p_value))]
+
+
+def usual_causes(names: Iterable[str]) -> list[str]:
+    """The columns that are named as a site or as head motion."""
+    return [name for name in names if _named(SITE, [name]) or _named(MOTION, [name])]
 
 
 def phenotype_finding(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFrame]) -> list[str]:
@@ -86,7 +90,7 @@ def phenotype_finding(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFr
 def _associated(
     clear: pd.DataFrame, profiles: pd.DataFrame, known: pd.DataFrame, adjusted: list[str]
 ) -> list[str]:
-    """Only a column's own name makes it a site or motion: folders and lengths can follow the diagnosis too."""
+    """Only its own name makes a column the site or motion: folders and lengths can follow a diagnosis."""
     codes = {name: pd.factorize(known[name])[0].tolist() for name in clear.covariate}
     own = [codes[name] for name in codes if name not in DERIVED]
     names = [name for name in codes if name not in DERIVED or codes[name] not in own]  # a copy adds nothing
@@ -101,12 +105,14 @@ def _associated(
     if site or motion:
         others = clear.covariate[(clear.kind == "category") & ~clear.covariate.isin(DERIVED)]
         tied = _tied_to(known[site[0]], known[[n for n in others if not _named(SITE, [n])]]) if site else []
-        check = f"add --adjust {shlex.join([*site, *motion])}"
-        advice = f"To check, use --method refined and {check}."
+        options = f"--method refined --adjust {shlex.join([*site, *motion])}"
+        options += ", besides your present adjustments" * bool(adjusted)
+        advice = f"Check with {options}."
         if tied:
             advice = (
-                f"In this cohort {site[0]} can hardly be told from {listing(tied)}, so adjusting for the "
-                f"site would remove that too. Only if you do not study that, {check} (--method refined)."
+                f"In this cohort {site[0]} can hardly be told from {joined(tied, MAX_NAMED)}, so adjusting for "
+                f"the site would remove such differences too. If you do not study them, check with "
+                f"{options}."
             )
         sentences.append(
             f"As they follow {joined([*site, *motion])}, they may reflect how the scans were made rather "
@@ -126,17 +132,26 @@ def _described(association: pd.Series, profiles: pd.DataFrame) -> str:
         rows.cluster
     ).any().sum() > 1:  # a lone subject is 0% or 100% of anything
         rows = rows[rows.n_subjects > 1]
-    if association.kind == "category":
+    if association.kind == "number":
+        rows = rows.sort_values("mean", ascending=False, kind="stable")
+        parts = [f"{figure(row.mean)} in cluster {row.cluster}" for row in rows.itertuples()]
+        values = f"The mean of {name} is {_span(parts)}"
+    elif (commonest := rows.loc[rows.groupby("cluster").share.idxmax()]).category.nunique() > 2:
+        parts = [
+            f"{row.category} in cluster {row.cluster} ({row.share:.0%})" for row in commonest.itertuples()
+        ]
+        values = f"The commonest {name} is {joined(parts, MAX_CLUSTERS)}"
+    else:  # the category whose share differs most
         category = rows.groupby("category").share.agg(np.ptp).round(9).idxmax()
         rows = rows[rows.category == category].sort_values("share", ascending=False, kind="stable")
-        start = f"Subjects whose {name} is {category} make up"
         parts = [f"{row.share:.0%} of cluster {row.cluster}" for row in rows.itertuples()]
-    else:
-        rows, start = rows.sort_values("mean", ascending=False, kind="stable"), f"The mean of {name} is"
-        parts = [f"{figure(row.mean)} in cluster {row.cluster}" for row in rows.itertuples()]
-    values = joined(parts) if len(parts) <= MAX_CLUSTERS else f"between {parts[-1]} and {parts[0]}"
+        values = f"Subjects whose {name} is {category} make up {_span(parts)}"
     among = f", among the {association.n_subjects} subjects with a value" if association.n_missing else ""
-    return f"{start} {values} ({association.measure} = {association.strength:.2f}{among})."
+    return f"{values} ({association.measure} = {association.strength:.2f}{among})."
+
+
+def _span(falling: list[str]) -> str:
+    return joined(falling) if len(falling) <= MAX_CLUSTERS else f"between {falling[-1]} and {falling[0]}"
 
 
 def _named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:

@@ -157,7 +157,8 @@ def _refined_finding(model: Any) -> list[str]:
 
 def _survival_finding(table: pd.DataFrame) -> list[str]:
     failed = list(table.check[~table.survives])
-    return [f"The clusters do not survive {joined(failed, last='or')}."] if failed else []
+    verb = "do not survive" if table.n_clusters[0] == 2 else "do not all survive"
+    return [f"The clusters {verb} {joined(failed, last='or')}."] if failed else []
 
 
 def _subgroup_finding(model: Any) -> list[str]:
