@@ -1,12 +1,14 @@
 """Whether a second cohort, clustered on its own, has the first one's subtypes."""
 
 from dataclasses import dataclass
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.optimize import linear_sum_assignment
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints, upper_triangle
 from ..core.validation import generator
 from ..covariates import Groups
 from ..scores import clustering_scores
@@ -16,6 +18,9 @@ from .subjects import own_features
 
 ENOUGH_SUBJECTS = 10  # two subgroups of five
 ENOUGH_AGREEMENT = 0.5  # halfway from chance to identity
+MOST_SHARED = 0.1  # of a second cohort; so few of the first one's subjects cannot make a subgroup recur alone
+BITS_A_SCAN = 64  # a new scan is then taken for a fitted one about once in 30 million
+N_FLIPS = 999
 
 
 @dataclass(frozen=True)
@@ -25,13 +30,15 @@ class Replication:
     Attributes
     ----------
     replicates : True if both cohorts have subgroups by their own test, and `arand` is at least 0.5.
-        None if there is nothing to tell: the fit has one cluster, or the second cohort is too small.
+        None if there is nothing to tell: the fit has one cluster, or the second cohort is too small or
+        overlaps the first.
     verdict : that, with its reason, in a sentence.
     n_clusters, p_value : what the second cohort's own search found.
     labels : its own clusters. If it has none, it is cut into as many as the fit has, for the figures below.
     arand : the adjusted Rand index of those labels with the predicted ones.
     map_agreement : the correlation, over pairs of regions, between the two cohorts' differences between
         matched clusters. Two cuts of one continuum also agree, so neither figure is enough alone.
+    shared : the subjects whose scans were recognised as ones that had been fitted.
     """
 
     replicates: bool | None
@@ -41,6 +48,7 @@ class Replication:
     labels: Ints | None = None
     arand: float | None = None
     map_agreement: float | None = None
+    shared: tuple[str, ...] = ()
 
 
 def compare(
@@ -86,3 +94,37 @@ def compare(
     if reasons := [reason for reason, holds in objections.items() if holds]:
         verdict = f"The clusters do not replicate as subtypes: {', and '.join(reasons)}."
     return Replication(not reasons, verdict, count, own.p_value, labels, arand, agreement)
+
+
+def scan_filter(correlations: Floats) -> Bools:
+    """A Bloom filter: one field of bits in which each scan sets a few. It can tell a scan, but holds none."""
+    bits = np.zeros(BITS_A_SCAN * len(correlations), dtype=bool)
+    bits[_checksums(correlations) % len(bits)] = True
+    return bits
+
+
+def are_in_filter(correlations: Floats, bits: Bools) -> Bools:
+    """Which scans went into `scan_filter`, whatever they are called now."""
+    return np.asarray(bits[_checksums(correlations) % len(bits)].all(axis=1))
+
+
+def _checksums(correlations: Floats) -> Ints:
+    """Eight numbers for each scan, from 20 digits of its correlations that a change of file format keeps."""
+    rows = []
+    for edges in map(upper_triangle, correlations):
+        sums = [part.sum() / len(part) ** 0.5 for part in np.array_split(edges, min(10, len(edges)))]
+        digits = np.round(sums, 20 // len(sums)) + 0.0  # adding zero turns -0.0 into 0.0
+        rows.append(np.frombuffer(sha256(digits.astype("<f8").tobytes()).digest(), "<u4"))
+    return np.array(rows)
+
+
+def fits_too_well(features: Floats, columns: Floats, centres: Floats, groups: Groups) -> bool:
+    """Whether a cohort's errors from the fit's `centres` cancel better than those of new subjects could.
+
+    The fitted subjects' errors sum to zero in each of the `columns`, which code clusters and confounds. New
+    subjects' errors cancel no better than with random signs, so one cohort in a thousand at most does this.
+    """
+    errors, basis = features - columns @ centres, orth(columns)
+    products = groups.sums(groups.sums(errors @ errors.T * (basis @ basis.T)).T)
+    signs = np.random.default_rng(0).choice([-1, 1], (N_FLIPS, groups.count))
+    return bool(products.sum() < (1 - 1e-9) * (signs @ products * signs).sum(axis=1).min())

@@ -1,20 +1,20 @@
 """What a fit knows of its clusters, without any subject's data: enough to meet a second cohort."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, ScehgWarning
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import InputError, ScehgWarning, listing
 from ..core.parallel import own_threads
 from ..core.validation import Checked, check_series
-from ..covariates import ConfoundCoder
+from ..covariates import ConfoundCoder, Groups
 from .known import groups_of, subject_table
-from .replication import Replication, compare
+from .replication import MOST_SHARED, Replication, are_in_filter, compare, fits_too_well
 from .subjects import correlations_of, lengths_of, tangent_features
 from .typical import Typical
 
@@ -39,6 +39,7 @@ class Subtypes:
     typical: Typical
     reading: dict[str, Any] = field(default_factory=dict)  # how the command line read the cohort
     tamed: bool = False  # whether spikes were, which releases up to 1.1.0 did not do
+    fitted_scans: Bools | None = None  # their `scan_filter`, which releases up to 1.2.1 did not keep
 
     def place(self, X: Any, confounds: Any = None, n_jobs: int | None = None) -> pd.DataFrame:
         """See `RefinedSCEHG.place`."""
@@ -83,17 +84,43 @@ class Subtypes:
         with own_threads(n_jobs):
             correlations = correlations_of(cohort, n_jobs, True, self.regions, self.tamed)
             features = tangent_features(correlations, self.whitener, n_jobs, False)
+            # Before centring, which makes anyone's errors cancel.
+            shared, objection = (
+                self._overlap(cohort, correlations, features, design, related) if compared else ((), "")
+            )
             self._centre_unseen(features, design, table)
             placed = self._table(features, design, cohort)
             if not compared:
                 return placed, None
+            if objection:
+                verdict = f"This is no test of replication: {objection}. That takes a cohort of new subjects."
+                return placed, Replication(None, verdict, shared=shared)
             del features
             own_design = ConfoundCoder(table[self.coder.names], self.coder.kinds).design(
                 table, cohort.subjects
             )
             labels: Ints = placed.cluster.to_numpy()
             arguments = correlations, sum(lengths_of(cohort)), own_design, related, labels
-            return placed, compare(*arguments, self.maps, self.supported, self.level, random_state, n_jobs)
+            found = compare(*arguments, self.maps, self.supported, self.level, random_state, n_jobs)
+        remark = f" The fit already had {listing(shared)}." if shared else ""
+        return placed, replace(found, verdict=found.verdict + remark, shared=shared)
+
+    def _overlap(
+        self, cohort: Checked, correlations: Floats, features: Floats, design: Floats, related: Groups
+    ) -> tuple[tuple[str, ...], str]:
+        """The subjects whom the fit had too, and the reason, if any, why the cohort is not a new one."""
+        seen = False if self.fitted_scans is None else are_in_filter(correlations, self.fitted_scans)
+        shared = tuple(cohort.subjects[row] for row in np.flatnonzero(seen))
+        if len(shared) > MOST_SHARED * len(features):
+            return (
+                shared,
+                f"the fit already had {len(shared)} of these {len(features)} scans ({listing(shared, 3)})",
+            )
+        labels = self._table(features, design, cohort).cluster
+        columns = np.column_stack([np.eye(len(self.sizes))[labels], design[:, 1:]])
+        if fits_too_well(features, columns, self.typical.centres, related):
+            return shared, "these subjects match the fit's means so closely that most seem to have been in it"
+        return shared, ""
 
     def _centre_unseen(self, features: Floats, design: Floats, table: pd.DataFrame) -> None:
         for name, levels in self.coder.categories.items():
