@@ -24,7 +24,7 @@ from .edges import EdgeModel, correlation_model, to_precisions
 from .features import cohort_mean, whitener
 from .known import check_known, subject_table
 from .power import power_curve
-from .replication import Replication
+from .replication import Replication, scan_filter
 from .subjects import correlations_of, lengths_of, tangent_features
 from .subtypes import Subtypes
 from .typical import fit_typical
@@ -130,6 +130,7 @@ class RefinedSCEHG(CohortClusterer):
             del features, unweighted
             maps = self._test_correlations(correlations, design, related)
             self._test_edges(correlations, design, related)
+            fitted_scans = scan_filter(correlations)
             to_precisions(correlations, lengths, reference)  # in place, as this is the largest array
         self.labels_, self.n_clusters_, self.p_value_ = found.labels, len(found.populations), found.p_value
         self.stability_, self.comembership_, self.tuning_ = found.stability, found.comembership, found.tuning
@@ -157,6 +158,7 @@ class RefinedSCEHG(CohortClusterer):
             maps=maps,
             typical=typical,
             tamed=True,
+            fitted_scans=fitted_scans,
         )
         self._local_causes = local_causes(found.features, found.labels) if self._subtypes.supported else []
         names = getattr(X, "region_names", cohort.regions)
