@@ -17,7 +17,8 @@ MAX_LEVELS = 10
 
 def plot_sizes(model: Any, ax: Axes | None = None) -> Axes:
     """Draw the number of subjects in each cluster. Lone subjects, and clusters past twelve, share a bar."""
-    names, colours, members = zip(*groups(model.labels_), strict=True)
+    sizes = model.sizes if hasattr(model, "sizes") else np.bincount(model.labels_)  # a stored model has these
+    names, colours, members = zip(*groups(np.repeat(np.arange(len(sizes)), sizes)), strict=True)
     ax = open_axes(ax)
     bars = ax.barh(names, [len(group) for group in members], color=colours, height=0.65)
     ax.bar_label(bars, padding=3)
@@ -50,7 +51,9 @@ def plot_subjects(model: Any, ax: Axes | None = None) -> Axes:
 def plot_gap(model: Any, gap: int = 0, ax: Axes | None = None) -> Axes:
     """Draw the left-out scores across a row of a `RefinedSCEHG`'s `gaps_`; the first is the least sure."""
     if not len(getattr(model, "gaps_", ())):
-        raise InputError("There is no gap to draw: that takes a RefinedSCEHG with two clusters or more.")
+        raise InputError(
+            "There is no gap to draw: that takes a fitted RefinedSCEHG with two clusters or more."
+        )
     check_number("gap", gap, 0, len(model.gaps_) - 1, integer=True)
     pair, scores = model.gaps_[["cluster_a", "cluster_b"]].iloc[gap].tolist(), model.gap_scores_[:, gap]
     parts = [scores[(model.labels_ == cluster) & ~np.isnan(scores)] for cluster in pair]
@@ -67,10 +70,10 @@ def plot_gap(model: Any, gap: int = 0, ax: Axes | None = None) -> Axes:
 
 def plot_comembership(model: Any, ax: Axes | None = None) -> Axes:
     """Draw how often each pair of subjects shared a cluster under resampling; grey if it is not known."""
-    order = np.argsort(model.labels_, kind="stable")
+    comembership, order = model.comembership_, np.argsort(model.labels_, kind="stable")
     ax = axes(ax)
     colours = colormaps["Purples"].with_extremes(bad="#c9ced4")
-    shares = model.comembership_[np.ix_(order, order)]
+    shares = comembership[np.ix_(order, order)]
     image = ax.imshow(shares, cmap=colours, vmin=0, vmax=1, interpolation="none")
     add_colorbar(ax, image, "Share of resamples together", [0, 0.5, 1])
     start, margin = -0.5, -0.5 - len(order) / 40

@@ -77,7 +77,7 @@ def save_results(
         tables["survival.csv"] = survival_table(model, cohort)
     run, stored = _record(model, cohort, settings or {}), {}
     if has_follow_up(model):
-        stored[MODEL] = model_bytes(model._subtypes, reading_to_keep(cohort, run["settings"]))
+        stored[MODEL] = model_bytes(model, cohort, reading_to_keep(cohort, run["settings"]))
     run |= {
         "finding": finding(model, cohort, tables),
         "warnings": list(dict.fromkeys(map(str, warnings))),
