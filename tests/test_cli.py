@@ -73,7 +73,7 @@ def test_the_demo_finds_its_groups(demos, method):
     assert set(zip(table.cluster, table.group, strict=True)) == {(0, "A"), (1, "B"), (2, "C")}
     finding = " ".join(record(demos[method])["finding"])
     assert "found 3 clusters of 12, 10 and 8 subjects" in finding
-    assert "associated with group (1.00);" in finding
+    assert "commonest group is A in cluster 0 (100%), B in cluster 1 (100%) and C in cluster 2" in finding
     assert "not diagnoses" in finding
     assert ('cannot say "no subgroups"' in finding) == (method == "scehg")
 
@@ -148,6 +148,14 @@ def test_the_same_command_writes_the_same_bytes(earlier):
     assert run(*command) == 0
     assert (contents(earlier), contents(earlier / "cohort")) == first
     assert not list(earlier.rglob("*.kept"))
+
+
+def test_force_removes_stale_figures_and_keeps_an_edited_one(earlier, scans):
+    (earlier / "figure_network_1.png").write_bytes(b"retouched")
+    (earlier / "figure_1.png").write_bytes(b"mine")
+    assert run("fit", scans, "--out", earlier, "--force", "--method", "refined", "--n-clusters", 1) == 0
+    others = {name: own for name, own in contents(earlier).items() if name not in record(earlier)["outputs"]}
+    assert others == {"figure_network_1.png.1.kept": b"retouched", "figure_1.png": b"mine"}
 
 
 def test_an_earlier_result_is_refused_before_reading(earlier, capsys):
@@ -297,7 +305,7 @@ def test_clusters_that_follow_the_scans_folder_are_given_away(tmp_path, capsys, 
         np.save(folder / "rest.npy", values[: 250 + number % 2])
     command = "fit", tmp_path / "scans", "--method", "refined", "--out"
     assert run(*command, tmp_path / "raw") == 0
-    assert "associated with scan_folder (1.00);" in capsys.readouterr().out
+    assert "scan_folder is north make up 100% of cluster 0 and 0% of cluster 1" in capsys.readouterr().out
     assert list(pd.read_csv(tmp_path / "raw/associations.csv").covariate) == ["scan_length", "scan_folder"]
     assert run(*command, tmp_path / "adjusted", "--adjust", "scan_folder") == 0
     assert record(tmp_path / "adjusted")["n_clusters"] == 1

@@ -84,6 +84,18 @@ def test_the_stored_model_places_as_the_estimator_does(home, tmp_path):
     )
 
 
+def test_the_fitted_scans_under_other_names_and_sites_are_no_replication(home, tmp_path, no_drawing):
+    (tmp_path / "scans").mkdir()
+    for number in FIRST[3:18]:
+        shutil.copy(home / "first" / f"{NAMES[number]}.csv", tmp_path / "scans" / f"{NAMES[55 - number]}.csv")
+    pd.read_csv(home / "people.csv").assign(Site="east").to_csv(tmp_path / "new.csv", index=False)
+    options = "--phenotypes", tmp_path / "new.csv", "--out", tmp_path / "out"
+    assert run("predict", home / "fit", tmp_path / "scans", *options) == 0
+    result = record(tmp_path / "out")
+    assert result["replication"]["replicates"] is None and len(result["replication"]["shared"]) == 15
+    assert "already had 15 of these 15 scans" in result["finding"][1]
+
+
 def test_the_model_holds_nothing_of_any_one_subject(home):
     with np.load(home / "fit" / "model.scehg", allow_pickle=False) as stored:
         assert not {size for array in stored.values() for size in array.shape} & {len(FIRST), 200}
@@ -182,6 +194,8 @@ EDITS = {
     "does not fit": lambda stored, header: stored.update(signatures=stored["signatures"][:1]),
     "positive definite": lambda stored, header: stored["whitener"].fill(0),
     "such reading": lambda stored, header: header["reading"].update(atlas="elsewhere.csv"),
+    "such scans": lambda stored, header: stored.update(fitted_scans=np.zeros(0, dtype=bool)),
+    "such networks": lambda stored, header: stored.update(networks_=np.zeros(3)),
     "such level": lambda stored, header: header.update(level=5),
     "such confounds": lambda stored, header: header["confounds"]["age"].update(scale=0),
     "more than the limit": lambda stored, header: stored.update(whitener=np.zeros(2**19)),

@@ -1,5 +1,7 @@
 """What follows a fit: differences, axes, a second cohort, and power."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,6 +142,25 @@ def test_only_the_same_subgroups_replicate(model):
     others = model.replicate(scans(np.column_stack([np.full((40, 4), 0.4), LOADS[:, 1:3] * 2]), seed=1))
     assert others.replicates is False and others.n_clusters == 2 and abs(others.map_agreement) < 0.3
     assert model.replicate(scans(LOADS[:5])).replicates is None
+
+
+def test_the_first_cohort_does_not_replicate_itself(model):
+    fitted, new = scans(LOADS), scans(LOADS, seed=1)
+    renamed = {f"other-{number}": scan.round(5) for number, scan in enumerate(fitted[::-1])}
+    for cohort, n_shared in (renamed, 40), (fitted[::3], 14), (fitted[::2] + new, 20):
+        found = model.replicate(cohort)
+        assert (found.replicates, len(found.shared)) == (None, n_shared) and "no test" in found.verdict
+    slight = model.replicate([*new, fitted[0]])
+    assert slight.replicates and slight.shared == ("40",) and "already had 40." in slight.verdict
+    assert model.replicate(new).shared == ()  # although both cohorts call their subjects 0 to 39
+
+
+def test_the_first_cohort_is_known_by_its_means_where_checksums_cannot_tell(model):
+    fitted, old = scans(LOADS), replace(model._subtypes, fitted_scans=None)
+    assert "no test" in model.replicate([scan[5:] for scan in fitted]).verdict
+    for cohort in fitted[::-1], fitted[5:35], fitted[:35] + scans(LOADS[35:], seed=1):
+        assert "no test" in old.replicate(cohort).verdict
+    assert all(old.replicate(scans(LOADS, seed)).replicates for seed in (1, 2, 3))
 
 
 def test_two_cuts_of_one_continuum_agree_and_do_not_replicate():

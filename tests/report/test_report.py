@@ -22,7 +22,7 @@ from scehg.io.regions.atlas import aal_regions, lobe_centres
 from scehg.report import save_results, to_networkx
 
 NAMES = ["<script>x</script>", "$\\frac{$", "=1+1", "{{ 7*7 }}", "额叶 & é", "_a\x01b", '"><img src=x>', "-L"]
-SECTIONS = "warnings clusters networks differences correlations axes phenotypes tuning methods cite"
+SECTIONS = "warnings clusters survival networks differences correlations axes phenotypes tuning methods cite"
 
 
 @pytest.fixture(scope="module")
@@ -64,6 +64,12 @@ def test_names_stay_text_in_the_page_and_its_figures(result):
     labels = {text.text for figure in figures for text in figure.iterfind(".//{*}text")}
     assert {*NAMES} - labels == {"_a\x01b"}
     assert "_a b" in labels
+
+
+def test_each_figure_is_saved_as_pdf_and_png(result):
+    count = (result / "report.html").read_text(encoding="utf-8").count("<img ")
+    for kind, start in ("pdf", b"%PDF"), ("png", b"\x89PNG"):
+        assert [path.read_bytes()[:4] for path in result.glob(f"figure_*.{kind}")] == [start] * count
 
 
 def test_the_manuals_reader_restores_the_names(result, cohort, read_table):

@@ -1,0 +1,87 @@
+"""What the finding says of phenotypes, and what it never advises."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scehg import Cohort, RefinedSCEHG, simulate_cohort
+from scehg.report.tables import result_tables
+from scehg.report.words import finding
+
+SERIES = simulate_cohort((24, 16), n_times=300, random_state=0).series
+SUBJECTS = [f"s{number}" for number in range(40)]
+CLUSTER = np.repeat([0, 1], [24, 16])
+DX = np.where(CLUSTER, "patient", "control")
+
+
+@pytest.fixture(scope="module")
+def model():
+    model = RefinedSCEHG().fit(SERIES)
+    assert list(model.labels_) == list(CLUSTER)
+    return model
+
+
+def told(model, columns, folders=(), series=SERIES):
+    files = [
+        {"path": f"{folder}/{subject}.csv", "subject": subject, "used": True}
+        for folder, subject in zip(folders, SUBJECTS, strict=False)
+    ]
+    cohort = Cohort(series, SUBJECTS, model.regions_, pd.DataFrame(columns, index=SUBJECTS), files=files)
+    tables = result_tables(model, cohort, {})
+    return " ".join(finding(model, cohort, tables)), tables.get("cluster_phenotypes.csv")
+
+
+def test_associations_are_given_as_shares_and_means(model):
+    dx = ["control"] * 18 + ["patient"] * 20 + ["control"] * 2
+    age = np.r_[np.linspace(8, 12, 24), np.nan, np.linspace(13, 17, 15)]
+    words, table = told(model, {"dx": dx, "age": age, "name": SUBJECTS})
+    strength = abs(np.corrcoef(CLUSTER, np.array(dx) == "control")[0, 1])
+    assert (
+        f"dx is control make up 75% of cluster 0 and 12% of cluster 1 (Cramér's V = {strength:.2f})" in words
+    )
+    assert "The mean of age is 15.0 in cluster 1 and 10.0 in cluster 0 (eta" in words
+    assert "among the 39 subjects with a value" in words and "descriptive" in words
+    shares = table.query("covariate == 'dx'").pivot(index="category", columns="cluster", values="share")
+    np.testing.assert_allclose(shares, pd.crosstab(np.array(dx), CLUSTER, normalize="columns"))
+    expected = pd.Series(age).groupby(CLUSTER).agg(["count", "mean", "std"])
+    np.testing.assert_allclose(table.query("covariate == 'age'")[["n_subjects", "mean", "sd"]], expected)
+    assert set(table.covariate) == {"dx", "age"}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"columns": {"dx": DX}, "folders": DX},
+        {"columns": {}, "folders": DX},
+        {
+            "columns": {"dx": DX},
+            "series": [scan[: 300 - 50 * k] for scan, k in zip(SERIES, CLUSTER, strict=True)],
+        },
+        {"columns": {"lesion_site": DX, "motion_sickness": DX}},
+    ],
+    ids=["folders and a column", "folders alone", "shorter scans", "a misleading name"],
+)
+def test_adjusting_for_the_diagnosis_is_never_advised(model, arguments):
+    words, _ = told(model, **arguments)
+    assert "are associated with" in words and "adjust" not in words.lower()
+
+
+def test_a_site_is_advised_unless_it_would_take_another_column_with_it(model):
+    site = np.where(CLUSTER, "north", "south")
+    assert "Check with --method refined --adjust SITE_ID." in told(model, {"SITE_ID": site}, site)[0]
+    words, _ = told(model, {"dx": DX, "SITE_ID": site})
+    assert "SITE_ID can hardly be told from dx" in words and "Check with" not in words
+
+
+@pytest.mark.parametrize(
+    ("names", "lacking"),
+    [
+        ([], "head motion or site"),
+        (["age", "Scanner"], "head motion"),
+        (["meanFD"], "site"),
+        (["func_mean_fd", "SITE_ID"], None),
+    ],
+)
+def test_a_missing_motion_or_site_column_is_pointed_out(model, names, lacking):
+    words, _ = told(model, dict.fromkeys(names, np.arange(40) % 2))
+    assert f"No column for {lacking} was given" in words if lacking else "No column" not in words
