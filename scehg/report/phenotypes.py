@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..covariates import PERMUTATIONS, associations, described
+from ..covariates import PERMUTATIONS, associations
 from ..io import Cohort
 from ..io.inputs import covariate_table
 from .grammar import figure, joined
@@ -38,7 +38,7 @@ def cluster_profiles(labels: Any, known: pd.DataFrame, tested: pd.DataFrame) -> 
     """Give each cluster's share of every category, or its mean, for the `tested` rows of the associations."""
     kinds = dict(zip(tested.covariate, tested.kind, strict=True))
     rows: list[tuple[Any, ...]] = []
-    for name, column in described(known[list(kinds)], len(labels), kinds).items():
+    for name, column in known[list(kinds)].items():
         clusters = column.dropna().groupby(np.asarray(labels)[column.notna()])
         if kinds[name] == "number":
             rows += [(name, None, k, len(own), np.nan, own.mean(), own.std()) for k, own in clusters]
@@ -77,12 +77,11 @@ def phenotype_finding(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFr
         own := getattr(model, "associations_", None)
     ) is not None:  # Python can pass columns beside the cohort
         given += list(own.covariate)
-    if lacking := [
-        cause for cause, name in {"head motion": MOTION, "site": SITE}.items() if not _named(name, given)
-    ]:
+    causes = {"head motion (such as mean_fd)": MOTION, "site (such as site or scanner)": SITE}
+    if lacking := [cause for cause, pattern in causes.items() if not _named(pattern, given)]:
         sentences.append(
-            f"No column for {' or '.join(lacking)} was given, under a name such as mean_fd or site. Motion "
-            "and site are the usual causes of clusters, so rule them out before you take these for subtypes."
+            f"No column was given that is named for {' or for '.join(lacking)}. Motion and site are the "
+            "usual causes of clusters, so rule them out before you take these for subtypes."
         )
     return sentences
 
@@ -110,8 +109,8 @@ def _associated(
         advice = f"Check with {options}."
         if tied:
             advice = (
-                f"In this cohort {site[0]} can hardly be told from {joined(tied, MAX_NAMED)}, so adjusting for "
-                f"the site would remove such differences too. If you do not study them, check with "
+                f"In this cohort {site[0]} can hardly be told from {joined(tied, MAX_NAMED)}, so adjusting "
+                "for the site would remove such differences too. If you do not study them, check with "
                 f"{options}."
             )
         sentences.append(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
-from ..covariates import Groups, Kinds, associations, axis_associations, is_identifier
+from ..covariates import Groups, Kinds, associations, axis_associations, described, is_identifier
 from ..io import Cohort
 from ..io.inputs import covariate_table
 from ..io.regions.atlas import aal_regions
@@ -79,7 +79,9 @@ def association_tables(
     }
     tables = {"associations.csv": associations(labels, known, groups, kinds)}
     if len(tested := tables["associations.csv"].dropna(subset="p_value")):
-        tables["cluster_phenotypes.csv"] = cluster_profiles(labels, known, tested)
+        tables["cluster_phenotypes.csv"] = cluster_profiles(
+            labels, described(known, len(known), kinds), tested
+        )
     if scores is not None:
         tables["axis_associations.csv"] = axis_associations(scores, known, groups, kinds)
     return tables

@@ -76,12 +76,12 @@ def test_a_site_is_advised_unless_it_would_take_another_column_with_it(model):
 @pytest.mark.parametrize(
     ("names", "lacking"),
     [
-        ([], "head motion or site"),
-        (["age", "Scanner"], "head motion"),
-        (["meanFD"], "site"),
-        (["func_mean_fd", "SITE_ID"], None),
+        ([], ["head motion", "site"]),
+        (["age", "Scanner"], ["head motion"]),
+        (["meanFD"], ["site"]),
+        (["func_mean_fd", "SITE_ID"], []),
     ],
 )
 def test_a_missing_motion_or_site_column_is_pointed_out(model, names, lacking):
     words, _ = told(model, dict.fromkeys(names, np.arange(40) % 2))
-    assert f"No column for {lacking} was given" in words if lacking else "No column" not in words
+    assert [cause for cause in ("head motion", "site") if f"for {cause} (such as" in words] == lacking
