@@ -52,3 +52,19 @@ def order_by_size(labels: ArrayLike) -> Ints:
     """Renumber clusters from 0, largest first; among equals, the one that appears first."""
     _, first, inverse, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
     return np.argsort(np.lexsort((first, -sizes)))[inverse]
+
+
+def indicators(labels: Ints) -> Floats:
+    """A column for each cluster, which is 1 for its members. A label of -1 is in none."""
+    return 1.0 * (labels[:, None] == np.arange(labels.max() + 1))
+
+
+def averaging(labels: Ints) -> Floats:
+    """The (cluster, subject) matrix that turns subjects' rows into their clusters' means."""
+    return (indicators(labels) / np.bincount(labels)).T
+
+
+def within_clusters(columns: Floats, labels: Ints) -> Floats:
+    """Each row less its cluster's mean. Rounding is cleared, so that a constant column leaves exactly 0."""
+    within = columns - (averaging(labels) @ columns)[labels]
+    return within * (np.abs(within) > 1e-9)

@@ -17,6 +17,10 @@ class CohortClusterer(ClusterMixin, BaseEstimator):
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
 
+    def fit_predict(self, X: Any, y: None = None, **kwargs: Any) -> Any:
+        """Fit, and return `labels_`. scikit-learn's own would drop a table in `y` before `fit` saw it."""
+        return self.fit(X, y, **kwargs).labels_
+
 
 def refuse_table_as_y(y: Any) -> None:
     """scikit-learn passes true labels second, which a clusterer ignores. A table there was meant for use."""

@@ -97,7 +97,7 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
         ax.update_datalim([(0, 0), (1, 1)])
     elif "search" in table:
         x, y = table.n_clusters, table.separation.astype(float).fillna(table.axis_separation.astype(float))
-        first, names = table.search == "merging", ("Merging", "A split")
+        first, names = table.separation.notna(), ("From the search", "A split of the test")
         ax.set(xlabel="Clusters", ylabel="Separation of the closest two")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:  # the search of release 1.0.0

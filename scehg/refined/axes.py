@@ -89,6 +89,8 @@ def _stability(gram: Floats, design: Floats, scores: Floats, groups: Groups) -> 
     rng, count = np.random.default_rng(0), scores.shape[1]
     if groups.count // 2 - np.linalg.matrix_rank(design) < 3:
         return np.full(count, np.nan)
+    order = np.argsort(gram.diagonal())  # halves are drawn by position, which must not be the user's
+    gram, design, scores, groups = gram[np.ix_(order, order)], design[order], scores[order], groups.of(order)
     agreements = []
     for _ in range(N_HALVINGS):
         drawn = groups.draw(-(-groups.count // 2), rng)

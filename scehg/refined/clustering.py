@@ -8,12 +8,11 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, order_by_size
 from ..core.products import inner_products, subtract_product
 from ..covariates import Groups
-from .discriminant import fit_discriminant, prepare_ridge, reconsider
+from .consensus import comembership, stability
+from .discriminant import fit_discriminant, prepare_ridge
 from .gaps import Gap
-from .resampling import resample
-from .space import Leveller, View, residual_gram
-from .splitting import Partition
-from .subgroups import Search
+from .space import View
+from .subgroups import Partition, Search
 
 EVIDENCE = ["z_score", "p_value", "separation", "axis_separation", "chosen", "reach", "search"]
 
@@ -36,6 +35,7 @@ class Clustering:
     evidence: str | None = None
     gaps: tuple[Gap, ...] = ()
     gap_scores: Floats | None = None  # (subject, gap)
+    recurrence: float = np.nan  # and those up to 1.2.1 lack this
 
     def assign(self, features: Floats, design: Floats) -> Ints:
         """The cluster of each new subject."""
@@ -43,37 +43,29 @@ class Clustering:
 
 
 def cluster(
-    features: Floats,
-    design: Floats,
-    n_clusters: int | None,
-    level: float,
-    rng: np.random.Generator,
-    groups: Groups | None = None,
+    features: Floats, design: Floats, n_clusters: int | None, level: float, groups: Groups | None = None
 ) -> Clustering:
     """Cluster what `design`, an intercept and then the confounds, leaves of `features`. Overwrites them."""
-    groups = groups or Groups.alone(len(features))
-    search = Search(features, design, level, groups)
-    kept, found, p_value = search.members, search.found, search.p_value
-    tuning = pd.DataFrame(search.rows, columns=["step", "n_subjects", "n_clusters", "n_axes", *EVIDENCE])
-    outliers = np.setdiff1d(np.arange(len(features)), kept)
-    partition = search.exactly(min(n_clusters or found.n_clusters, len(kept)))
+    groups, n_subjects = groups or Groups.alone(len(features)), len(features)
+    # The search takes the subjects in an order that comes from their data, so that theirs cannot matter.
+    order = np.argsort(np.einsum("ij,ij->i", features, features), kind="stable")
+    search = Search(features.astype(np.float32)[order], design[order], level, groups.of(order))
+    kept, found = order[search.members], search.found
+    outliers = np.setdiff1d(np.arange(n_subjects), kept)
+    partition = search.exactly(min(n_clusters, len(kept))) if n_clusters else found
 
-    weights, effects = partition.view.weights, search.effects
-    removed = design if effects is None else design[:, :1]
-    effects = np.linalg.pinv(design, rcond=1e-9) @ features if effects is None else effects
+    weights = partition.view.weights
+    effects = np.linalg.pinv(design, rcond=1e-9) @ features if search.effects is None else search.effects
     subtract_product(features, design, effects)
     features *= weights
-    everyone, view = View(weights, inner_products(features), groups), partition.view
-    if len(outliers):  # they are in the subsamples too
-        leveller = Leveller(features, removed, groups)
-        view = everyone._replace(gram=leveller.level(residual_gram(everyone.gram, leveller.basis))[0])
 
-    labels = np.full(len(features), -1)
-    labels[kept] = partition.labels
-    shortfall = (n_clusters or 0) - partition.n_clusters
-    labels[outliers[: max(0, shortfall)]] = np.arange(partition.n_clusters, n_clusters or 0)
-    labels, slopes, offsets = _assign(features, labels, everyone)
-    del everyone
+    labels, runs = np.full(n_subjects, -1), np.empty((len(search.runs), n_subjects), dtype=int)
+    labels[kept], runs[:, kept] = partition.labels, search.runs
+    runs[:, outliers] = search.runs.max() + 1 + np.arange(len(outliers))  # each stood apart from everyone
+    extra = np.arange(labels.max() + 1, n_clusters or 0)
+    labels[outliers[: len(extra)]] = extra
+    slopes, offsets = _learn_rule(features, labels, View(weights, inner_products(features), groups))
+    labels = np.where(labels < 0, (features @ slopes + offsets).argmax(axis=1), labels)
 
     ordered = order_by_size(labels)
     former = labels[np.unique(ordered, return_index=True)[1]]
@@ -81,59 +73,45 @@ def cluster(
     design_slopes = -effects @ feature_slopes
     design_slopes[0] += offsets[former]
 
-    populations = [
-        np.bincount(found.labels[ordered[kept] == k], minlength=1).argmax() for k in range(len(former))
-    ]
-    gaps, gap_scores = _final_gaps(search, partition.view, ordered)
-    deciding = gaps if partition is found else [gap for gap, _ in search.gaps(found.view, found.labels)]
-    if deciding:
-        evidence = "clear" if all(map(Gap.is_clear, deciding)) else "suggestive"
+    if found.gaps:
+        evidence = "clear" if found.is_clear() else "suggestive"
     else:
-        evidence = "continuum" if p_value <= level else "none"
-    del search  # it holds a copy of the features
-    stability, comembership = resample(Partition(ordered, view, partition.n_axes), rng)
+        evidence = "continuum" if search.p_value <= level else "none"
     return Clustering(
         ordered,
-        np.array(populations),
+        np.array([np.bincount(found.labels[labels[kept] == k], minlength=1).argmax() for k in former]),
         outliers,
-        p_value,
-        tuning,
-        stability,
-        comembership,
+        search.p_value,
+        pd.DataFrame(search.rows, columns=["step", "n_subjects", "n_clusters", "n_axes", *EVIDENCE]),
+        stability(runs, ordered),
+        comembership(runs),
         features,
         feature_slopes,
         design_slopes,
         evidence,
-        gaps,
-        gap_scores,
+        *_renumber_gaps(partition, former.argsort(), kept, n_subjects),
+        float(np.fmin.reduce(partition.recurrence, axis=None)),
     )
 
 
-def _final_gaps(search: Search, view: View, labels: Ints) -> tuple[tuple[Gap, ...], Floats]:
-    """The gaps, narrowest first, and the scores of each one's two clusters. Outliers have none."""
-    present, among_members = np.unique(labels[search.members], return_inverse=True)
-    measured = sorted(
-        search.gaps(view, among_members), key=lambda one: (one[0].is_clear(), one[0].separation)
-    )
-    scores = np.full((len(labels), len(measured)), np.nan)
-    for column, (gap, positions) in zip(scores.T, measured, strict=True):
-        column[search.members] = np.where(np.isin(among_members, gap.pair), positions, np.nan)
-    return tuple(gap._replace(pair=tuple(present[list(gap.pair)].tolist())) for gap, _ in measured), scores
+def _renumber_gaps(
+    partition: Partition, numbers: Ints, kept: Ints, n_subjects: int
+) -> tuple[tuple[Gap, ...], Floats]:
+    """The gaps under the clusters' final `numbers`, and the scores of each one's two clusters."""
+    gaps, scores = [], np.full((n_subjects, len(partition.gaps)), np.nan)
+    for column, (gap, positions) in zip(scores.T, partition.gaps, strict=True):
+        first, second = numbers[list(gap.pair)].tolist()
+        gaps.append(gap._replace(pair=(min(first, second), max(first, second))))
+        inside = np.isin(partition.labels, gap.pair)
+        column[kept[inside]] = np.sign(second - first) * positions[inside]
+    return tuple(gaps), scores
 
 
-def _assign(features: Floats, labels: Ints, view: View) -> tuple[Ints, Floats, Floats]:
-    """Learn the linear rule for new subjects, and apply it to those labelled -1.
-
-    The others may move too, unless that would halve a cluster.
-    """
+def _learn_rule(features: Floats, labels: Ints, view: View) -> tuple[Floats, Floats]:
+    """The slopes and offsets that place new subjects, learnt from those who are not labelled -1."""
     known = np.flatnonzero(labels >= 0)
     rule = fit_discriminant(prepare_ridge(view.of(known)), labels[known])
     duals, centre = np.zeros((len(labels), len(rule.offsets))), (labels >= 0) @ features / len(known)
     duals[known] = rule.duals - rule.duals.mean(axis=0)
     slopes = features.T @ duals
-    offsets = rule.offsets - centre @ slopes
-
-    sizes, moved = np.bincount(labels[known]), reconsider(labels[known], rule)
-    placed = (features @ slopes + offsets).argmax(axis=1)
-    placed[known] = moved if (2 * np.bincount(moved, minlength=len(sizes)) > sizes).all() else labels[known]
-    return placed, slopes, offsets
+    return slopes, rule.offsets - centre @ slopes

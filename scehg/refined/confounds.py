@@ -6,9 +6,10 @@ difference for the site's effect. Removing that would shift the sites apart alon
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, within_clusters
 from ..covariates import Groups
 from .levels import levels_of
+from .space import Space
 from .splitting import Splitting
 
 
@@ -21,10 +22,10 @@ def confound_effects(
         members = np.flatnonzero(parts == waiting.pop())
         own = groups.of(members)
         if own.count >= 2 * smallest:
-            found = Splitting(features[members], design[members], own, level, smallest).found
-            if found.n_clusters > 1 and own.count_in(found.labels).min() >= smallest:
-                waiting += range(parts.max() + 1, parts.max() + 1 + found.n_clusters)
-                parts[members] = parts.max() + 1 + found.labels
+            found = Splitting(Space(features[members], design[members], own), level, smallest).labels
+            if found.any() and own.count_in(found).min() >= smallest:
+                waiting += range(parts.max() + 1, parts.max() + 2 + found.max())
+                parts[members] = parts.max() + 1 + found
     parts = np.unique(parts, return_inverse=True)[1]
     return _effects_within(features, design, _place_whole_sites(features, design, parts))
 
@@ -32,10 +33,7 @@ def confound_effects(
 def _effects_within(features: Floats, design: Floats, parts: Ints) -> Floats:
     """Least squares within the parts. A confound that varies only between them keeps its plain effect."""
     plain = np.linalg.pinv(design, rcond=1e-9)
-    indicators = np.eye(parts.max() + 1)[parts]
-    within = design - indicators @ (np.linalg.pinv(indicators) @ design)
-    within[np.abs(within) < 1e-9] = 0
-    correction = np.linalg.pinv(within, rcond=1e-9)
+    correction = np.linalg.pinv(within_clusters(design, parts), rcond=1e-9)
     correction -= correction @ design @ plain
     correction[0] -= design.mean(axis=0) @ correction  # what is left keeps a mean of zero
     return (plain + correction) @ features

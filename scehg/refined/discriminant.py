@@ -15,8 +15,6 @@ from ..solvers.inverse import symmetric_inverse
 from ..solvers.pairs import pool_rows
 from .space import View
 
-ODDS_TO_MOVE = 3.0
-
 
 class Discriminant(NamedTuple):
     """A linear rule, by which the largest of `inner products with the subjects @ duals + offsets` wins."""
@@ -25,16 +23,10 @@ class Discriminant(NamedTuple):
     offsets: Floats
     left_out: Floats  # the log odds of each subject that it was fitted to, from the other groups alone
     distances: Floats  # Mahalanobis, squared, between the clusters
-    gains: Floats  # [a, b]: how much more the members of b score for b than those of a do, over b's size
 
     def positions(self, first: int, second: int) -> Floats:
-        """Everyone's place between two clusters; 0 if the regression has learnt nothing to tell them apart.
-
-        Leaving a subject out also takes it from its own cluster. Between two halves of one tight cluster
-        that is all there is, and the discriminant would read the labels from it, backwards.
-        """
-        learnt = self.gains[first, second] + self.gains[second, first] > 0
-        return learnt * (self.left_out[:, second] - self.left_out[:, first])
+        """Everyone's place on the line from one cluster to another."""
+        return self.left_out[:, second] - self.left_out[:, first]
 
 
 class Ridge(NamedTuple):
@@ -59,18 +51,26 @@ def fit_discriminant(ridge: Ridge, labels: Ints) -> Discriminant:
     indicators = np.eye(len(sizes))[labels]
     duals = pool_rows(ridge.inverse, labels, len(sizes)).T * sizes  # the inverse times the indicators
     scores = indicators - sizes / len(labels) - ridge.leave_out @ duals
+    learnt = _learnt_contrasts((indicators - sizes / len(labels)).T @ scores, sizes)
+    duals, scores = duals @ learnt, scores @ learnt
     means = indicators.T @ scores / sizes[:, None]
     spread = scores - means[labels]
-    # The scores sum to zero, so their covariance needs a floor.
-    directions = np.linalg.solve(spread.T @ spread / len(scores) + 1e-6 * np.eye(len(sizes)), means.T)
+    # The floor is for clusters of identical subjects.
+    directions = np.linalg.solve(spread.T @ spread / len(scores) + 1e-9 * np.eye(len(means.T)), means.T)
     products = means @ directions
     lengths = products.diagonal()
     offsets = np.log(sizes) - lengths / 2
     distances = lengths + lengths[:, None] - 2 * products
-    gains = (means.diagonal() - means) / sizes
-    return Discriminant(duals @ directions, offsets, scores @ directions + offsets, distances, gains)
+    return Discriminant(duals @ directions, offsets, scores @ directions + offsets, distances)
 
 
-def reconsider(labels: Ints, rule: Discriminant) -> Ints:
-    """Move the subjects whom the others clearly place elsewhere. That may empty a cluster."""
-    return (rule.left_out + np.log(ODDS_TO_MOVE) * np.eye(len(rule.offsets))[labels]).argmax(axis=1)
+def _learnt_contrasts(products: Floats, sizes: Ints) -> Floats:
+    """The contrasts between clusters whose left-out scores have positive `products` with the indicators.
+
+    Leaving a subject out also takes it from its own cluster, which lowers its score for that cluster. Where
+    the features cannot tell clusters apart, as when there are fewer features than clusters, that trace is
+    all that the scores hold. A discriminant would read the labels from it, backwards, and see wide gaps.
+    """
+    scale = sizes[:, None] ** -0.5
+    gains, contrasts = np.linalg.eigh((products + products.T) / 2 * scale * scale.T)
+    return (scale * contrasts)[:, gains > 1e-9]

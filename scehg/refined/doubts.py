@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints, symmetric
+from ..core.arrays import Floats, Ints, averaging, symmetric
 from ..core.errors import ScehgWarning, listing
 from ..core.likeness import ALIKE, BATCH, excess_likeness, is_widespread
 from ..covariates import Groups
@@ -66,12 +66,12 @@ def _doubts(found: Clustering, asked: int | None, subjects: list[str], groups: G
     if supported < n_clusters:
         yield (
             f"{n_clusters} clusters were asked for, but the data support only {supported}. "
-            "Clusters cut from one population are not subgroups, and get no differing edges."
+            "Clusters cut from one population are not subgroups, and all get its graph."
         )
     if asked is None and found.evidence == "continuum":
         yield (
-            f"The cohort is not one normal population (p = {found.p_value:.3f}), but no split leaves "
-            "a gap between its parts. That suggests a continuum rather than subgroups: see the axes."
+            f"The cohort is not one normal population (p = {found.p_value:.3f}), but no split reliably "
+            "leaves a gap between its parts. That suggests a continuum rather than subgroups: see the axes."
         )
     if len(found.outliers):
         yield (
@@ -82,20 +82,20 @@ def _doubts(found: Clustering, asked: int | None, subjects: list[str], groups: G
     if (size := groups.count_in(found.labels).min()) < smallest_subgroup(groups.count):
         units = "groups" if groups.any_related else "subjects"
         yield f"A cluster holds only {size} of the {units}, too few to trust it or its graph."
-    if supported > 1 and not groups.any_related and _look_related(found.features, found.labels):
+    if supported > 1 and not groups.any_related and _look_related(found):
         yield (
             "The clusters look like persons or families rather than subgroups. If some scans are of one "
             "person, or of relatives, say which with --groups COLUMN (groups= in Python)."
         )
 
 
-def _look_related(features: Floats, labels: Ints) -> bool:
-    """Whether the clusters are many and small, or hold scans far more alike than their other members."""
-    sizes = np.bincount(labels)
-    if len(sizes) >= max(MANY_CLUSTERS, np.median(sizes) / 2):
+def _look_related(found: Clustering) -> bool:
+    """Whether the runs found many small clusters, or the clusters hold scans far more alike than the rest."""
+    features, labels = found.features, found.labels
+    count = found.tuning.n_clusters[found.tuning.search == "subsample"].median()
+    if count >= max(MANY_CLUSTERS, len(labels) / count / 2):
         return True
-    centres = np.eye(len(sizes))[labels].T @ features / sizes[:, None]
-    residuals = (-centres).astype(np.float32)[labels[:BATCH]]
+    residuals = (-averaging(labels) @ features).astype(np.float32)[labels[:BATCH]]
     residuals += features[:BATCH]
     # Half the likeness that reading warns of, since relatives may have made the clusters and a hint is cheap.
     return is_widespread(excess_likeness(residuals), ALIKE / 2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtr
 from scipy.stats import false_discovery_control
 
-from ..core.arrays import Bools, Floats, Ints, upper_triangle
+from ..core.arrays import Bools, Floats, Ints, averaging, indicators, upper_triangle, within_clusters
 from ..core.parallel import in_threads
 from ..core.products import subtract_product
 from ..covariates import Groups
@@ -28,13 +28,11 @@ class LinearModel:
 
     def __init__(self, values: Floats, labels: Ints, confounds: Floats, groups: Groups | None = None) -> None:
         self.groups = groups = groups or Groups.alone(len(labels))
-        self.indicators = np.eye(labels.max() + 1)[labels]
+        self.indicators = indicators(labels)
         self.sizes = self.indicators.sum(axis=0)
 
         # Confounds get only what varies within clusters, so one that matches the clusters takes nothing.
-        averages = self.indicators.T / self.sizes[:, None]
-        within = confounds - self.indicators @ (averages @ confounds)
-        within[np.abs(within) < 1e-9] = 0
+        averages, within = averaging(labels), within_clusters(confounds, labels)
         to_slopes = np.linalg.pinv(within, rcond=1e-9)
         self.to_means = averages - averages @ confounds @ to_slopes
         self.means = self.to_means @ values

@@ -7,24 +7,21 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ..core.arrays import Floats, Ints, symmetric
+from ..core.checksums import scan_filter
 from ..core.conventions import CohortClusterer, refuse_table_as_y
+from ..core.dependence import warn_if_dependent
 from ..core.errors import InputError
 from ..core.parallel import own_threads
 from ..core.validation import check_number, check_run_settings, check_series, generator
-from ..covariates import (
-    Groups,
-    Kinds,
-    associations,
-    axis_associations,
-)
+from ..covariates import Groups, Kinds, associations, axis_associations
+from ..covariates.known import check_known, subject_table
 from .axes import find_axes
 from .clustering import cluster
 from .doubts import local_causes, warn_of_doubts
 from .edges import EdgeModel, correlation_model, to_precisions
 from .features import cohort_mean, whitener
-from .known import check_known, subject_table
 from .power import power_curve
-from .replication import Replication, scan_filter
+from .replication import Replication
 from .subjects import correlations_of, lengths_of, tangent_features
 from .subtypes import Subtypes
 from .typical import fit_typical
@@ -38,7 +35,7 @@ class RefinedSCEHG(CohortClusterer):
     n_clusters : None chooses the number, which may be 1. A number returns exactly that many clusters.
     fdr : the false discovery rate of each graph, and of the differences.
     level : the level of the test of one population.
-    random_state : seeds the subsamples, and the draws of `power`. The clusters do not depend on it.
+    random_state : seeds the draws of `power`. The fit does not depend on it, nor on the subjects' order.
     n_jobs : threads. The result does not depend on it.
     progress : whether long work shows a bar.
 
@@ -46,14 +43,16 @@ class RefinedSCEHG(CohortClusterer):
     ----------
     labels_, n_clusters_ : the (n,) clusters, from 0 and largest first, and their number.
     p_value_ : against "one normal population". It is a Monte Carlo value, 0.002 at the least by default.
-    evidence_ : for subgroups, whatever `n_clusters` is: "clear" if every gap is beyond its own uncertainty,
-        else "suggestive"; without subgroups, "continuum" if the test rejects, else "none".
+    evidence_ : for subgroups, whatever `n_clusters` is: "clear" if they recur reliably, have five members
+        each and gaps beyond their own uncertainty, else "suggestive". Without subgroups it is "continuum" if
+        the test rejects, else "none".
+    recurrence_ : the share of subsamples whose own search kept the closest two clusters apart; NaN for one.
     gaps_, gap_scores_ : a row for the gap between each cluster and its nearest, the least sure first, and the
         (n, gaps) left-out scores of those two clusters' members across it.
     graphs_, q_values_ : (K, p, p) edges, and the smallest `fdr` at which each would be kept.
     networks_ : (K, p, p) partial correlations, 0 where there is no edge.
     differences_, difference_q_values_ : (p, p) edges whose partial correlation differs between clusters.
-        Clusters that the test cannot tell from one population have none.
+        Clusters cut from one population have none, and share its graph.
     correlations_ : (K, p, p) each cluster's mean correlations, after prewhitening and at average confounds.
     correlation_differences_, correlation_difference_q_values_ : (p, p) the same test on those correlations.
         It has far more power in a large atlas, but a difference may be indirect.
@@ -67,7 +66,7 @@ class RefinedSCEHG(CohortClusterer):
     stability_ : (n,) the share of subsamples in which each subject stays in its cluster.
     comembership_ : (n, n) the share of subsamples in which two subjects are together.
     associations_ : how strongly the clusters follow each confound and covariate; None without any.
-    tuning_ : the splits that were tested and the last merges, with their evidence.
+    tuning_ : the splits that were tested, the number of clusters in each subsample, and their consensus.
     precisions_ : (n, p, p) each subject's own estimate, shrunk towards the cohort's mean.
     features_ : (n, p(p-1)/2) what was clustered: weighted tangent coordinates, less the confounds.
     regions_, confounds_ : the names of the regions, and of the confounds.
@@ -124,18 +123,17 @@ class RefinedSCEHG(CohortClusterer):
             features = self._features(correlations)
             axes = find_axes(features, design, related)
             unweighted = features.astype(np.float16)  # clustering overwrites them; three digits do for a flag
-            rng = generator(self.random_state)
-            self._clustering = found = cluster(features, design, self.n_clusters, self.level, rng, related)
+            self._clustering = found = cluster(features, design, self.n_clusters, self.level, related)
             typical = fit_typical(unweighted, design, found.labels, related)
             del features, unweighted
-            maps = self._test_correlations(correlations, design, related)
-            self._test_edges(correlations, design, related)
+            maps = self._test_edges(correlations, design[:, 1:], related)
+            warn_if_dependent(correlations, lengths)
             fitted_scans = scan_filter(correlations)
             to_precisions(correlations, lengths, reference)  # in place, as this is the largest array
         self.labels_, self.n_clusters_, self.p_value_ = found.labels, len(found.populations), found.p_value
         self.stability_, self.comembership_, self.tuning_ = found.stability, found.comembership, found.tuning
-        self.evidence_, self.gap_scores_ = found.evidence, found.gap_scores
-        rows = [(*gap.pair, gap.separation, gap.is_clear()) for gap in found.gaps]
+        self.evidence_, self.recurrence_ = found.evidence, found.recurrence
+        self.gap_scores_, rows = found.gap_scores, [(*g.pair, g.separation, g.is_clear()) for g in found.gaps]
         self.gaps_ = pd.DataFrame(rows, columns=["cluster_a", "cluster_b", "separation", "clear"])
         self.precisions_, self.features_, self.regions_ = correlations, found.features, cohort.regions
         self.axes_, self.axis_loadings_ = axes.scores, symmetric(axes.loadings)
@@ -167,10 +165,6 @@ class RefinedSCEHG(CohortClusterer):
             warn_of_doubts(found, self.n_clusters, cohort.subjects, related, causes)
         return self
 
-    def fit_predict(self, X: Any, y: None = None, **kwargs: Any) -> Ints:
-        """Fit, and return `labels_`. scikit-learn's own would drop a table in `y` before `fit` saw it."""
-        return self.fit(X, y, **kwargs).labels_
-
     def predict(self, X: Any, confounds: Any = None) -> Ints:
         """Assign new subjects to the clusters. Give the same `confounds` columns as to `fit`."""
         correlations, design, _ = self._prepare(X, confounds)
@@ -198,7 +192,7 @@ class RefinedSCEHG(CohortClusterer):
         `replicates` and the `verdict` in words; the cohort's own `n_clusters`, `p_value` and `labels`; their
         adjusted Rand index `arand` with the predicted clusters; and the `map_agreement` of the differences.
         """
-        return self._fitted_subtypes().replicate(X, confounds, self.n_jobs, self.random_state, groups)
+        return self._fitted_subtypes().replicate(X, confounds, self.n_jobs, groups=groups)
 
     def power(self, X: Any, confounds: Any = None, n_draws: int = 20) -> pd.DataFrame:
         """Find the smallest planted subgroup that would be found in 80% of draws. It costs 5 `n_draws` fits.
@@ -261,23 +255,23 @@ class RefinedSCEHG(CohortClusterer):
     def _features(self, correlations: Floats) -> Floats:
         return tangent_features(correlations, self._whitener, self.n_jobs, self.progress)
 
-    def _test_edges(self, correlations: Floats, design: Floats, groups: Groups) -> None:
+    def _test_edges(self, correlations: Floats, confounds: Floats, groups: Groups) -> Floats:
+        """Test plain correlations, and then partial ones. Returns each cluster's mean Fisher z."""
         found, diagonal = self._clustering, np.eye(len(correlations[0]))
-        model = EdgeModel(correlations, found.labels, design[:, 1:], groups)
-        self.q_values_ = symmetric(model.q_values()) + diagonal
-        self.graphs_ = self.q_values_ <= self.fdr
-        self.networks_ = np.where(self.graphs_, symmetric(np.tanh(model.means)), 0.0)
-        self.difference_q_values_ = symmetric(model.difference_q_values(found.populations)) + diagonal
-        self.differences_ = self.difference_q_values_ <= self.fdr
-
-    def _test_correlations(self, correlations: Floats, design: Floats, groups: Groups) -> Floats:
-        """Return each cluster's mean Fisher z."""
-        found, diagonal = self._clustering, np.eye(len(correlations[0]))
-        model = correlation_model(correlations, found.labels, design[:, 1:], groups)
-        self.correlations_ = symmetric(np.tanh(model.means)) + diagonal
-        self.correlation_difference_q_values_ = (
-            symmetric(model.difference_q_values(found.populations)) + diagonal
-        )
-        self.correlation_differences_ = self.correlation_difference_q_values_ <= self.fdr
+        model = correlation_model(correlations, found.labels, confounds, groups)
+        maps, q_values = model.means, symmetric(model.difference_q_values(found.populations)) + diagonal
+        self.correlations_ = symmetric(np.tanh(maps)) + diagonal
+        self.correlation_difference_q_values_, self.correlation_differences_ = q_values, q_values <= self.fdr
         self.correlation_effect_sizes_ = symmetric(model.effect_sizes())
-        return model.means
+        del model  # it is as large as the next
+
+        model = EdgeModel(correlations, found.labels, confounds, groups)
+        weights = symmetric(np.tanh(model.means))
+        self.difference_q_values_ = symmetric(model.difference_q_values(found.populations)) + diagonal
+        wholes = pd.factorize(found.populations)[0]
+        if wholes.max() + 1 < len(wholes):  # the data chose how to cut a population, so it is tested whole
+            model = EdgeModel(correlations, wholes[found.labels], confounds, groups)
+        self.q_values_ = symmetric(model.q_values())[wholes] + diagonal
+        self.graphs_, self.differences_ = self.q_values_ <= self.fdr, self.difference_q_values_ <= self.fdr
+        self.networks_ = np.where(self.graphs_, weights, 0.0)
+        return maps

@@ -1,29 +1,40 @@
 """Clusters from the bottom up: cut the cohort far too finely, and merge the pieces that have no gap."""
 
-from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
-from scipy.cluster.hierarchy import linkage
+from scipy.cluster.hierarchy import fcluster, linkage
 
-from ..core.arrays import Floats, Ints
-from .discriminant import Discriminant, Ridge, fit_discriminant, prepare_ridge, reconsider
+from ..core.arrays import Floats, Ints, indicators
+from .discriminant import Discriminant, Ridge, fit_discriminant, prepare_ridge
 from .gaps import Gap, Judge
-from .space import View, leading_axes
+from .space import Space, View, leading_axes
 
 N_ROUNDS = 3
+ODDS_TO_MOVE = 3.0
+PIECES = 1.5  # times the square root of the number of subjects
+N_ERRORS = 2  # standard errors by which a gap must exceed one peak, since no p-value speaks for it
 
 
-def fine_cut(view: View, n_pieces: int) -> Ints:
-    """Exactly `n_pieces`, by Ward's method on the subjects' directions along as many principal axes."""
+def merge_pieces(space: Space, smallest: int) -> Ints:
+    """Merge fine pieces until all have gaps. Halving the result and merging again undoes early mistakes.
+
+    Small pieces have little power to show a gap, so the first pass asks for no margin.
+    """
+    view, judge = space.broad, Judge(space)
+    labels = merge(view, fine_cut(view), smallest, judge)
+    return merge(view, halve(view, labels), smallest, judge, N_ERRORS)
+
+
+def fine_cut(view: View, fewest: int = 2) -> Ints:
+    """Pieces of five subjects or more, by Ward's method on their directions along as many principal axes."""
+    n_subjects = len(view.gram)
+    n_pieces = max(fewest, min(n_subjects // 5, int(PIECES * n_subjects**0.5)))
     squares, scores = leading_axes(view.gram, n_pieces)
     points = scores * np.sqrt(squares)
     points /= np.linalg.norm(points, axis=1, keepdims=True) + 1e-100
-    n_subjects = len(points)
-    joins = linkage(points, "ward")[: n_subjects - n_pieces, :2].astype(int)
-    roots = np.arange(n_subjects + len(joins))
-    for index in reversed(range(len(joins))):
-        roots[joins[index]] = roots[n_subjects + index]
-    return _renumber(roots[:n_subjects])
+    steps = np.arange(n_subjects - 1.0)  # cutting by step, and not by height, is exact among ties too
+    return fcluster(linkage(points, "ward"), n_subjects - n_pieces - 0.5, "monocrit", monocrit=steps) - 1
 
 
 def halve(view: View, labels: Ints) -> Ints:
@@ -36,56 +47,54 @@ def halve(view: View, labels: Ints) -> Ints:
 
 
 def merge(
-    view: View,
-    labels: Ints,
-    smallest: int,
-    judge: Judge | None = None,
-    holds: Callable[[Gap], bool] = Gap.is_clear,
-    fewest: int = 1,
-) -> tuple[Ints, list[tuple[int, Gap]]]:
-    """Merge the closest pair whose gap does not hold, let subjects move, and repeat until all gaps do.
+    view: View, labels: Ints, smallest: int, judge: Judge | None = None, n_errors: float = 0, fewest: int = 1
+) -> Ints:
+    """Merge the closest pair that has no gap, let subjects move, and repeat until all pairs have one.
 
     Clusters under `smallest` then join their nearest. Without a `judge` they go first, and merging goes on
-    down to `fewest` clusters. Also returns each number of clusters on the way, with the gap that decided.
+    down to `fewest` clusters.
     """
-    ridge, path = prepare_ridge(view), []
+    ridge = prepare_ridge(view)
     while labels.max() > 0:
         labels, rule = _settle(ridge, labels, fewest)
-        sizes = view.groups.count_in(labels)
-        if len(sizes) <= fewest:
-            break
-        pairs = _neighbours(rule)
-        doomed = [pair for pair in pairs if sizes[list(pair)].min() < smallest]
+        pairs, small = _neighbours(rule), view.groups.count_in(labels) < smallest
+        tiny = [pair for pair in pairs if small[pair[0]] or small[pair[1]]]
         if judge is None:
-            doomed += pairs
+            doomed = chain(tiny, pairs)
         else:
-            gaps: list[Gap] = []
-            for pair in pairs:
-                gaps.append(judge(rule.positions(*pair), labels, pair))
-                if not holds(gaps[-1]):
-                    doomed = [pair]
-                    break
-            path.append((len(sizes), min(gaps, key=lambda gap: (holds(gap), gap.width))))
-        if not doomed:
+            doomed = chain(
+                (p for p in pairs if not judge.are_apart(rule.positions(*p), labels, p, n_errors)), tiny
+            )
+        if len(small) <= fewest or (pair := next(doomed, None)) is None:
             break
-        labels = _renumber(np.where(labels == doomed[0][1], doomed[0][0], labels))
-    return labels, path
+        labels = join(labels, pair)
+    return labels
+
+
+def join(labels: Ints, pair: tuple[int, int]) -> Ints:
+    """Make one cluster of two."""
+    return _renumber(np.where(labels == pair[1], pair[0], labels))
+
+
+def reassign(view: View, labels: Ints) -> Ints:
+    """Let subjects move once more, unless that would halve a cluster."""
+    moved = _settle(prepare_ridge(view), labels, labels.max() + 1)[0]
+    return moved if (2 * np.bincount(moved) > np.bincount(labels)).all() else labels
 
 
 def left_out_gaps(view: View, labels: Ints, judge: Judge) -> list[tuple[Gap, Floats]]:
     """The gap between each cluster and its nearest, and everyone's left-out score across it."""
-    if labels.max() == 0:
-        return []
     rule = fit_discriminant(prepare_ridge(view), labels)
     scores = {pair: rule.positions(*pair) for pair in _neighbours(rule)}
     return [(judge(own, labels, pair), judge.unsmear(own, labels)) for pair, own in scores.items()]
 
 
 def _settle(ridge: Ridge, labels: Ints, fewest: int) -> tuple[Ints, Discriminant]:
+    """Move the subjects whom the others clearly place elsewhere, as long as that leaves `fewest` clusters."""
     rule = fit_discriminant(ridge, labels)
     for _ in range(N_ROUNDS):
-        moved = _renumber(reconsider(labels, rule))
-        if moved.max() < fewest - 1 or np.array_equal(moved, labels):
+        moved = _renumber((rule.left_out + np.log(ODDS_TO_MOVE) * indicators(labels)).argmax(axis=1))
+        if moved.max() + 1 < fewest or np.array_equal(moved, labels):
             break
         labels, rule = moved, fit_discriminant(ridge, moved)
     return labels, rule
@@ -94,7 +103,7 @@ def _settle(ridge: Ridge, labels: Ints, fewest: int) -> tuple[Ints, Discriminant
 def _neighbours(rule: Discriminant) -> list[tuple[int, int]]:
     """Each cluster with its nearest, the closest pair first."""
     distances = rule.distances + np.diag(np.full(len(rule.offsets), np.inf))
-    pairs = {(min(pair), max(pair)) for pair in enumerate(distances.argmin(axis=1).tolist())}
+    pairs = {(min(pair), max(pair)) for pair in enumerate(distances.argmin(axis=1).tolist())} - {(0, 0)}
     return sorted(pairs, key=lambda pair: (distances[pair], pair))
 
 

@@ -81,7 +81,7 @@ def _draw(
 
     features = own_features(planted, n_times)
     del planted
-    labels = cluster(features, design, None, level, rng, groups).labels
+    labels = cluster(features, design, None, level, groups).labels
     counts = [np.bincount(labels[members], minlength=labels.max() + 1) for members in (half, ~half)]
     found = np.maximum(*counts).sum() >= PURITY * len(labels)
     return float(changes.mean()), float(np.mean(changes / (spreads + 1e-100))), bool(found)

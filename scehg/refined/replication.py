@@ -1,15 +1,12 @@
 """Whether a second cohort, clustered on its own, has the first one's subtypes."""
 
 from dataclasses import dataclass
-from hashlib import sha256
-from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
 from scipy.optimize import linear_sum_assignment
 
-from ..core.arrays import Bools, Floats, Ints, upper_triangle
-from ..core.validation import generator
+from ..core.arrays import Floats, Ints
 from ..covariates import Groups
 from ..scores import clustering_scores
 from .clustering import cluster
@@ -19,7 +16,6 @@ from .subjects import own_features
 ENOUGH_SUBJECTS = 10  # two subgroups of five
 ENOUGH_AGREEMENT = 0.5  # halfway from chance to identity
 MOST_SHARED = 0.1  # of a second cohort; so few of the first one's subjects cannot make a subgroup recur alone
-BITS_A_SCAN = 64  # a new scan is then taken for a fitted one about once in 30 million
 N_FLIPS = 999
 
 
@@ -60,21 +56,20 @@ def compare(
     maps: Floats,
     supported: bool,
     level: float,
-    random_state: Any,
     n_jobs: int | None,
 ) -> Replication:
     """Cluster the second cohort with nothing from the first, whose clusters have the mean Fisher z `maps`."""
     if min(groups.count, len(design) - np.linalg.matrix_rank(design) + 1) < ENOUGH_SUBJECTS:
         return Replication(None, "The new subjects are too few to tell whether any subtypes replicate.")
-    features, rng = own_features(correlations, n_times, n_jobs), generator(random_state)
-    own = cluster(features.copy(), design, None, level, rng, groups)
+    features = own_features(correlations, n_times, n_jobs)
+    own = cluster(features.copy(), design, None, level, groups)
     labels, count = own.labels, len(own.populations)
     if len(maps) == 1:
         found = "has none either" if count == 1 else f"has {count} clusters of its own"
         verdict = f"The fit has no subgroups to replicate, and the new cohort {found}."
         return Replication(None, verdict, count, own.p_value, labels)
     if count == 1:
-        labels = cluster(features, design, min(len(maps), len(design)), level, rng, groups).labels
+        labels = cluster(features, design, min(len(maps), len(design)), level, groups).labels
 
     arand = float(clustering_scores(predicted, labels)["arand"])
     overlap = np.eye(len(maps))[predicted].T @ np.eye(labels.max() + 1)[labels]
@@ -94,28 +89,6 @@ def compare(
     if reasons := [reason for reason, holds in objections.items() if holds]:
         verdict = f"The clusters do not replicate as subtypes: {', and '.join(reasons)}."
     return Replication(not reasons, verdict, count, own.p_value, labels, arand, agreement)
-
-
-def scan_filter(correlations: Floats) -> Bools:
-    """A Bloom filter: one field of bits in which each scan sets a few. It can tell a scan, but holds none."""
-    bits = np.zeros(BITS_A_SCAN * len(correlations), dtype=bool)
-    bits[_checksums(correlations) % len(bits)] = True
-    return bits
-
-
-def are_in_filter(correlations: Floats, bits: Bools) -> Bools:
-    """Which scans went into `scan_filter`, whatever they are called now."""
-    return np.asarray(bits[_checksums(correlations) % len(bits)].all(axis=1))
-
-
-def _checksums(correlations: Floats) -> Ints:
-    """Eight numbers for each scan, from 20 digits of its correlations that a change of file format keeps."""
-    rows = []
-    for edges in map(upper_triangle, correlations):
-        sums = [part.sum() / len(part) ** 0.5 for part in np.array_split(edges, min(10, len(edges)))]
-        digits = np.round(sums, 20 // len(sums)) + 0.0  # adding zero turns -0.0 into 0.0
-        rows.append(np.frombuffer(sha256(digits.astype("<f8").tobytes()).digest(), "<u4"))
-    return np.array(rows)
 
 
 def fits_too_well(features: Floats, columns: Floats, centres: Floats, groups: Groups) -> bool:

@@ -22,56 +22,53 @@ from ..solvers.bisection import bisect
 from ..solvers.kmeans import kmeans
 from .levels import levels_of, recurs
 
-STARTS = 5
+# K-means has the same five starts for the data and for every draw.
+CHANCES = {n_clusters: np.random.default_rng(0).random((5, n_clusters)) for n_clusters in (2, 3)}
 N_DRAWS = 499
 MAD_TO_DEVIATION = 1.4826
 
-Attempt = tuple[Floats, Ints, float, int | None]  # scores, their labels, its tightness, and the narrow axis
+Search = tuple[int, int]  # into how many clusters it cuts how many leading axes
+NARROW = (2, 0)
+Attempt = tuple[Floats, Ints, float]  # scores, their labels, and the tightness of those
+Null = dict[Search, list[float]]  # each search's tightness in each draw
 
 
 class Split(NamedTuple):
-    """The best split of some axes, and the evidence for it. `narrow` numbers a sparse axis, if it is one."""
+    """The best split of some axes, and the evidence for it."""
 
     scores: Floats
     labels: Ints
-    narrow: int | None
+    is_narrow: bool
     z_score: float
     p_value: float  # allows for the search over all splits
 
 
-def rank_splits(
+def draw_null(
     leading: Floats, narrow: Floats, design: Floats, groups: Groups, smallest: int, level: float
-) -> list[Split]:
-    """Split the leading axes, and the tightest of the narrow ones; most significant first.
+) -> Null:
+    """Search random scores that are like these axes in all but clusters. `smallest` counts scans."""
+    axes, settings = np.hstack([leading, narrow]), (leading.shape[1], smallest, max(N_DRAWS, ceil(1 / level)))
+    if design.shape[1] == 1 and not groups.any_related:
+        return _plain_null(*axes.shape, *settings)
+    return _null(np.ascontiguousarray(orth(design)), groups, axes, *settings)
 
-    `design` is an intercept and the confounds, and `smallest` counts scans.
-    """
-    n_axes, n_draws = leading.shape[1], max(N_DRAWS, ceil(1 / level))
-    basis, axes = np.ascontiguousarray(orth(design)), np.hstack([leading, narrow])
-    found = list(
-        _attempts(leading, narrow, basis, smallest, partial(recurs, basis=basis, levels=levels_of(design)))
-    )
-    shared = ((groups.means(axes)[groups.codes]) ** 2).sum(axis=0)
-    if basis.shape[1] == 1 and not groups.any_related:
-        null = _plain_null(len(axes), axes.shape[1], n_axes, smallest, n_draws)
-    else:
-        null = _null(basis, groups, shared, n_axes, smallest, n_draws)
+
+def rank_splits(leading: Floats, narrow: Floats, design: Floats, smallest: int, null: Null) -> list[Split]:
+    """Split the leading axes, and the tightest of the narrow ones; most significant first."""
+    basis = np.ascontiguousarray(orth(design))
+    accept = partial(recurs, basis=basis, levels=levels_of(design))
+    found = {key: one for key, one in _attempts(leading, narrow, basis, smallest, accept) if key in null}
     # The data are standardised together with the draws, which keeps the two exchangeable.
-    table = np.vstack([[attempt[2] for attempt in found], null])
+    table = np.transpose([[attempt[2], *null[key]] for key, attempt in found.items()])
     table = -np.log(np.maximum(1 - table, 1e-12))
     excess = table - np.median(table, axis=0)
     z_scores = excess / np.maximum(MAD_TO_DEVIATION * np.median(np.abs(excess), axis=0), 1e-12)
     p_values = (z_scores.max(axis=1)[:, None] >= z_scores[0]).mean(axis=0)
     splits = [
-        Split(scores, labels, axis, float(z_score), float(p_value))
-        for (scores, labels, _, axis), z_score, p_value in zip(found, z_scores[0], p_values, strict=True)
+        Split(*found[key][:2], key == NARROW, float(z_score), float(p_value))
+        for key, z_score, p_value in zip(found, z_scores[0], p_values, strict=True)
     ]
     return sorted(splits, key=lambda split: -split.z_score)
-
-
-def cut(scores: Floats, n_clusters: int) -> tuple[Ints, float]:
-    """K-means, from the same starts for the data and for every draw."""
-    return kmeans(np.ascontiguousarray(scores), n_clusters, _chances(n_clusters))
 
 
 def _attempts(
@@ -80,7 +77,7 @@ def _attempts(
     basis: Floats,
     smallest: int,
     accept: Callable[[Ints], bool] = lambda _: True,
-) -> Iterator[Attempt]:
+) -> Iterator[tuple[Search, Attempt]]:
     """Two clusters, and three on a line or a plane. Freer searches would also respond to mere skewness.
 
     A cut in two is refitted beside the confounds, if we `accept` the result. The scores' signs are among its
@@ -92,7 +89,7 @@ def _attempts(
     for n_clusters, counts in {2: in_two, 3: in_two[:2] * (n_subjects >= 3 * smallest)}.items():
         for count in counts:
             scores = np.ascontiguousarray(leading[:, :count])
-            labels, within = cut(scores, n_clusters)
+            labels, within = kmeans(scores, n_clusters, CHANCES[n_clusters])
             # Each axis has a sum of squares of 1, and K clusters can explain K - 1 axes at most.
             tightness = (count - within) / min(n_clusters - 1, count)
             if confounded and n_clusters == 2:
@@ -100,7 +97,7 @@ def _attempts(
                     scores[None], basis, np.vstack([labels, scores.T > 0])[None], 0.5
                 )
                 labels, tightness = (refitted, tighter) if accept(refitted) else (labels, tightness)
-            yield scores, labels, tightness, None
+            yield (n_clusters, count), (scores, labels, tightness)
 
     tightnesses, thresholds = _cut_in_two(narrow, smallest)
     halves = (narrow >= thresholds).T.astype(int)
@@ -112,7 +109,7 @@ def _attempts(
                 halves[axis], tightnesses[axis] = refitted[axis], tighter[axis]
                 break
     best = int(tightnesses.argmax())
-    yield narrow[:, [best]], halves[best], tightnesses[best], best
+    yield NARROW, (narrow[:, [best]], halves[best], tightnesses[best])
 
 
 def _cut_in_two(axes: Floats, smallest: int) -> tuple[Floats, Floats]:
@@ -124,36 +121,33 @@ def _cut_in_two(axes: Floats, smallest: int) -> tuple[Floats, Floats]:
 
 
 @lru_cache
-def _chances(n_clusters: int) -> Floats:
-    return np.random.default_rng(0).random((STARTS, n_clusters))
-
-
-@lru_cache
-def _plain_null(n_subjects: int, n_columns: int, n_axes: int, smallest: int, n_draws: int) -> Floats:
+def _plain_null(n_subjects: int, n_columns: int, n_axes: int, smallest: int, n_draws: int) -> Null:
     """Without confounds and relatives the null depends on the sizes alone, so it is drawn once."""
     basis = np.full((n_subjects, 1), n_subjects**-0.5)
-    return _null(basis, Groups.alone(n_subjects), np.ones(n_columns), n_axes, smallest, n_draws)
+    return _null(basis, Groups.alone(n_subjects), np.ones((n_subjects, n_columns)), n_axes, smallest, n_draws)
 
 
-def _null(basis: Floats, groups: Groups, shared: Floats, n_axes: int, smallest: int, n_draws: int) -> Floats:
-    """Each search's tightness in random scores, of whose variance the groups' means hold the share `shared`.
+def _null(basis: Floats, groups: Groups, axes: Floats, n_axes: int, smallest: int, n_draws: int) -> Null:
+    """Each search's tightness in random scores that vary between and within groups as much as `axes` do.
 
+    A large group draws the axes towards itself, so the spreads are those among groups of about its size.
     Narrow axes are taken as independent. Real ones are often alike, so this errs on the safe side.
     """
-    rng = np.random.default_rng(0)
+    rng, means, sizes = np.random.default_rng(0), groups.means(axes)[groups.codes], groups.sizes[groups.codes]
+    alike = Groups(np.log2(sizes).astype(int))
+    squares = means**2, (axes - means) ** 2 * (sizes / np.maximum(sizes - 1, 1))[:, None]
+    between, within = (np.sqrt(alike.means(one))[alike.codes] if groups.any_related else 1 for one in squares)
 
-    def unit(values: Floats) -> Floats:
-        values = values - basis @ (basis.T @ values)
-        return values / (np.linalg.norm(values, axis=0) + 1e-100)
-
-    def tightnesses(draw: Sequence[Floats]) -> list[float]:
-        noise = unit(draw[0][groups.codes])
+    def tightnesses(draw: Sequence[Floats]) -> dict[Search, float]:
+        noise = between * draw[0][groups.codes]
         if groups.any_related:
-            own = unit(draw[1] - groups.means(draw[1])[groups.codes])
-            noise = unit(np.sqrt(shared) * noise + np.sqrt(np.abs(1 - shared)) * own)
+            noise += within * (draw[1] - groups.means(draw[1])[groups.codes])
+        noise -= basis @ (basis.T @ noise)
+        noise /= np.linalg.norm(noise, axis=0) + 1e-100
         frame = np.linalg.qr(noise[:, :n_axes])[0]
-        return [attempt[2] for attempt in _attempts(frame, noise[:, n_axes:], basis, smallest)]
+        return {key: attempt[2] for key, attempt in _attempts(frame, noise[:, n_axes:], basis, smallest)}
 
-    sizes = [groups.count, len(basis)] if groups.any_related else [groups.count]
-    draws = ([rng.standard_normal((size, len(shared))) for size in sizes] for _ in range(n_draws))
-    return np.array(list(in_threads(tightnesses, draws)))
+    counts = [groups.count, len(basis)] if groups.any_related else [groups.count]
+    draws = ([rng.standard_normal((count, axes.shape[1])) for count in counts] for _ in range(n_draws))
+    rows = list(in_threads(tightnesses, draws))
+    return {key: [row[key] for row in rows] for key in rows[0]}

@@ -19,7 +19,8 @@ MOST_AXES = 8
 MANY_SUBJECTS = 200
 N_SEEDS = 100
 N_PASSES = 6
-NEGLIGIBLE = 1e-10  # relative to the largest eigenvalue
+NEGLIGIBLE = 1e-6  # relative to the largest eigenvalue, whose products have single precision
+PRIOR_FEATURES = 20  # with this many, chance varies the noise as much as real scans do: by about 30%
 
 
 class View(NamedTuple):
@@ -62,43 +63,50 @@ def _top_eigenpairs(gram: Floats, count: int) -> tuple[Floats, Floats]:
     return eigh(gram, subset_by_index=(max(0, len(gram) - count), len(gram) - 1))
 
 
-class Leveller:
-    """Scales the subjects who are noisier than the median down to it, in what `design` leaves."""
+class Space:
+    """What `design`, an intercept and then the confounds, leaves of the features. It overwrites them."""
 
-    def __init__(self, features: Floats, design: Floats, groups: Groups) -> None:
-        self.basis = orth(design)
-        self.n_axes = max(1, min(count_axes(features, design), groups.count // 3))
+    def __init__(self, features: Floats, design: Floats, groups: Groups, n_axes: int = 0) -> None:
+        n_axes = n_axes or count_axes(features, design)
+        self.is_testable = bool(n_axes and np.ptp(features, axis=0).any())
+        self.design, self.groups, self.n_axes = design, groups, max(1, min(n_axes, groups.count // 3))
+        self.basis, self.residuals = orth(design), features
+        self._remove_confounds(features)
+        self.plain, self.noise = self.level(inner_products(features), features.shape[1])
+        self.broad = self.broad_view()
 
-    def level(self, gram: Floats) -> tuple[Floats, Floats]:
-        """Return the levelled inner products, and each subject's noise.
+    def level(self, gram: Floats, n_features: int) -> tuple[Floats, Floats]:
+        """Scale the subjects who are noisier than the median down to it. Also return each one's excess noise.
 
-        That is its squared length off the leading axes: the whole would bunch up a gradient's ends.
+        A subject's noise is its squared length off the leading axes: the whole would bunch up a gradient's
+        ends. A few features say little about it, and scaling by chance would move subjects into a gap.
         """
-        lengths = np.diag(gram)
+        trust = max(0, n_features - self.n_axes) / (n_features + PRIOR_FEATURES)
+        lengths = _excess(np.diag(gram), trust)
         first = self._scaled(gram, lengths)
         variances, scores = leading_axes(first, self.n_axes)
         leverage = np.minimum((scores**2).sum(axis=1), 0.9)
-        noise = (np.diag(first) - scores**2 @ variances) / (1 - leverage) * _excess(lengths)
-        noise = np.maximum(noise, NEGLIGIBLE * lengths.mean())
-        del first  # the fit's memory peaks in the next line
-        return self._scaled(gram, noise), noise
+        noise = (np.diag(first) - scores**2 @ variances) / (1 - leverage) * lengths
+        excess = _excess(np.maximum(noise, NEGLIGIBLE * np.diag(gram).mean()), trust)
+        del first  # it is as large as the result
+        return self._scaled(gram, excess), excess
 
-    def _scaled(self, gram: Floats, squares: Floats) -> Floats:
-        scale = np.sqrt(_excess(squares))
-        return residual_gram(gram / np.outer(scale, scale), self.basis)
+    def _scaled(self, gram: Floats, excess: Floats) -> Floats:
+        return residual_gram(gram / np.outer(*[np.sqrt(excess)] * 2), self.basis)
 
-
-class Space(Leveller):
-    """What `design`, an intercept and then the confounds, leaves of the features."""
-
-    def __init__(self, features: Floats, design: Floats, groups: Groups) -> None:
-        super().__init__(features, design, groups)
-        self.groups, self.residuals = groups, _residualize(features, self.basis)
-        self.plain, self.noise = self.level(inner_products(self.residuals))
+    def _remove_confounds(self, values: Floats) -> None:
+        basis = self.basis.astype(values.dtype)
+        subtract_product(values, basis, basis.T @ values)
 
     def view(self, weights: Floats) -> View:
-        """Weight the features, and level the subjects."""
-        return View(weights, self.level(inner_products(self.residuals, weights))[0], self.groups)
+        """Weight the features."""
+        return View(
+            weights, inner_products(self.residuals, weights.astype(self.residuals.dtype)), self.groups
+        )
+
+    def axes(self, view: View) -> Floats:
+        """The leading axes of a view, once the subjects are levelled."""
+        return leading_axes(self.level(view.gram, view.n_features)[0], self.n_axes)[1]
 
     def broad_view(self) -> View:
         """Weight each feature by its multiple correlation with the leading axes, which quiets the noise.
@@ -106,8 +114,8 @@ class Space(Leveller):
         The correlation weights squared distances. The axes for it come from features weighted by their
         spread, since subgroups add to that.
         """
-        spreads = np.maximum(np.sqrt(np.einsum("ij,ij->j", self.residuals, self.residuals)), 1e-100)
-        scores = leading_axes(self.view(spreads).gram, self.n_axes)[1]
+        spreads = np.maximum(np.sqrt(np.einsum("ij,ij->j", self.residuals, self.residuals)), 1e-15)
+        scores = self.axes(self.view(spreads)).astype(self.residuals.dtype)
         return self.view(np.sqrt(np.linalg.norm(scores.T @ self.residuals, axis=0) / spreads))
 
     def narrow_axes(self) -> tuple[Floats, Floats]:
@@ -116,9 +124,8 @@ class Space(Leveller):
         A difference in a few edges is drowned on the leading axes, but those edges vary together. Related
         scans give two sets of axes: of the differences between groups, and of those within them.
         """
-        values = np.divide(self.residuals, np.sqrt(_excess(self.noise))[:, None], dtype=np.float32)
-        basis = self.basis.astype(np.float32)
-        subtract_product(values, basis, basis.T @ values)
+        values = np.divide(self.residuals, np.sqrt(self.noise)[:, None], dtype=np.float32)
+        self._remove_confounds(values)
         groups, strata = self.groups, [(values, len(values))]
         if groups.any_related:
             means = groups.means(values).astype(np.float32)
@@ -136,8 +143,10 @@ def _sparse_weights(values: Floats, n_independent: int) -> Floats:
         weights: Floats = np.empty(0)
         for count in range(N_PASSES):
             scores = values @ weights if count else values[:, seeds]
-            correlations = values.T @ _unit(scores) / spreads[:, None]
-            weights = np.copysign(np.clip(np.abs(correlations) - chance, 0, chance), correlations)
+            weights = values.T @ _unit(scores)
+            weights /= spreads[:, None]
+            weights.clip(-2 * chance, 2 * chance, out=weights)
+            weights -= weights.clip(-chance, chance)
         return weights
 
     halves = np.array_split(np.argsort(-spreads, kind="stable")[:N_SEEDS], 2)
@@ -146,17 +155,14 @@ def _sparse_weights(values: Floats, n_independent: int) -> Floats:
 
 def residual_gram(gram: Floats, basis: Floats) -> Floats:
     """The inner products once the orthonormal columns of `basis` are regressed out."""
-    return _residualize(_residualize(gram, basis).T, basis)
+    half = gram - basis @ (basis.T @ gram)
+    half -= half @ basis @ basis.T
+    return half
 
 
-def _residualize(values: Floats, basis: Floats) -> Floats:
-    fitted = basis @ (basis.T @ values)
-    return np.subtract(values, fitted, out=fitted)
-
-
-def _excess(squares: Floats) -> Floats:
+def _excess(squares: Floats, trust: float) -> Floats:
     typical = np.median(squares)
-    return np.maximum(squares / typical, 1) if typical > 0 else np.ones_like(squares)
+    return 1 + trust * np.maximum(squares / typical - 1, 0) if typical > 0 else np.ones_like(squares)
 
 
 def _unit(columns: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,9 @@ def correlations_of(
         order = match_regions(cohort.regions, regions, "The new cohort")
     if cohort.matrices is not None:
         return _each(_scaled, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs)
-    scans = [
-        (series[:, order], breaks, tamed) for series, breaks in zip(cohort.series, cohort.breaks, strict=True)
-    ]
-    return _each(_prewhitened, scans, n_jobs, "Prewhitening" if progress else None)
+    scans = [(one[:, order], breaks) for one, breaks in zip(cohort.series, cohort.breaks, strict=True)]
+    label = "Prewhitening" if progress else None
+    return _each(lambda scan: prewhitened_correlation(scan[0], scan[1], tamed), scans, n_jobs, label)
 
 
 def tangent_features(correlations: Floats, to_tangent: Floats, n_jobs: int | None, progress: bool) -> Floats:
@@ -59,16 +59,8 @@ def _each(
 ) -> Floats:
     """Stack `function` of each item."""
     results = parallel_map(function, items, n_jobs, label)
-    first = next(results)
-    stacked = np.empty((len(items), *first.shape))  # filled as results come, so never held twice
-    stacked[0] = first
-    for index, result in enumerate(results, 1):
-        stacked[index] = result
-    return stacked
-
-
-def _prewhitened(scan: tuple[Floats, list[int], bool]) -> Floats:
-    return prewhitened_correlation(*scan)
+    first = next(results)  # the array is filled as results come, so they are never held twice
+    return np.fromiter(chain([first], results), (float, first.shape), len(items))
 
 
 def _scaled(matrix: Floats) -> Floats:

@@ -2,19 +2,20 @@
 
 import warnings
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
 from ..core.arrays import Bools, Floats, Ints
+from ..core.checksums import are_in_filter
 from ..core.errors import InputError, ScehgWarning, listing
 from ..core.parallel import own_threads
 from ..core.validation import Checked, check_series
 from ..covariates import ConfoundCoder, Groups
-from .known import groups_of, subject_table
-from .replication import MOST_SHARED, Replication, are_in_filter, compare, fits_too_well
+from ..covariates.known import groups_of, subject_table
+from .replication import MOST_SHARED, Replication, compare, fits_too_well
 from .subjects import correlations_of, lengths_of, tangent_features
 from .typical import Typical
 
@@ -53,19 +54,11 @@ class Subtypes:
         random_state: Any = 0,
         groups: Any = None,
     ) -> Replication:
-        """See `RefinedSCEHG.replicate`."""
-        replication = self.meet(X, confounds, n_jobs, random_state, groups=groups)[1]
-        assert replication is not None
-        return replication
+        """See `RefinedSCEHG.replicate`. The result does not depend on `random_state`."""
+        return cast(Replication, self.meet(X, confounds, n_jobs, groups)[1])
 
     def meet(
-        self,
-        X: Any,
-        confounds: Any,
-        n_jobs: int | None,
-        random_state: Any = 0,
-        compared: bool = True,
-        groups: Any = None,
+        self, X: Any, confounds: Any, n_jobs: int | None, groups: Any = None, compared: bool = True
     ) -> tuple[pd.DataFrame, Replication | None]:
         """Place a cohort and, if it is to be `compared`, cluster it on its own as well."""
         cohort = check_series(X, min_subjects=1)
@@ -101,7 +94,7 @@ class Subtypes:
             )
             labels: Ints = placed.cluster.to_numpy()
             arguments = correlations, sum(lengths_of(cohort)), own_design, related, labels
-            found = compare(*arguments, self.maps, self.supported, self.level, random_state, n_jobs)
+            found = compare(*arguments, self.maps, self.supported, self.level, n_jobs)
         remark = f" The fit already had {listing(shared)}." if shared else ""
         return placed, replace(found, verdict=found.verdict + remark, shared=shared)
 

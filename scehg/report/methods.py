@@ -58,12 +58,10 @@ def _checks(model: Any, settings: Mapping[str, Any], tables: Mapping[str, pd.Dat
             "an added global signal; the adjusted Rand index measured agreement with the reported clusters."
         )
     if "cluster_phenotypes.csv" in tables:
-        test = (
-            "sign flips of whole groups" if (own := groups_in(model)) and own.any_related else "permutations"
-        )
+        whole = " of whole groups" if (own := groups_in(model)) and own.any_related else ""
         sentences.append(
             "Clusters were compared with categorical phenotypes by Cramér's V and with numerical ones by the "
-            f"correlation ratio, with p-values from {PERMUTATIONS} {test}."
+            f"correlation ratio, with p-values from at least {PERMUTATIONS} permutations{whole}."
         )
     if kinds := {**getattr(model, "_kinds", {}), **settings.get("kinds", {})}:
         read = [f"{name} as a {kind}" for name, kind in kinds.items()]
@@ -148,7 +146,6 @@ def _scehg_methods(model: Any, matrices: bool) -> list[str]:
 
 def _refined_methods(model: Any, matrices: bool, group_column: str | None) -> list[str]:
     from ..refined.features import AR_ORDER
-    from ..refined.resampling import N_SUBSAMPLES, SHARE
 
     spikes = " its spiky time points were down-weighted," * (has_follow_up(model) and model._subtypes.tamed)
     prepared = (
@@ -170,8 +167,7 @@ def _refined_methods(model: Any, matrices: bool, group_column: str | None) -> li
     if model.n_clusters_ > 1:
         sentences.append(
             "Differences were selected at the same nominal rate, and only between clusters that the test "
-            "told apart; they are descriptive, since the same data formed the clusters. "
-            f"Stability was measured in {N_SUBSAMPLES} subsamples of {SHARE:.0%} of the subjects."
+            "told apart; they are descriptive, since the same data formed the clusters."
         )
     if has_follow_up(model):
         if model.n_clusters_ > 1:
@@ -206,9 +202,19 @@ def _search(model: Any) -> str:
             f"long as a Monte Carlo test rejected one normal population (level {model.level} for the cohort, "
             "stricter for parts) and the split left a gap."
         )
-    return (
+    search = (
         "K-means splits of the leading and of sparse principal components were compared with those of one "
         f"normal population in a Monte Carlo test (level {model.level}). Where it rejected, clusters were "
         "also sought by cutting the cohort finely and merging the pieces that had no gap between them; of "
         "the two searches, the one with more clusters that all had gaps between them was taken."
+    )
+    if not hasattr(model, "recurrence_"):
+        return f"{search} Stability was measured in 50 subsamples of 80% of the subjects."
+    if not (n_runs := (model.tuning_.search == "subsample").sum()):
+        return search
+    from ..refined.consensus import LEAST_RECURRENCE, N_FOLDS
+
+    return (
+        f"{search} This was done in each of {n_runs} subsamples of {1 - 1 / N_FOLDS:.0%} of the subjects, "
+        f"and clusters were reported only if {LEAST_RECURRENCE:.0%} of those runs kept them apart."
     )

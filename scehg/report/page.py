@@ -80,6 +80,7 @@ def render_page(model: Any, cohort: Cohort, run: dict[str, Any], tables: Tables,
                 "rows": power.to_dict("records"),
                 "finding": power_finding(power),
             },
+            runs=_runs_by_clusters(model.tuning_),
             tuning=figures.picture("tuning", plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
             phenotypes=_phenotypes(figures, model, cohort, tables) if several else None,
             methods=methods(model, cohort, run["settings"], tables),
@@ -359,3 +360,10 @@ def _cell(value: Any, style: str = ".2f") -> str:
     return format(value, f"z{style}" if style.endswith("f") else style).replace(
         "-", "−"
     )  # z: zero has no sign
+
+
+def _runs_by_clusters(tuning: pd.DataFrame) -> dict[Any, int]:
+    """How many subsamples gave each number of clusters."""
+    if "search" not in tuning:
+        return {}
+    return tuning.n_clusters[tuning.search == "subsample"].value_counts().sort_index().to_dict()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..covariates import PERMUTATIONS, associations
+from ..covariates import associations
 from ..io import Cohort
 from ..io.inputs import covariate_table
 from .grammar import figure, joined
@@ -66,8 +66,7 @@ def phenotype_finding(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFr
     """Describe the clearest associations, and say which usual causes of clusters remain open."""
     known, sentences = covariate_table(cohort), []
     if "associations.csv" in tables and len(tested := tables["associations.csv"].dropna(subset="p_value")):
-        # Bonferroni's threshold, or the smallest p-value that the permutations can give.
-        clear = clearest_first(tested[tested.p_value <= max(0.05 / len(tested), 1 / (PERMUTATIONS + 1))])
+        clear = clearest_first(tested[tested.p_value <= 0.05 / len(tested)])  # Bonferroni's threshold
         sentences = [f"No phenotype shows a clear association with the clusters ({len(tested)} compared)."]
         if len(clear):
             adjusted = getattr(model, "confounds_", [])

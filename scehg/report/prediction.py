@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.validation import check_series
+from ..covariates.known import groups_of
 from ..io import Cohort
 from ..io.decode.spreadsheets import to_csv
 from .figures import Figures
@@ -38,7 +39,6 @@ def save_prediction(
     `model` is a fitted `RefinedSCEHG`, or what `load_model` returns; `confounds` and `groups` are as for
     its `replicate`. The rest is as for `save_results`. Returns the content of run.json.
     """
-    from ..refined.known import groups_of
 
     check_cohort(cohort)
     subtypes = model._fitted_subtypes() if hasattr(model, "_fitted_subtypes") else model
@@ -47,7 +47,7 @@ def save_prediction(
     check_destination(folder := Path(folder), force)
     with python_warnings.catch_warnings(record=True) as caught:
         python_warnings.simplefilter("always")
-        placed, replication = subtypes.meet(cohort, confounds, n_jobs, random_state, groups=groups)
+        placed, replication = subtypes.meet(cohort, confounds, n_jobs, groups)
     for warning in caught:
         python_warnings.warn(warning.message, stacklevel=2)
 

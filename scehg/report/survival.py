@@ -16,7 +16,6 @@ from ..scores import clustering_scores
 from .grammar import joined
 from .tables import is_refined
 
-ENOUGH_RECURRENCE = 0.8  # as for the estimator's "clear"
 COLUMNS = ["check", "n_clusters", "evidence", "arand", "survives", "reading"]
 
 
@@ -65,8 +64,10 @@ def _recurrence(model: Any) -> float:
 
 
 def _resampling_row(model: Any) -> tuple[Any, ...]:
+    from ..refined.consensus import CLEAR_RECURRENCE
+
     arand, evidence = _pooled_arand(model.labels_, model.comembership_), getattr(model, "evidence_", None)
-    survives = _recurrence(model) >= ENOUGH_RECURRENCE
+    survives = _recurrence(model) >= CLEAR_RECURRENCE
     return "resampling", model.n_clusters_, evidence, arand, survives, resampling_sentence(model)
 
 

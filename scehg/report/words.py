@@ -10,7 +10,7 @@ from ..core.errors import listing
 from ..io import Cohort
 from .grammar import counted, joined
 from .phenotypes import phenotype_finding
-from .survival import ENOUGH_RECURRENCE, resampling_sentence
+from .survival import resampling_sentence
 from .tables import has_follow_up, is_refined, shown_names
 
 NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
@@ -132,8 +132,8 @@ def _refined_finding(model: Any) -> list[str]:
     elif model.p_value_ <= model.level:
         return [
             f"RefinedSCEHG found structure among the {len(model.labels_)} subjects, but no gap.",
-            f"They are not one normal population (p = {model.p_value_:.3f}), yet no split sets a group "
-            "apart. That suggests a continuum, or groups that overlap.",
+            f"They are not one normal population (p = {model.p_value_:.3f}), yet no split reliably sets "
+            "a group apart. That suggests a continuum, or groups that overlap.",
             "Everyone is in cluster 0 (K = 1): describe them by the axes of variation instead.",
         ]
     else:
@@ -171,9 +171,13 @@ def _subgroup_finding(model: Any) -> list[str]:
             f"RefinedSCEHG found {_sizes(model)}.",
             f"The evidence is clear. {gap}, safely above the 3.5 that one peak can give.",
         ]
+    from ..refined.consensus import CLEAR_RECURRENCE
+    from ..refined.splitting import SMALLEST
+
     doubts = [] if model.gaps_.clear.all() else [f"{gap}, which a continuum can give among so few."]
-    if getattr(model, "recurrence_", 1) < ENOUGH_RECURRENCE:
-        doubts.append(f"The clusters recur in under {ENOUGH_RECURRENCE:.0%} of subsamples.")
+    if getattr(model, "recurrence_", 1) < CLEAR_RECURRENCE:
+        doubts.append(f"The clusters recur in under {CLEAR_RECURRENCE:.0%} of subsamples.")
+    doubts = doubts or [f"A cluster has fewer than {SMALLEST} independent members, too few to be sure of."]
     return [
         f"RefinedSCEHG found suggestive evidence of {_sizes(model)}.",
         " ".join([*doubts, "Confirm the clusters in a second cohort."]),

@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import orth
 from sklearn.metrics import adjusted_rand_score
 
-from experiments.refined.cohorts import sites_cohort
+from experiments.refined.trials import Trial
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort
 from scehg.covariates import ConfoundCoder, is_identifier
 from scehg.refined.clustering import cluster
@@ -22,7 +22,7 @@ def design_of(table):
 
 
 def labels_of(points, design):
-    return cluster(points, design, None, 0.05, np.random.default_rng(0)).labels
+    return cluster(points, design, None, 0.05).labels
 
 
 def test_bisection_finds_the_split_that_a_regression_beside_the_site_fits_best():
@@ -85,7 +85,7 @@ def test_a_batch_within_one_site_is_no_subtype():
 
 @pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 def test_sites_that_differ_in_mean_and_noise_are_one_population():
-    cohorts = [sites_cohort(np.random.default_rng(seed)) for seed in range(5)]
+    cohorts = [Trial("Sites", 75, 30, seed, 0).draw() for seed in range(5)]
     assert {RefinedSCEHG().fit(one.series, confounds=one.sites).n_clusters_ for one in cohorts} == {1}
 
 

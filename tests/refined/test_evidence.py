@@ -25,7 +25,7 @@ def test_a_gap_is_clear_only_beyond_its_own_uncertainty():
     [
         (np.zeros(200), "none"),
         (np.linspace(-9, 9, 200), "continuum"),
-        (np.repeat([0, 5.3], [25, 7]), "suggestive"),
+        (np.repeat([0, 4.7], [25, 7]), "suggestive"),
         (np.repeat([0, 14.0], [25, 7]), "clear"),
     ],
 )
@@ -33,7 +33,7 @@ def test_the_evidence_is_that_of_the_cohort_whatever_k_is_asked_for(line, expect
     points = np.random.default_rng(1).standard_normal((len(line), 20))
     points[:, :4] += line[:, None] / 2
     for asked in None, 1, 3:
-        found = cluster(points.copy(), np.ones((len(line), 1)), asked, 0.05, np.random.default_rng(0))
+        found = cluster(points.copy(), np.ones((len(line), 1)), asked, 0.05)
         assert found.evidence == expected
 
 
@@ -109,6 +109,6 @@ def test_the_command_line_says_what_it_did_with_each_column(tmp_path):
     run = json.loads((tmp_path / "out" / "run.json").read_text("utf-8"))
     assert (run["evidence"], run["n_groups"], run["confounds"]) == ("clear", 20, {"age": "number"})
     finding = " ".join(run["finding"])
-    assert "associated with Scan site (1.00);" in finding and "--adjust age 'Scan site'" in finding
+    assert "associated with Scan site." in finding and "--adjust 'Scan site'" in finding
     assert "age (as a number from 0 to 3)" in finding
     assert main(["predict", str(tmp_path / "out"), *inputs, "--out", str(tmp_path / "again")]) == 0

@@ -8,7 +8,8 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
-from experiments.refined.cohorts import family_cohort
+from experiments.refined import planting
+from experiments.refined.cohorts import null_cohort
 from experiments.refined.real import Folders, load_real
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort
 from scehg.covariates import Groups, associations, axis_associations
@@ -59,6 +60,13 @@ def test_the_test_holds_its_level_among_relatives():
     assert np.median([search.p_value for search in searches]) > 0.25
 
 
+def test_the_test_holds_its_level_where_a_few_people_have_many_scans():
+    rng, person = np.random.default_rng(0), np.repeat(np.arange(35), [1] * 30 + [6] * 5)
+    draws = (rng.standard_normal((35, 45))[person] + 0.3 * rng.standard_normal((60, 45)) for _ in range(20))
+    p_values = [Search(points, np.ones((60, 1)), 0.05, Groups(person)).p_value for points in draws]
+    assert np.mean(np.less_equal(p_values, 0.05)) <= 0.1
+
+
 def test_associations_hold_their_level_among_relatives_and_find_a_real_one():
     rng = np.random.default_rng(0)
     table, groups = pd.DataFrame(related(rng, 200)), Groups(PEOPLE)
@@ -70,7 +78,10 @@ def test_associations_hold_their_level_among_relatives_and_find_a_real_one():
 
 @pytest.mark.parametrize("planted", ["nothing", "subgroup", "state"])
 def test_what_is_planted_in_families_is_found(planted):
-    truth = family_cohort(np.random.default_rng(0), planted)
+    rng = np.random.default_rng(0)
+    truth = planting.in_families(null_cohort(rng, n_subjects=100), rng)
+    if labels := {"subgroup": [truth.groups % 2], "state": [np.arange(100) % 2]}.get(planted):
+        truth = planting.subgroups(truth, rng, planting.FEW, 1.3, *labels)
     model = RefinedSCEHG().fit(truth.series, groups=[f"family {group}" for group in truth.groups])
     assert adjusted_rand_score(truth.labels, model.labels_) == 1
     assert list(model.groups_) == list(truth.groups)

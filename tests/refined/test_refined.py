@@ -16,7 +16,6 @@ from scehg.core.arrays import partial_correlations, upper_triangle
 from scehg.refined.clustering import cluster
 from scehg.refined.edges import EdgeModel
 from scehg.refined.features import prewhiten, prewhitened_correlation
-from scehg.refined.subgroups import Search
 from scehg.solvers.kmeans import kmeans
 
 
@@ -45,7 +44,7 @@ def two_groups(n_times=80, n_regions=8):
 
 
 def cluster_points(points, n_clusters=None):
-    return cluster(points, np.ones((len(points), 1)), n_clusters, 0.05, np.random.default_rng(0))
+    return cluster(points, np.ones((len(points), 1)), n_clusters, 0.05)
 
 
 def test_prewhitening_is_the_yule_walker_filter():
@@ -85,7 +84,7 @@ def test_kmeans_is_as_good_as_scikit_learns(n_clusters):
 def test_p_values_are_uniform_in_a_normal_population():
     rng, spreads = np.random.default_rng(0), np.geomspace(2, 0.5, 60)
     draws = (rng.standard_normal((24, 60)) * spreads for _ in range(120))
-    p_values = [Search(points, np.ones((24, 1)), 0.05).p_value for points in draws]
+    p_values = [cluster_points(points).p_value for points in draws]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 

@@ -14,14 +14,13 @@ from scehg.refined.clustering import cluster
 from scehg.refined.discriminant import fit_discriminant, prepare_ridge
 from scehg.refined.gaps import separation
 from scehg.refined.space import View, leading_axes
-from scehg.refined.subgroups import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 QUANTILES = (np.arange(2000) + 0.5) / 2000
 
 
 def found(points, n_clusters=None):
-    return cluster(points, np.ones((len(points), 1)), n_clusters, 0.05, np.random.default_rng(0))
+    return cluster(points, np.ones((len(points), 1)), n_clusters, 0.05)
 
 
 def blobs(sizes, n_features, distance, seed=0):
@@ -57,7 +56,7 @@ def test_many_clusters_are_found_though_no_cut_in_two_has_a_gap():
     points, labels = blobs([30, 20, 20, 15, 15, 12, 12, 10, 10, 8, 8, 8], 400, 12)
     result = found(points)
     assert adjusted_rand_score(labels, result.labels) == 1 and result.stability.mean() > 0.9
-    assert result.tuning.query("chosen")[["search", "n_clusters"]].to_numpy().tolist() == [["merging", 12]]
+    assert result.tuning.query("chosen")[["search", "n_clusters"]].to_numpy().tolist() == [["consensus", 12]]
 
 
 @pytest.mark.parametrize("n_clusters", [2, 4, 6, 9])
@@ -70,7 +69,7 @@ def test_a_given_number_joins_or_cuts_whole_clusters(n_clusters):
 
 def test_small_tight_clusters_are_not_halved():
     draws = (blobs([10, 10, 10], 45, 30, seed)[0] for seed in range(40))
-    assert {Search(points, np.ones((30, 1)), 0.05).found.n_clusters for points in draws} == {3}
+    assert {len(found(points).populations) for points in draws} == {3}
 
 
 def test_a_subgroup_in_ten_of_3000_features_is_found_behind_broad_axes():
@@ -79,7 +78,7 @@ def test_a_subgroup_in_ten_of_3000_features_is_found_behind_broad_axes():
     points[:, :10] += 2 * labels[:, None]
     result = found(points)
     assert adjusted_rand_score(labels, result.labels) > 0.9
-    assert result.tuning.query("chosen").search.item() == "narrow axis"
+    assert result.tuning.search[0] == "narrow axis"
 
 
 @pytest.mark.parametrize("variation", ["uniform gradient", "strong gradient", "skewed gradient"])

@@ -9,7 +9,7 @@ import pytest
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, load_cohort, simulate_cohort
 from scehg.cli import main
 from scehg.core.validation import check_series
-from scehg.refined.known import check_known, groups_of, subject_table
+from scehg.covariates.known import check_known, groups_of, subject_table
 
 pytestmark = pytest.mark.filterwarnings("error::scehg.ScehgWarning")
 

@@ -8,16 +8,10 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing
 from ..core.validation import Checked
-from ..covariates import (
-    ConfoundCoder,
-    Groups,
-    Kinds,
-    as_table,
-    check_confounds,
-    check_kinds,
-    merged_codes,
-    rows_of,
-)
+from .coding import ConfoundCoder, check_confounds
+from .columns import Kinds, as_table, check_kinds, merged_codes
+from .groups import Groups
+from .rows import rows_of
 
 FEWEST_GROUPS = 4
 
