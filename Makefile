@@ -43,9 +43,9 @@ reconstruction: $(INSTALLED) ## the search for the reading that fits the paper's
 sensitivity: $(INSTALLED) ## the verdicts on other readings, and each of our choices switched back [REPS=n JOBS=n]
 	$(RUN) experiments.simulation.sensitivity $(SIZE)
 
-refined: $(INSTALLED) ## the study of RefinedSCEHG [REPS=n JOBS=n ADHD200=path ABIDE=path PROPOFOL=path SLEEP=path]
+refined: $(INSTALLED) ## the map of where RefinedSCEHG works, and the rest of its study [REPS=n JOBS=n SEED=n ADHD200=path ABIDE=path PROPOFOL=path SLEEP=path]
 	$(RUN) experiments.refined $(SIZE) $(DATA) $(call option,--abide,$(ABIDE)) \
-	$(call option,--propofol,$(PROPOFOL)) $(call option,--sleep,$(SLEEP))
+	$(call option,--propofol,$(PROPOFOL)) $(call option,--sleep,$(SLEEP)) $(call option,--seed,$(SEED))
 
 publish: $(INSTALLED) ## copy full runs over the committed results, figures and notebooks
 	$(RUN) experiments.publish

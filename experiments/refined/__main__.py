@@ -6,8 +6,9 @@ from experiments.harness.commands import absolute, checked_folder, plain_errors,
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import DEFAULT_RUN, run_folder
 from experiments.harness.records import forget_record
+from experiments.refined.plan import FULL_REPLICATIONS
 from experiments.refined.real import Folders
-from experiments.refined.study import FULL_REPLICATIONS, record
+from experiments.refined.study import RANDOM_STATE, record
 from scehg.core.errors import InputError
 
 
@@ -17,6 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.add_argument(
             f"--{name}", type=absolute, metavar="PATH", help="the data; without, skip its tests"
         )
+    about = "the random state of the draws; try a change on another than the default, which is published"
+    parser.add_argument("--seed", type=int, default=RANDOM_STATE, metavar="N", help=about)
     options = parser.parse_args(arguments)
     paths = {name: getattr(options, name) for name in Folders._fields}
     with plain_errors():
@@ -25,9 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if path is not None and not path.exists():
                 raise InputError(f"There are no {name.upper()} data at {path}.")
         forget_record(out, "refined")
-        work = {**paths, "n_jobs": options.jobs, "scheduler": options.scheduler}
+        work = {**paths, "n_jobs": options.jobs, "scheduler": options.scheduler, "random_state": options.seed}
         run_notebook("06_refined", out, run_dir=out, replications=options.reps, **work)
-        record(out, options.reps)
+        record(out, options.reps, options.seed)
     print(f"Tables, figures and the notebook are in {run_folder(out)}.")
     if missing := [f"{name.upper()}=path" for name, path in paths.items() if path is None]:
         print(f"Skipped the tests that need {', '.join(missing)}: see docs/refined-study.md.")

@@ -9,7 +9,6 @@ from scehg.core.arrays import Bools, Floats, Ints, symmetric
 
 VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient", "strong gradient", "skewed gradient")
 CONFOUNDS = ("idle site", "site", "age")
-PLANTED = ("nothing", "subgroup", "state")
 SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights
 
 
@@ -27,6 +26,7 @@ class Truth:
     matrices: Floats | None = None
     ages: Floats | None = None
     groups: Ints | None = None
+    source: str = ""  # the scanner, where all scans are of one
 
     def of(self, members: Ints) -> "Truth":
         """Some of the subjects' series, with their clusters numbered afresh."""
@@ -50,9 +50,11 @@ def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Truth:
     return Truth(_scans(weights, rng), labels, symmetric(shared + strength * own != 0))
 
 
-def null_cohort(rng: np.random.Generator, variation: str = "normal", n_subjects: int = 60) -> Truth:
+def null_cohort(
+    rng: np.random.Generator, variation: str = "normal", n_subjects: int = 60, n_regions: int | None = None
+) -> Truth:
     """Draw one population of the lifelike kind, whose subjects' weights vary in one of `VARIATIONS`."""
-    shared, own = _edge_weights(int(rng.integers(20, 51)), 1, rng)
+    shared, own = _edge_weights(n_regions or int(rng.integers(20, 51)), 1, rng)
     mean = shared + own[0]
     deviations = SUBJECT_SPREAD * rng.standard_normal((n_subjects, len(mean)))
     # One standard deviation along a gradient moves every edge by 1.5 times the subjects' own spread.
@@ -102,40 +104,14 @@ def confounded_cohort(rng: np.random.Generator, confound: str) -> Truth:
     return Truth(series, labels, ages=ages) if confound == "age" else Truth(series, labels, sites=sites)
 
 
-def sites_cohort(rng: np.random.Generator) -> Truth:
-    """Draw one population at three sites of 15 to 35, which differ in edges, length of scan and noise."""
-    sites = np.repeat(np.arange(3), rng.integers(15, 36, 3))
-    shared, own = _edge_weights(int(rng.integers(20, 51)), 3, rng)
-    lengths, noises = rng.permutation([80, 120, 300]), rng.permutation([0, 0.3, 0.6])
-    series = [
-        (scan + noises[site] * scan.std(axis=0) * rng.standard_normal(scan.shape))[: lengths[site]]
-        for scan, site in zip(_scans(_varied(shared + own[sites], rng), rng), sites, strict=True)
-    ]
-    return Truth(series, 0 * sites, sites=sites)
-
-
-def family_cohort(rng: np.random.Generator, planted: str) -> Truth:
-    """Draw 20 to 40 families of 2 to 6 scans, whose weights vary twice as much between them as within.
-
-    What is `planted` is "nothing", a "subgroup" of half of the families, or a "state" in half of each one.
-    """
-    n_groups = int(rng.integers(20, 41))
-    groups = np.repeat(np.arange(n_groups), rng.integers(2, 7, n_groups))
-    labels = {"nothing": 0 * groups, "subgroup": groups % 2, "state": np.arange(len(groups)) % 2}[planted]
-    shared, own = _edge_weights(int(rng.integers(20, 51)), labels.max() + 1, rng)
-    means = shared + own[labels]
-    inherited = 2 * SUBJECT_SPREAD * rng.standard_normal((n_groups, len(shared)))[groups] * (means != 0)
-    series = _scans(_varied(means + inherited, rng), rng)
-    return Truth(series, labels, symmetric(shared + own != 0), groups=groups)
-
-
 def _varied(weights: Floats, rng: np.random.Generator) -> Floats:
     return weights + SUBJECT_SPREAD * rng.standard_normal(weights.shape) * (weights != 0)
 
 
 def _edge_weights(n_regions: int, n_clusters: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Return the weights of the shared edges and of each cluster's own, one for each pair of regions."""
-    n_pairs, n_shared = n_regions * (n_regions - 1) // 2, 3 * n_regions // 2
+    n_pairs = n_regions * (n_regions - 1) // 2
+    n_shared = min(3 * n_regions // 2, (n_pairs + 1) // 2)
     counts = [n_shared] + [n_shared // 5] * n_clusters
     owners = np.repeat(np.arange(n_clusters + 1), counts)
     weights = np.zeros((n_clusters + 1, n_pairs))

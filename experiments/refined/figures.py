@@ -1,46 +1,84 @@
 """The study's figures."""
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Rectangle
 from sklearn.decomposition import PCA
 
-from experiments.harness.formats import select
 from experiments.harness.paths import RunDir, figures_folder
-from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style, save
-from experiments.refined.study import ADJUSTED, REFINED, load_fits
+from experiments.harness.style import PAGE_WIDTH, journal_style, save
+from experiments.refined.plan import REGIONS, SUBJECTS
+from experiments.refined.scenarios import WITH_SUBGROUPS, WITHOUT_SUBGROUPS
+from experiments.refined.study import load_fits
+from experiments.refined.tables import map_cells
 from scehg.refined import RefinedSCEHG
+
+N_COLUMNS = 3
+# Each map's scenarios, the score that it shows, its colours, and what its colour bar says.
+MAPS = {
+    "refined_map_found": (
+        WITH_SUBGROUPS,
+        "arand",
+        "Blues",
+        "Agreement with the true subgroups (adjusted Rand index × 100, ± its standard error).\n"
+        "Darker is better.",
+    ),
+    "refined_map_invented": (
+        WITHOUT_SUBGROUPS,
+        "split",
+        "Oranges",
+        "Cohorts that were wrongly split (%, ± its standard error). Lighter is better.\n"
+        'A frame marks a size at which some split was called "clear".',
+    ),
+}
 
 
 def redraw(run_dir: RunDir) -> None:
-    save(power_plot(load_fits(run_dir)), "refined_power", figures_folder(run_dir))
+    for name in MAPS:
+        save(map_plot(load_fits(run_dir), name), name, figures_folder(run_dir))
 
 
-def power_plot(fits: pd.DataFrame) -> Figure:
-    """Means and their standard errors against the strength of the signal."""
-    lifelike, planted = select(fits, test="lifelike"), select(fits, test="planted")
-    ours = select(lifelike, method=REFINED).assign(split=lambda table: (table.k > 1).astype(float))
+def map_plot(fits: pd.DataFrame, name: str) -> Figure:
+    """One of `MAPS`: a panel for each scenario, and in it a cell for each size that was tried."""
+    scenarios, score, colours, legend = MAPS[name]
+    cells = map_cells(fits)
+    shown = [scenario for scenario in scenarios if scenario in set(cells.scenario)]
+    n_rows = -(-len(shown) // N_COLUMNS)
     with journal_style():
-        figure, axes = plt.subplots(1, 2 if planted.empty else 3, figsize=(PAGE_WIDTH, 2.9), sharey=True)
-        _curve(axes[0], ours, "arand", REFINED, BLUE)
-        _curve(axes[0], select(lifelike, method="nilearn"), "arand", "nilearn", ORANGE, "s-")
-        _curve(
-            axes[0], select(lifelike, method="SCAN-subjects"), "arand", "SCAN-subjects, K given", GREEN, "^-"
-        )
-        axes[0].set(title="Lifelike cohorts: clusters", ylabel="Adjusted Rand index", ylim=(-0.04, 1.04))
-        _curve(axes[1], ours, "split", "Cohorts with K > 1", BLUE)
-        _curve(axes[1], ours, "difference_tpr", "TPR of differences", GREY, "s-")
-        _curve(axes[1], ours, "difference_fdr", "FDR of differences", RED, "^-")
-        axes[1].set(title="Lifelike cohorts: our tests", ylabel="Share")
-        if not planted.empty:
-            _curve(axes[2], select(planted, method=ADJUSTED), "arand", "With the subgroups", BLUE)
-            _curve(axes[2], select(planted, method=ADJUSTED), "site_arand", "With site", RED, "^-")
-            axes[2].set(title="Real scans, site adjusted", ylabel="Adjusted Rand index")
-        for panel in axes:
-            panel.set_xlabel("Signal strength")
-            panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25))
+        size = PAGE_WIDTH, 2.15 * n_rows + 0.6
+        figure, panels = plt.subplots(n_rows, N_COLUMNS, figsize=size, squeeze=False)
+        for panel, scenario in zip(panels.flat, shown, strict=False):
+            image = _heat_map(panel, cells[cells.scenario == scenario], score, colours)
+            panel.set_title(scenario)
+        for panel in panels.flat[len(shown) :]:
+            panel.set_visible(False)
+        for panel in panels[:, 0]:
+            panel.set_ylabel("Subjects")
+        figure.colorbar(image, ax=panels, location="bottom", label=legend, shrink=0.6, aspect=45, pad=0.015)
     return figure
+
+
+def _heat_map(panel: Axes, cells: pd.DataFrame, score: str, colours: str) -> AxesImage:
+    values = np.full((len(SUBJECTS), len(REGIONS)), np.nan)
+    for cell in cells.to_dict("records"):
+        row, column = SUBJECTS.index(cell["n_subjects"]), REGIONS.index(cell["n_regions"])
+        values[row, column] = mean = 100 * cell[score]
+        error = 100 * cell[f"{score}_error"]
+        text = f"{mean:z.0f}" + (f"\n±{error:.0f}" if error >= 0.5 else "")
+        ink = "white" if mean > 55 else "black"
+        panel.text(column, row, text, ha="center", va="center", size=6.5, linespacing=0.9, color=ink)
+        if score == "split" and cell["clear"]:
+            panel.add_patch(Rectangle((column - 0.47, row - 0.47), 0.94, 0.94, fill=False, lw=0.8))
+    panel.set_xticks(range(len(REGIONS)), map(str, REGIONS))
+    panel.set_yticks(range(len(SUBJECTS)), [f"{size:,}" for size in SUBJECTS])
+    panel.set(xlabel="Regions", facecolor="#D9D9D9")
+    panel.tick_params(length=0)
+    panel.spines[:].set_visible(False)
+    return panel.imshow(values, colours, vmin=0, vmax=100, origin="lower", aspect="auto")
 
 
 def subjects_plot(models: dict[str, RefinedSCEHG]) -> Figure:
@@ -55,10 +93,3 @@ def subjects_plot(models: dict[str, RefinedSCEHG]) -> Figure:
             panel.set(title=f"{title}: {verdict}", xlabel="Axis 1", ylabel="Axis 2")
             panel.set_aspect("equal", adjustable="datalim")
     return figure
-
-
-def _curve(axes: Axes, fits: pd.DataFrame, score: str, label: str, colour: str, style: str = "o-") -> None:
-    scores = fits.groupby(fits.setting.astype(float))[score]
-    axes.errorbar(
-        scores.mean().index, scores.mean(), scores.sem().fillna(0), fmt=style, color=colour, label=label
-    )

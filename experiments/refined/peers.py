@@ -1,4 +1,4 @@
-"""What RefinedSCEHG is set beside on real scans."""
+"""What RefinedSCEHG is set beside."""
 
 from functools import partial
 
@@ -15,21 +15,17 @@ from sklearn.preprocessing import normalize
 
 from experiments.baselines.tangent import tangent_kmeans
 from experiments.harness.sample import Estimate, Sample
-from experiments.refined.trials import SiteSample
-from experiments.refined.variants import tangent_features
+from experiments.refined.trials import SiteSample, tangent_features
 from scehg.core.arrays import Ints
 from scehg.refined.power import N_PLANTED_EDGES
 
 COUNTS = range(2, 21)
 
 
-def nilearn_given(sample: Sample) -> Estimate:
-    return Estimate(tangent_kmeans(sample.series, [sample.n_clusters], sample.random_state), None)
-
-
-def nilearn_many(sample: Sample) -> Estimate:
-    """The pipeline of the replication stops at six clusters, too few for these cohorts."""
-    return Estimate(tangent_kmeans(sample.series, COUNTS, sample.random_state), None)
+def nilearn(sample: Sample) -> Estimate:
+    """The pipeline of the replication stops at six clusters. Where there are more, it may go on to 20."""
+    counts = COUNTS if sample.n_clusters > 6 else range(2, 7)
+    return Estimate(tangent_kmeans(sample.series, counts, sample.random_state), None)
 
 
 def components(sample: SiteSample) -> Estimate:

@@ -1,7 +1,6 @@
-"""Real scans with a true answer: their scanner, person or state, or subgroups that we plant in them."""
+"""Real scans with a true answer: their scanner, their person or their state."""
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,22 +10,11 @@ import pandas as pd
 
 from experiments.harness.datasets import read_abide, read_adhd200, read_propofol, read_sleep
 from experiments.refined.cohorts import Truth
-from scehg.core.arrays import Floats, Ints
+from scehg.core.arrays import Ints
 from scehg.core.errors import InputError, ScehgWarning, listing
-from scehg.refined.power import N_PLANTED_EDGES
 
-SITES = ("Peking_1", "KKI", "Pittsburgh")
-N_SUBJECTS = 40  # of each site; the first 40 by identifier were for development, and the next 40 are the test
-N_TIMES = 120
-HELD_OUT = ("KKI", "PITT", "TRINITY")  # ABIDE scanners that were first fitted once the rules were fixed
-SCANNERS = (*HELD_OUT, "NYU", "OLIN", "SDSU", "STANFORD", "UCLA", "YALE")
-CUTS = {
-    "all": np.s_[:, :],
-    "90 regions": np.s_[:, :90],
-    "every second region": np.s_[:, ::2],
-    "115 time points": np.s_[:115, :],
-    "80 time points": np.s_[:80, :],
-}
+SITES = ("Peking_1", "Peking_2", "Peking_3", "KKI", "Pittsburgh")
+SCANNERS = ("KKI", "PITT", "TRINITY", "NYU", "OLIN", "SDSU", "STANFORD", "UCLA", "YALE")
 
 
 class Folders(NamedTuple):
@@ -40,80 +28,85 @@ class Folders(NamedTuple):
 
 def load_real(folders: Folders) -> dict[str, Truth]:
     """Each data set that was given, by its name in `Folders`."""
-    loaders = {"adhd200": load_test_set, "abide": _scanners, "propofol": _people, "sleep": _states}
-    with warnings.catch_warnings(
-        action="ignore", category=ScehgWarning
-    ):  # such as repeated scans of a person
+    loaders = {"adhd200": _sites, "abide": _scanners, "propofol": _people, "sleep": _states}
+    # Reading warns of what these tests are about, such as repeated scans of a person.
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):
         return {name: loaders[name](path) for name, path in folders._asdict().items() if path is not None}
 
 
-def load_test_set(path: Path) -> Truth:
-    """The filtered scans of the site benchmark's test set, cut to one length."""
-    series = []
-    for site in SITES:
-        scans = read_adhd200(path, site).series[N_SUBJECTS : 2 * N_SUBJECTS]
-        if len(scans) < N_SUBJECTS:
-            raise InputError(f"The site benchmark needs {2 * N_SUBJECTS} subjects of {site} in {path}.")
-        series += [scan[:N_TIMES] for scan in scans]
-    sites = np.repeat(np.arange(len(SITES)), N_SUBJECTS)
-    return Truth(series, sites, sites=sites)
+def one_scanner(real: dict[str, Truth], n_subjects: int, rng: np.random.Generator) -> Truth | None:
+    """Random subjects of a random scanner of ABIDE or ADHD-200; None if no scanner has so many."""
+    options = [
+        (f"{name} {names[label]}", real[name], members)
+        for name, names in {"abide": SCANNERS, "adhd200": SITES}.items()
+        if name in real
+        for label, members in enumerate(_shuffled(real[name], rng))
+        if len(members) >= n_subjects
+    ]
+    if not options:
+        return None
+    source, scans, members = options[rng.integers(len(options))]
+    return replace(scans.of(members[:n_subjects]), source=source)
 
 
-def real_cohorts(
-    real: dict[str, Truth], n_draws: int, rng: np.random.Generator
-) -> Iterator[tuple[str, str, Truth]]:
-    """Each test on real scans with its setting and its cohort; the random ones `n_draws` times."""
-    if sites := real.get("adhd200"):
-        yield "sites", "", sites
-        for label, site in enumerate(SITES):
-            yield "one site", site, sites.of(np.flatnonzero(sites.labels == label))
-    if abide := real.get("abide"):
-        members = [np.flatnonzero(abide.labels == label) for label in range(len(SCANNERS))]
-        for name, part in CUTS.items():
-            yield "scanners", name, replace(abide, series=[scan[part] for scan in abide.series])
-        yield "scanners", "held out", abide.of(np.concatenate(members[: len(HELD_OUT)]))
-        for scanner, own in zip(SCANNERS, members, strict=True):
-            yield "one scanner", scanner, abide.of(own)
-        for draw in range(n_draws):
-            chosen = rng.choice(len(members), 2 + draw % 4, replace=False)
-            parts = [rng.permutation(members[label])[: rng.integers(25, 70)] for label in chosen]
-            yield "mixture", "", abide.of(np.concatenate(parts))
-        for _ in range(n_draws // 2):
-            majority, minority = (
-                rng.permutation(members[k]) for k in rng.choice(len(members), 2, replace=False)
-            )
-            yield "a fifth", "", abide.of(np.append(majority[:120], minority[: len(majority[:120]) // 4]))
-    for name, test in {"propofol": "people", "sleep": "sleep"}.items():
-        if name in real:
-            yield test, "", real[name]
+def scanners(
+    real: dict[str, Truth], n_subjects: int, rng: np.random.Generator, counts: tuple[int, int]
+) -> Truth | None:
+    """Subjects of several of ABIDE's scanners, in shares as even as the scanners' sizes allow.
+
+    The number of scanners is drawn from the range `counts`, as far as each can have six subjects.
+    """
+    if "abide" not in real or (most := min(counts[1], n_subjects // 6)) < counts[0]:
+        return None
+    members = _shuffled(real["abide"], rng)
+    for _ in range(200):
+        chosen = [members[k] for k in rng.permutation(len(members))[: rng.integers(counts[0], most + 1)]]
+        if sum(map(len, chosen)) >= n_subjects:
+            turns = np.concatenate([np.arange(len(own)) for own in chosen])
+            return real["abide"].of(np.concatenate(chosen)[turns.argsort(kind="stable")[:n_subjects]])
+    return None
 
 
-def some_scanners(abide: Truth, count: int, rng: np.random.Generator) -> Truth:
-    """Up to 50 random subjects of each of `count` random scanners, which are their sites too."""
-    chosen = rng.choice(len(SCANNERS), count, replace=False)
-    part = abide.of(np.concatenate([rng.permutation(np.flatnonzero(abide.labels == k))[:50] for k in chosen]))
-    return replace(part, sites=part.labels)
+def sites(real: dict[str, Truth], n_subjects: int, rng: np.random.Generator) -> Truth | None:
+    """Two or more scanners, as a confound and not as subgroups."""
+    scans = scanners(real, n_subjects, rng, (2, 3) if n_subjects <= 150 else (3, len(SCANNERS)))
+    return replace(scans, labels=0 * scans.labels, sites=scans.labels) if scans else None
 
 
-def halves_within(strata: Ints, shares: Floats, rng: np.random.Generator) -> Ints:
-    """Labels that are 1 in each stratum's share of its members, at random."""
-    labels = np.zeros_like(strata)
-    for stratum, share in enumerate(shares):
-        members = rng.permutation(np.flatnonzero(strata == stratum))
-        labels[members[: int(share * len(members) + rng.random())]] = 1
-    return labels
+def mixture(real: dict[str, Truth], n_subjects: int, rng: np.random.Generator) -> Truth | None:
+    """From two to five of ABIDE's scanners, with 25 to 69 subjects of each, whatever `n_subjects` is."""
+    if "abide" not in real:
+        return None
+    members = _shuffled(real["abide"], rng)
+    chosen = rng.permutation(len(members))[: rng.integers(2, 6)]
+    return real["abide"].of(np.concatenate([members[k][: rng.integers(25, 70)] for k in chosen]))
 
 
-def plant_subgroups(
-    real: Truth, strength: float, rng: np.random.Generator, labels: Ints | None = None
-) -> Truth:
-    """Where `labels` are 1, or in a random half, add `strength` times ten regions' signals to ten others."""
-    labels = rng.permutation(len(real.series)) % 2 if labels is None else labels
-    sources, targets = rng.choice(real.series[0].shape[1], (2, N_PLANTED_EDGES), replace=False)
-    series = [(scan - scan.mean(axis=0)) / scan.std(axis=0) for scan in real.series]
-    for scan, label in zip(series, labels, strict=True):
-        scan[:, targets] += label * strength * scan[:, sources]
-    return Truth(series, labels, sites=real.sites, groups=real.groups)
+def tenth_of_another(real: dict[str, Truth], n_subjects: int, rng: np.random.Generator) -> Truth | None:
+    """Nine tenths of the subjects from one of ABIDE's scanners, and a tenth from another."""
+    members, n_few = _shuffled(real["abide"], rng) if "abide" in real else [], n_subjects // 10
+    if not (large := [k for k, own in enumerate(members) if len(own) >= n_subjects - n_few]):
+        return None
+    majority = members.pop(rng.choice(large))[: n_subjects - n_few]
+    return real["abide"].of(np.append(majority, members[rng.integers(len(members))][:n_few]))
+
+
+def repeated_scans(real: dict[str, Truth], n_subjects: int, rng: np.random.Generator) -> Truth | None:
+    """Random scans of the propofol study, with the person as their group."""
+    if "propofol" not in real or n_subjects > len(real["propofol"].series):
+        return None
+    scans = real["propofol"].of(rng.permutation(len(real["propofol"].series))[:n_subjects])
+    return replace(scans, labels=0 * scans.labels, groups=scans.labels)
+
+
+def _shuffled(scans: Truth, rng: np.random.Generator) -> list[Ints]:
+    """The members of each true cluster, in random order."""
+    return [rng.permutation(np.flatnonzero(scans.labels == label)) for label in range(scans.labels.max() + 1)]
+
+
+def _sites(path: Path) -> Truth:
+    scans = [read_adhd200(path, site).series for site in SITES]
+    return Truth([scan for own in scans for scan in own], np.repeat(range(len(SITES)), list(map(len, scans))))
 
 
 def _scanners(path: Path) -> Truth:

@@ -12,130 +12,128 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from experiments.harness.sample import Sample
-from experiments.refined.cohorts import (
-    Truth,
-    confounded_cohort,
-    family_cohort,
-    lifelike_cohort,
-    minority_cohort,
-    null_cohort,
-    sites_cohort,
-)
-from experiments.refined.real import halves_within, plant_subgroups, some_scanners
-from scehg.core.arrays import Floats, Ints
+from experiments.refined.cohorts import Truth
+from experiments.refined.scenarios import SCENARIOS
+from scehg.core.arrays import Bools, Floats, Ints
 from scehg.core.errors import ScehgWarning
+from scehg.io import Cohort
+from scehg.refined import RefinedSCEHG
+from scehg.refined.features import prewhitened_correlation
+from scehg.refined.subjects import USUAL_TIMES, own_features
 from scehg.scores import graph_scores
-from scehg.simulate import simulate_cohort
 
-RANDOM_STATE = 20261221  # development used the states 0 to 299
-UNEVEN_SHARES = (0.15, 0.3, 0.5)  # in the first of three scanners, and the reverse in the last
-STRENGTH_IN_PEOPLE = 0.3
+N_LEFT_OUT = 2  # subjects of a cohort, each in a fit of its own
+
+
+class Trial(NamedTuple):
+    """One cohort. A size of 0 is left to the scenario. `scans` are the real ones that were picked for it."""
+
+    scenario: str
+    n_subjects: int
+    n_regions: int
+    replication: int
+    random_state: int
+    scans: Truth | None = None
+
+    def picked(self, real: dict[str, Truth]) -> "Trial | None":
+        """The trial with its real scans, so that a worker needs no files; None if there are too few."""
+        if (pick := SCENARIOS[self.scenario].pick) is None:
+            return self
+        scans = pick(real, self.n_subjects, rng := self._generator(0))
+        if scans and self.n_regions:
+            if (available := scans.series[0].shape[1]) < self.n_regions:
+                return None
+            regions = np.sort(rng.permutation(available)[: self.n_regions])
+            scans = replace(scans, series=[scan[:, regions] for scan in scans.series])
+        return self._replace(scans=scans) if scans else None
+
+    def draw(self) -> Truth:
+        scenario, rng = SCENARIOS[self.scenario], self._generator(1)
+        truth = self.scans or scenario.simulate(rng, self.n_subjects, self.n_regions)
+        for step in scenario.steps:
+            truth = step(truth, rng)
+        return truth
+
+    def _generator(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([zlib.crc32(self.scenario.encode()), *self[1:5], purpose])
 
 
 @dataclass
 class SiteSample(Sample):
     """A sample with confounds and groups, matrices if it has no series, and labels for the ceiling."""
 
-    sites: Ints | None = None
+    confounds: pd.DataFrame | None = None
+    groups: Ints | None = None
     matrices: Floats | None = None
     labels: Ints | None = None
-    ages: Floats | None = None
-    groups: Ints | None = None
 
 
-Method = Callable[[SiteSample], Any]  # returns labels and graphs, and perhaps differences
+class Finding(NamedTuple):
+    """What RefinedSCEHG found. `verdict` holds the figures that only it gives."""
+
+    labels: Ints
+    graphs: Bools
+    differences: Bools
+    verdict: dict[str, Any]
 
 
-class Trial(NamedTuple):
-    """A cohort to draw. `setting` is a strength, a kind of variation or a site; `real` holds real scans."""
-
-    test: str
-    setting: str
-    replication: int
-    real: Truth | None = None
-
-    def draw(self) -> Truth:
-        # Strengths share a stream, so that a power curve follows the same cohorts.
-        stream = self.test + self.setting * (self.test == "null")
-        rng = np.random.default_rng([RANDOM_STATE, zlib.crc32(stream.encode()), self.replication])
-        if self.real is not None:
-            return self._from_real(self.real, rng)
-        if self.test == "confounded":
-            return confounded_cohort(rng, self.setting)
-        if self.test == "null sites":
-            return sites_cohort(rng)
-        if self.test == "families":
-            return family_cohort(rng, self.setting)
-        if self.test == "minority":
-            return minority_cohort(rng)
-        if self.test == "null":
-            return null_cohort(rng, self.setting)
-        if self.test == "weak":
-            weak = simulate_cohort(
-                design="weak", temporal=("ar", "band")[self.replication % 2], random_state=rng
-            )
-            return Truth(weak.series, weak.labels, weak.graphs)
-        return lifelike_cohort(rng, float(self.setting))
-
-    def _from_real(self, real: Truth, rng: np.random.Generator) -> Truth:
-        if self.test == "pair of scanners":
-            return replace(some_scanners(real, 2, rng), sites=None)
-        if self.test == "scanners adjusted":
-            real = some_scanners(real, int(self.setting), rng)
-            return replace(real, labels=0 * real.labels)
-        if self.test == "planted unevenly":
-            real, least = some_scanners(real, 3, rng), UNEVEN_SHARES[self.replication % len(UNEVEN_SHARES)]
-            labels = halves_within(real.labels, np.array([least, 0.5, 1 - least]), rng)
-            return plant_subgroups(real, float(self.setting), rng, labels)
-        if self.test == "people as groups":
-            people, count = real.labels, real.labels.max() + 1
-            labels = {
-                "nothing": 0 * people,
-                "subgroup": rng.permutation(count)[people] % 2,
-                "state": halves_within(people, np.full(count, 0.5), rng),
-            }[self.setting]
-            return plant_subgroups(replace(real, groups=people), STRENGTH_IN_PEOPLE, rng, labels)
-        return plant_subgroups(real, float(self.setting), rng) if self.test.startswith("planted") else real
-
-    def sample(self) -> tuple[Truth, SiteSample]:
-        truth = self.draw()
-        return truth, SiteSample(
-            truth.series,
-            int(truth.labels.max()) + 1,
-            self.replication,
-            truth.sites,
-            truth.matrices,
-            truth.labels,
-            truth.ages,
-            truth.groups,
-        )
+def sample_of(truth: Truth, random_state: int = 0) -> SiteSample:
+    confounds = None
+    if truth.sites is not None:
+        confounds = pd.DataFrame({"site": pd.Categorical(truth.sites)})
+    elif truth.ages is not None:
+        confounds = pd.DataFrame({"age": truth.ages})
+    known = confounds, truth.groups, truth.matrices, truth.labels
+    return SiteSample(truth.series, int(truth.labels.max()) + 1, random_state, *known)
 
 
-def score(method: Method, trial: Trial) -> dict[str, Any]:
+def refined(sample: SiteSample, n_clusters: int | None = None, leave_out: bool = False) -> Finding:
+    """RefinedSCEHG with its defaults. With `leave_out`, a clear verdict is tried again without a subject."""
+    model = RefinedSCEHG(n_clusters, progress=False)
+    data = sample.series if sample.matrices is None else Cohort.from_matrices(sample.matrices)
+    model.fit(data, confounds=sample.confounds, groups=sample.groups)
+    verdict = {name: getattr(model, f"{name}_") for name in ("p_value", "evidence", "recurrence")}
+    found = Finding(model.labels_, model.graphs_, model.differences_, verdict)
+    if leave_out and model.evidence_ == "clear":
+        left_out = np.random.default_rng(sample.random_state).permutation(len(sample.series))[:N_LEFT_OUT]
+        cohorts = ([*sample.series[:index], *sample.series[index + 1 :]] for index in left_out)
+        verdicts = np.array([model.fit(cohort).evidence_ for cohort in cohorts])
+        verdict["stays_clear"] = np.mean(verdicts == "clear")
+        verdict["stays_split"] = np.mean(np.isin(verdicts, ("clear", "suggestive")))
+    return found
+
+
+def tangent_features(sample: SiteSample) -> Floats:
+    """What RefinedSCEHG clusters, before it weights them."""
+    matrices = sample.matrices
+    if matrices is None:
+        matrices = np.array([prewhitened_correlation(scan) for scan in sample.series])
+    return own_features(matrices, sum(map(len, sample.series)) or USUAL_TIMES * len(matrices))
+
+
+def score(method: Callable[[SiteSample], Any], trial: Trial) -> dict[str, Any]:
     """One row of results. A method's refusal is a result too, and is kept as its `status`."""
-    truth, sample = trial.sample()
+    truth = trial.draw()
     started = time.process_time()
     try:
         with warnings.catch_warnings(action="ignore", category=ScehgWarning):
-            found = method(sample)
+            found = method(sample_of(truth, trial.replication))
     except (ValueError, ArithmeticError) as error:
         return {"status": " ".join(str(error).split())}
     row = {
         "status": "ok",
         "seconds": time.process_time() - started,
+        "source": truth.source,
+        "true_k": truth.labels.max() + 1,
         "k": len(np.unique(found.labels)),
         "arand": adjusted_rand_score(truth.labels, found.labels),
+        **getattr(found, "verdict", {}),
     }
-    if hasattr(found, "p_value"):
-        row |= {"p_value": found.p_value, "evidence": found.evidence}
-    if truth.sites is not None:
-        row["site_arand"] = adjusted_rand_score(truth.sites, found.labels)
     if truth.graphs is not None and found.graphs is not None:
         by_cluster = graph_scores(truth.labels, truth.graphs, found.labels, found.graphs)
         row |= pd.DataFrame(by_cluster)[["tpr", "fdr"]].mean().to_dict()
     if truth.graphs is not None and hasattr(found, "differences"):
         true, claimed = truth.graphs.any(axis=0) & ~truth.graphs.all(axis=0), found.differences
-        row["n_differences"] = claimed.sum() // 2
         row["difference_tpr"] = (claimed & true).sum() / true.sum() if true.any() else np.nan
         row["difference_fdr"] = (claimed & ~true).sum() / max(1, claimed.sum())
     return row
