@@ -5,13 +5,12 @@ from itertools import chain
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from ..core.arrays import Floats, Ints, indicators
+from ..core.arrays import Floats, Ints
 from .discriminant import Discriminant, Ridge, fit_discriminant, prepare_ridge
 from .gaps import Gap, Judge
 from .space import Space, View, leading_axes
 
 N_ROUNDS = 3
-ODDS_TO_MOVE = 3.0
 PIECES = 1.5  # times the square root of the number of subjects
 N_ERRORS = 2  # standard errors by which a gap must exceed one peak, since no p-value speaks for it
 
@@ -76,12 +75,6 @@ def join(labels: Ints, pair: tuple[int, int]) -> Ints:
     return _renumber(np.where(labels == pair[1], pair[0], labels))
 
 
-def reassign(view: View, labels: Ints) -> Ints:
-    """Let subjects move once more, unless that would halve a cluster."""
-    moved = _settle(prepare_ridge(view), labels, labels.max() + 1)[0]
-    return moved if (2 * np.bincount(moved) > np.bincount(labels)).all() else labels
-
-
 def left_out_gaps(view: View, labels: Ints, judge: Judge) -> list[tuple[Gap, Floats]]:
     """The gap between each cluster and its nearest, and everyone's left-out score across it."""
     rule = fit_discriminant(prepare_ridge(view), labels)
@@ -90,10 +83,10 @@ def left_out_gaps(view: View, labels: Ints, judge: Judge) -> list[tuple[Gap, Flo
 
 
 def _settle(ridge: Ridge, labels: Ints, fewest: int) -> tuple[Ints, Discriminant]:
-    """Move the subjects whom the others clearly place elsewhere, as long as that leaves `fewest` clusters."""
+    """Move the subjects whom the others place elsewhere, as long as that leaves `fewest` clusters."""
     rule = fit_discriminant(ridge, labels)
     for _ in range(N_ROUNDS):
-        moved = _renumber((rule.left_out + np.log(ODDS_TO_MOVE) * indicators(labels)).argmax(axis=1))
+        moved = _renumber(rule.left_out.argmax(axis=1))
         if moved.max() + 1 < fewest or np.array_equal(moved, labels):
             break
         labels, rule = moved, fit_discriminant(ridge, moved)

@@ -16,7 +16,7 @@ from ..covariates import Groups
 from .confounds import confound_effects
 from .consensus import CLEAR_RECURRENCE, comembership, consensus, recurrence, repeat_search
 from .gaps import Gap
-from .merging import fine_cut, join, left_out_gaps, merge, merge_pieces, reassign
+from .merging import fine_cut, join, left_out_gaps, merge, merge_pieces
 from .rotation import Split
 from .space import Space, View
 from .splitting import MOST_PARTS, SMALLEST, Splitting, smallest_subgroup
@@ -108,12 +108,12 @@ class Search:
         return self._keep_supported(join(found.labels, weak[0].pair)) if weak else found
 
     def _partition(self, labels: Ints) -> Partition:
-        """Let subjects move in the view that shows the clusters best. Gaps come with the least sure first."""
-        options = []
+        """Measure the clusters in the view that shows them best. Gaps come with the least sure first."""
+        options, apart = [], recurrence(self._shares, labels)
         for view in self._whole.views(labels):
-            gaps = left_out_gaps(view, moved := reassign(view, labels), self._whole.judge)
+            gaps = left_out_gaps(view, labels, self._whole.judge)
             gaps.sort(key=lambda one: (one[0].is_clear(), one[0].width))
-            options.append(Partition(moved, view, gaps, recurrence(self._shares, moved)))
+            options.append(Partition(labels, view, gaps, apart))
         return max(options, key=lambda option: np.mean([gap.width for gap, _ in option.gaps] or 0))
 
     def _note(self, rows: list[dict[str, Any]]) -> None:
