@@ -2,9 +2,7 @@
 
 import argparse
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,10 +11,14 @@ from experiments.harness.commands import absolute, checked_folder, plain_errors
 from experiments.harness.formats import Table
 from experiments.harness.paths import DEFAULT_RUN, results_folder, write_atomically
 from experiments.harness.records import forget_record, write_record
-from scehg.core.validation import check_number
 
-SUITES = {"commands": commands.run, "estimators": estimators.run, "glasso": glasso.run}
-PARTS = ["release", *SUITES, "scaling"]
+SUITES = {
+    "release": release.run,
+    "commands": commands.run,
+    "estimators": estimators.run,
+    "glasso": glasso.run,
+}
+PARTS = [*SUITES, "scaling"]
 
 
 def shown(values: pd.Series, form: str) -> pd.Series:
@@ -60,16 +62,12 @@ def exponents_table(costs: pd.DataFrame) -> Table:
 TABLES: dict[str, Callable[[pd.DataFrame], Table]] = {"release": release_table, "scaling": exponents_table}
 
 
-def run(out: str | Path, parts: list[str], adhd200: Path | None, replications: int) -> None:
+def run(out: str | Path, parts: list[str], adhd200: Path | None) -> None:
     results = results_folder(out)
     forget_record(out, "benchmark")
-    suites: dict[str, Callable[..., Any]] = {
-        "release": partial(release.run, replications=replications),
-        **SUITES,
-    }
     for part in parts:
         print(f"Measuring: {part}", flush=True)
-        rows = scaling.measure() if part == "scaling" else pd.DataFrame(suites[part](adhd200))
+        rows = scaling.measure() if part == "scaling" else pd.DataFrame(SUITES[part](adhd200))
         write_atomically(results / f"benchmark_{part}.csv", rows.to_csv(index=False, float_format="%.4g"))
         print(TABLES.get(part, timings_table)(rows).markdown(), flush=True)
 
@@ -93,17 +91,9 @@ def main() -> None:
         "--adhd200", type=absolute, metavar="PATH", help="the data; without it, skip its rows"
     )
     parser.add_argument("--out", type=absolute, default=DEFAULT_RUN, metavar="DIR", help="the run folder")
-    parser.add_argument(
-        "--reps",
-        type=int,
-        default=release.FULL_REPLICATIONS,
-        metavar="N",
-        help="replications of the timed `make replicate` (default: %(default)s)",
-    )
     options = parser.parse_args()
     with plain_errors():
-        check_number("--reps", options.reps, 1, integer=True)
-        run(checked_folder(options.out), options.only or PARTS, options.adhd200, options.reps)
+        run(checked_folder(options.out), options.only or PARTS, options.adhd200)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Today's code beside release 1.1.0, taken from git's history. Each has its own grids and defaults."""
+"""Today's code beside release 1.2.1, taken from git's history. Each has its own grids and defaults."""
 
 import json
 import os
@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
@@ -17,11 +16,10 @@ from typing import Any, NamedTuple
 from experiments.benchmarks.measure import Row
 from experiments.harness.datasets import read_adhd200
 from experiments.harness.paths import ROOT
-from experiments.simulation.study import FULL_REPLICATIONS
 from scehg import simulate_cohort
 from scehg.core.arrays import Floats
 
-RELEASE, PEER = "f9b1919", "1.1.0"
+RELEASE, PEER = "c2fd6b2", "1.2.1"
 ESTIMATORS = ("SCEHG", "RefinedSCEHG")
 REAL_COHORTS = (("SCEHG", "Peking_1", 80), ("SCEHG", "Peking_*", 194), ("RefinedSCEHG", "*", 300))
 ROUNDS = 3  # the versions take turns, so that a machine's slow spell does not fall on one alone
@@ -34,27 +32,23 @@ class Version(NamedTuple):
     tree: Path
     scratch: Path
 
-    def python(self, *arguments: object) -> subprocess.CompletedProcess[str]:
-        """Run Python on this tree, with the compiled code that is in `scratch`."""
-        paths = {"PYTHONPATH": str(self.tree), "NUMBA_CACHE_DIR": str(self.scratch / "numba")}
-        line = [sys.executable, "-P", *map(str, arguments)]
-        return subprocess.run(line, cwd=self.tree, env=os.environ | paths, capture_output=True, text=True)
-
     def probe(self, *arguments: object) -> dict[str, Any]:
-        done = self.python(PROBE, *arguments)
+        """Take one measurement on this tree, with the compiled code that is in `scratch`."""
+        paths = {"PYTHONPATH": str(self.tree), "NUMBA_CACHE_DIR": str(self.scratch / "numba")}
+        line = [sys.executable, "-P", *map(str, [PROBE, *arguments])]
+        done = subprocess.run(line, cwd=self.tree, env=os.environ | paths, capture_output=True, text=True)
         if done.returncode:
             raise RuntimeError(f"A measurement failed in {self.tree}:\n{done.stderr}")
         return json.loads(done.stdout.splitlines()[-1])
 
 
-def run(adhd200: Path | None, replications: int = FULL_REPLICATIONS) -> Iterator[Row]:
+def run(adhd200: Path | None) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if not _extract(folder / "tree"):
             yield Row("Beside the release", outcome=f"skipped: needs git and commit {RELEASE}")
             return
         versions = [Version(ROOT, folder / "today"), Version(folder / "tree", folder / "release")]
-        yield _replicate(versions, replications)  # first, so that its time includes compiling
         yield from _fits(versions, folder / "cohorts.pickle", adhd200)
         for estimator in ESTIMATORS:
             work = f"{estimator}'s first fit, which compiles"
@@ -70,19 +64,6 @@ def _extract(tree: Path) -> bool:
     return True
 
 
-def _replicate(versions: Sequence[Version], replications: int) -> Row:
-    seconds = []
-    for version in versions:
-        out, start = version.scratch / "run", time.perf_counter()
-        done = version.python("-m", "experiments.replicate", "--reps", replications, "--out", out)
-        seconds.append(time.perf_counter() - start)
-        if "Tables, figures and notebooks are in" not in done.stdout:  # a disagreement is no failure here
-            raise RuntimeError(f"The replication failed in {version.tree}:\n{done.stderr[-2000:]}")
-    work = f"make replicate, {replications} replications, from cold"
-    outcome = "" if replications == FULL_REPLICATIONS else "skipped: some of the replications"
-    return Row(work, seconds[0], PEER, seconds[1], None, outcome)
-
-
 def _fits(versions: Sequence[Version], file: Path, adhd200: Path | None) -> Iterator[Row]:
     def compare(work: str, estimator: str, n_jobs: int, cohorts: Callable[[], list[Sequence[Floats]]]) -> Row:
         with file.open("wb") as stream:
@@ -93,7 +74,8 @@ def _fits(versions: Sequence[Version], file: Path, adhd200: Path | None) -> Iter
         assert adhd200 is not None
         return [read_adhd200(adhd200, sites).series[:count]]
 
-    yield compare("SCEHG, 45 subjects x 15 regions, one core", "SCEHG", 1, _scenarios)
+    for estimator in ESTIMATORS:
+        yield compare(f"{estimator}, 45 subjects x 15 regions, one core", estimator, 1, _scenarios)
     for estimator, sites, count in REAL_COHORTS:
         work = f"{estimator}, {count} real scans x 116 regions"
         if adhd200 is None:
