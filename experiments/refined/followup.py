@@ -77,7 +77,9 @@ def followup_table(abide: Path | None, replications: int, n_jobs: int | None) ->
 
 
 def _real_trials(abide: Path, count: int) -> list[Any]:
-    cohort, rng = datasets.read_abide(abide), np.random.default_rng(SEED)
+    # Reading warns of two pairs of files that look alike, which docs/refined-study.md reports.
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):
+        cohort, rng = datasets.read_abide(abide), np.random.default_rng(SEED)
     known = pd.DataFrame(cohort.phenotypes).reset_index(drop=True)
     members = {str(name): list(rows.index) for name, rows in known.groupby("scanner")}
 

@@ -85,6 +85,5 @@ def _targets() -> Iterator[Cell]:
 def _peers() -> Iterator[Cell]:
     for (name, n_subjects, n_regions, n_draws), (method, most) in product(COMPARED, PEER_DRAWS.items()):
         is_real = SCENARIOS[name].pick is not None
-
         if most[is_real] and (method, name) != (NILEARN, "Awake and asleep"):  # nilearn needs series
             yield Cell("targets", name, n_subjects, n_regions, min(n_draws, most[is_real]), method)

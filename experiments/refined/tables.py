@@ -6,6 +6,7 @@ import pandas as pd
 
 from experiments.harness.formats import Table, save_tables, select
 from experiments.harness.paths import RunDir, results_folder
+from experiments.refined.ablation import BASE
 from experiments.refined.plan import COMPARED, FORCED, PEER_DRAWS, REFINED
 from experiments.refined.scenarios import ON_THE_MAP, SCENARIOS, WITH_SUBGROUPS
 from experiments.refined.study import load_fits
@@ -86,12 +87,15 @@ def peers_table(fits: pd.DataFrame) -> Table:
 def ablation_table(scores: pd.DataFrame) -> Table:
     kinds = scores.kind.map(scores.kind.value_counts()).map(" ({})".format)
     variants = scores.drop(columns=["scenario", *SIZE, "replication", "kind"])
-    numbers = variants.groupby(scores.kind + kinds).mean().T.rename_axis(index="Variant", columns=None)
+    changes = variants.sub(variants[BASE], axis=0).assign(**{BASE: variants[BASE]})
+    long = changes.assign(cohorts=scores.kind + kinds).melt("cohorts", var_name="variant")
+    cells = long.groupby(["variant", "cohorts"], sort=False).value
+    text = cells.agg(lambda values: _mean(values, 2)).unstack(sort=False).rename_axis(index="Variant")
     caption = (
-        "Mean adjusted Rand index, with the number of cohorts in brackets. Where there are no subgroups, "
-        "it is the share of cohorts that were left whole."
+        "The first row is the adjusted Rand index, and each other row is the change in it on the same "
+        f"cohorts. Without subgroups, the index is the share of cohorts that were left whole. {MEANS}"
     )
-    return Table(numbers.map("{:z.2f}".format).reset_index(), numbers.reset_index(), caption)
+    return Table(text.reset_index(), cells.agg(mean="mean", standard_error="sem").reset_index(), caption)
 
 
 def _with_outcomes(fits: pd.DataFrame) -> pd.DataFrame:
@@ -151,8 +155,8 @@ def _figures(values: pd.Series) -> dict[str, float]:
     return {"mean": values.mean(), "standard_error": values.sem(), "n_cohorts": len(values)}
 
 
-def _mean(values: pd.Series) -> str:
-    return f"{values.mean():z.3f}" + (f" ± {values.sem():.3f}" if len(values) > 1 else "")
+def _mean(values: pd.Series, digits: int = 3) -> str:
+    return f"{values.mean():z.{digits}f}" + (f" ± {values.sem():.{digits}f}" if len(values) > 1 else "")
 
 
 def _counted(values: pd.Series) -> str:
