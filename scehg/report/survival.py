@@ -52,6 +52,8 @@ def resampling_sentence(model: Any) -> str:
     """Say how well the clusters recur in subsamples."""
     if not hasattr(model, "recurrence_"):
         return f"Under resampling, subjects stay in their cluster {_recurrence(model):.0%} of the time."
+    if "subsample" not in set(model.tuning_.search):
+        return "The test found no sign of subgroups, so these clusters were not sought in subsamples."
     pair = "the closest two clusters" if model.n_clusters_ > 2 else "the two clusters"
     return (
         f"When the whole search is repeated on random subsamples of the subjects, {pair} are kept apart in "

@@ -54,6 +54,11 @@ def read_table():
     return scope["read_table"]
 
 
+def test_no_p_value_is_shown_as_zero(result):
+    assert pd.read_csv(result / "associations.csv").p_value.min() < 0.0005
+    assert "<td>0.000</td>" not in (result / "report.html").read_text(encoding="utf-8")
+
+
 def test_names_stay_text_in_the_page_and_its_figures(result):
     page = (result / "report.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;x&lt;/script&gt;" in page

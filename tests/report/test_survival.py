@@ -119,3 +119,10 @@ def test_one_cluster_has_nothing_to_survive(tmp_path):
     assert "survival.csv" not in saved(tmp_path, model, series)["outputs"]
     with pytest.raises(InputError, match="more than one cluster"):
         survival_table(model, series)
+
+
+def test_a_forced_cut_of_one_population_claims_no_runs(tmp_path):
+    model = RefinedSCEHG(2).fit(series := with_signal(0 * TWO))
+    finding = " ".join(saved(tmp_path, model, series)["finding"])
+    assert "were not sought in subsamples" in finding and "of the runs" not in finding
+    assert "do not survive resampling" in finding
