@@ -26,7 +26,7 @@ FOLDERS = {"scehg": "scehg", "refined": "adjusted"}  # and the pickle of the mod
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
 
-@pytest.fixture(params=["1.0.0", "1.1.0", "1.2.0", "1.2.1"])
+@pytest.fixture(params=["1.0.0", "1.1.0", "1.2.0", "1.2.1", "1.2.2"])
 def release(request):
     return request.param
 
@@ -135,7 +135,7 @@ def test_a_stored_model_file_places_as_it_did(version):
     pd.testing.assert_frame_equal(placed[list(expected)], expected, check_dtype=False, atol=1e-6)
 
 
-@pytest.mark.parametrize("release", ["1.1.0", "1.2.0", "1.2.1"])
+@pytest.mark.parametrize("release", ["1.1.0", "1.2.0", "1.2.1", "1.2.2"])
 def test_a_releases_models_place_as_they_did(release):
     series, folder = [series[:50] for series in unpickle("cohort").series], HERE / release
     expected = pd.read_csv(folder / "placed.csv", dtype={"subject": str})
