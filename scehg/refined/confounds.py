@@ -8,22 +8,34 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, within_clusters
 from ..covariates import Groups
+from .consensus import CLEAR_RECURRENCE, comembership, consensus, repeat_search
 from .levels import levels_of
 from .space import Space
 from .splitting import Splitting
 
 
+def recurring_parts(whole: Splitting, smallest: int) -> Ints:
+    """The parts of a split that subsamples clearly find again, before any effect is estimated beside it.
+
+    Effects that were estimated beside a chance split would write it into the features, and every later run
+    would find it.
+    """
+    if not whole.labels.any():
+        return whole.labels
+    runs = repeat_search(lambda drawn: whole.repeat_in(whole.space.of(drawn)), whole.space.groups)
+    return consensus(comembership(runs), whole.space.broad, smallest, CLEAR_RECURRENCE)
+
+
 def confound_effects(
     features: Floats, design: Floats, groups: Groups, level: float, smallest: int, labels: Ints
 ) -> Floats:
-    """Split the clusters of `labels` for as long as the test finds splits, and compare within the parts."""
+    """Split the clusters of `labels` for as long as splits recur, and compare within the parts."""
     parts, waiting = labels.copy(), list(range(labels.max() + 1))
     while waiting:
         members = np.flatnonzero(parts == waiting.pop())
-        own = groups.of(members)
-        if own.count >= 2 * smallest:
-            found = Splitting(Space(features[members], design[members], own), level, smallest).labels
-            if found.any() and own.count_in(found).min() >= smallest:
+        if (own := groups.of(members)).count >= 2 * smallest:
+            space = Space(features[members], design[members], own)
+            if (found := recurring_parts(Splitting(space, level, smallest), smallest)).any():
                 waiting += range(parts.max() + 1, parts.max() + 2 + found.max())
                 parts[members] = parts.max() + 1 + found
     parts = np.unique(parts, return_inverse=True)[1]

@@ -42,10 +42,10 @@ def comembership(runs: Ints) -> Floats:
     return np.divide(together, drawn.T @ drawn, out=together)
 
 
-def consensus(shares: Floats, view: View, smallest: int) -> Ints:
-    """Clusters whose members most runs kept apart. One that is too small joins its usual companion."""
+def consensus(shares: Floats, view: View, smallest: int, least: float = LEAST_RECURRENCE) -> Ints:
+    """Clusters that a share `least` of runs kept apart. One that is too small joins its usual companion."""
     tree = linkage(1 - squareform(shares, checks=False), "average")
-    labels = fcluster(tree, LEAST_RECURRENCE, "distance") - 1
+    labels = fcluster(tree, least, "distance") - 1
     likeness = shares + 1e-3 * view.gram / (view.gram.max() or 1)  # the data decide where the runs cannot
     while labels.any() and (sizes := view.groups.count_in(labels)).min() < smallest:
         closeness = averaging(labels) @ likeness[labels == sizes.argmin()].mean(axis=0)

@@ -75,6 +75,10 @@ class Space:
         self.plain, self.noise = self.level(inner_products(features), features.shape[1])
         self.broad = self.broad_view()
 
+    def of(self, members: Ints) -> "Space":
+        """A subsample, which finds its own weights and as many axes."""
+        return Space(self.residuals[members], self.design[members], self.groups.of(members), self.n_axes)
+
     def level(self, gram: Floats, n_features: int) -> tuple[Floats, Floats]:
         """Scale the subjects who are noisier than the median down to it. Also return each one's excess noise.
 

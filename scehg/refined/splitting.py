@@ -1,6 +1,7 @@
 """Clusters from the top down: the test's own splits, which find two or three faint clusters."""
 
 from itertools import combinations
+from math import ceil
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .space import Space, View
 
 SMALLEST = 5
 MOST_PARTS = 3
+LEAST_LEFT = 0.6  # of the smallest subgroup: a subsample seldom keeps less of it
 
 
 class Splitting:
@@ -22,6 +24,7 @@ class Splitting:
 
     def __init__(self, space: Space, level: float, smallest: int, null: Null | None = None) -> None:
         self.space, self.judge, self.splits, groups = space, Judge(space), list[Split](), space.groups
+        self._level, self.smallest_left = level, ceil(LEAST_LEFT * smallest)
         if groups.count >= 2 * smallest and space.is_testable:
             self._narrow, self._narrow_weights = space.narrow_axes()
             axes = space.axes(space.broad), self._narrow, space.design
@@ -34,6 +37,10 @@ class Splitting:
             self.splits = [split for split in significant if groups.count_in(split.labels).min() >= smallest]
         self.gaps = [self._narrowest_gap(split) for split in self.splits]
         self.labels = self._choose(level, smallest)
+
+    def repeat_in(self, subsample: Space) -> Ints:
+        """The labels of the split that the same test finds in a subsample."""
+        return Splitting(subsample, self._level, self.smallest_left, self.null).labels
 
     def views(self, labels: Ints) -> list[View]:
         """The broad view, and that of the narrow axis along which these clusters differ most."""

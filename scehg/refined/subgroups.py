@@ -5,7 +5,6 @@ In each run two methods propose clusters with gaps between them, and the one wit
 test's own splits find two or three faint clusters; merging finds many.
 """
 
-from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +12,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.products import subtract_product
 from ..covariates import Groups
-from .confounds import confound_effects
+from .confounds import confound_effects, recurring_parts
 from .consensus import CLEAR_RECURRENCE, comembership, consensus, recurrence, repeat_search
 from .gaps import Gap
 from .merging import fine_cut, join, left_out_gaps, merge, merge_pieces
 from .rotation import Split
 from .space import Space, View
 from .splitting import MOST_PARTS, SMALLEST, Splitting, smallest_subgroup
-
-LEAST_LEFT = 0.6  # of the smallest subgroup: a subsample seldom keeps less of it
 
 
 class Partition(NamedTuple):
@@ -52,9 +49,9 @@ class Search:
         self.effects: Floats | None = None
         self._test(features, design, groups)
         self.p_value = self._whole.p_value
-        if design.shape[1] > 1 and self._whole.labels.any():
+        if design.shape[1] > 1 and (parts := recurring_parts(self._whole, self._smallest)).any():
             kept = features[self.members], design[self.members], self._groups
-            self.effects = confound_effects(*kept, level, self._smallest, self._whole.labels)
+            self.effects = confound_effects(*kept, level, self._smallest, parts)
             subtract_product(features, design, self.effects)
             self._test(features, design[:, :1], groups)
         self.runs = np.zeros((1, len(self.members)), dtype=int)
@@ -94,11 +91,10 @@ class Search:
             self.members = self.members[keep]
 
     def _search_subsample(self, drawn: Ints) -> Ints:
-        whole, smallest = self._whole.space, ceil(LEAST_LEFT * self._smallest)
-        space = Space(whole.residuals[drawn], whole.design[drawn], whole.groups.of(drawn), whole.n_axes)
-        if (merged := merge_pieces(space, smallest)).max() + 1 >= MOST_PARTS:
+        space = self._whole.space.of(drawn)
+        if (merged := merge_pieces(space, self._whole.smallest_left)).max() + 1 >= MOST_PARTS:
             return merged
-        split = Splitting(space, self._level, smallest, self._whole.null).labels
+        split = self._whole.repeat_in(space)
         return split if split.max() >= merged.max() else merged
 
     def _keep_supported(self, labels: Ints) -> Partition:

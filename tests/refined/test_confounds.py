@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import orth
 from sklearn.metrics import adjusted_rand_score
 
-from experiments.refined.trials import Trial
+from experiments.refined.trials import Trial, sample_of
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort
 from scehg.covariates import ConfoundCoder, is_identifier
 from scehg.refined.clustering import cluster
@@ -149,3 +149,12 @@ def test_identifiers_and_counters_are_told_from_measurements():
     }
     table = pd.DataFrame(identifiers | measured)
     assert [name for name in table if is_identifier(table[name], subjects)] == list(identifiers)
+
+
+@pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
+@pytest.mark.parametrize(("n_regions", "draw"), [(30, 1), (30, 4), (116, 4)])
+def test_a_chance_split_is_not_written_into_the_sites_effects(n_regions, draw):
+    """These cohorts have no subgroups, and are among the 5% that the test rejects all the same."""
+    sample = sample_of(Trial("Sites", 30, n_regions, draw, 20261226).draw())
+    model = RefinedSCEHG().fit(sample.series, confounds=sample.confounds)
+    assert model.p_value_ <= 0.05 and model.n_clusters_ == 1
