@@ -74,21 +74,22 @@ def test_the_adhd_study():
 def missed(table, column="mean"):
     """The rows of RefinedSCEHG whose target is a bound that they do not meet."""
     rows = stored(table)
-    rows = select(rows, method="RefinedSCEHG") if "method" in rows else rows
     bounds = rows.target.str.extract(r"^([≥≤]?) ?([\d.]+)$").set_axis(["side", "bound"], axis=1)
     excess = (rows[column] - bounds.bound.astype(float)).round(9)
     return rows[((excess < 0) & (bounds.side != "≤")) | ((excess > 0) & (bounds.side != "≥"))]
 
 
 def test_the_targets_that_refined_scehg_misses():
-    assert missed("refined_design").empty
-    assert missed("refined_targets").test.tolist() == [
-        "Weak design, worst of 16 cells",
-        "Weak hubs, the smallest size",
+    rows = missed("refined_targets")
+    assert list(zip(rows.cohorts, rows.measure, strict=True)) == [
+        ("One real scanner", "Called clear"),
+        ("Called clear, less one subject", "Still clear: real scans"),
+        ("Called clear, less one subject", "Still clear: three faint clusters"),
+        ("All of ABIDE", "Adjusted Rand"),
+        ("All of ABIDE, random halves of the regions", "Adjusted Rand"),
+        ("Simulated: relatives", "p ≤ 0.05"),
     ]
-    real = missed("refined_real")
-    assert real.test.tolist() == ["ABIDE's 9 scanners", "Mixtures of 2 to 5 scanners", "Awake and asleep"]
-    assert real.measure.iloc[0] == "aRand, every second region"
+    assert select(stored("refined_targets"), measure="Still has subgroups")["mean"].item() == 1
     assert missed("refined_followup", "value").measure.tolist() == [
         "Any difference, K = 2 forced on one scanner",
         "aRand of the other half of three scanners",
