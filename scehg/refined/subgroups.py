@@ -114,7 +114,8 @@ class Search:
 
     def _note(self, rows: list[dict[str, Any]]) -> None:
         step = self.rows[-1]["step"] + 1 if self.rows else 0
-        self.rows += [{"step": step, "n_subjects": len(self.members), "chosen": False} | row for row in rows]
+        usual = {"n_subjects": len(self.members), "n_axes": self._whole.space.n_axes, "chosen": False}
+        self.rows += [{"step": step} | usual | row for row in rows]
 
 
 def _split_row(split: Split, gap: Gap) -> dict[str, Any]:
