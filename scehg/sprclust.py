@@ -186,7 +186,8 @@ class SPRclust(ClusterMixin, BaseEstimator):
         # Fitting the winner again costs less than keeping every candidate's centroids.
         refit = partial(fuse, **self.penalties_._asdict(), **solver)
         solution, *parts = parallel_map(refit, [X, *(X[members] for members in subsamples)], self.n_jobs)
-        self.comembership_ = stability.comembership(len(X), subsamples, [part.labels for part in parts])
+        runs = stability.as_runs(len(X), subsamples, [part.labels for part in parts])
+        self.comembership_ = stability.comembership(runs)
         return solution
 
     def _force_cluster_count(self, X: Floats, labels: Ints) -> Ints:

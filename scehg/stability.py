@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .core.arrays import Bools, Floats, Ints
+from .core.arrays import Bools, Floats, Ints, indicators
 
 
 def draw_subsamples(n: int, fraction: float, count: int, rng: np.random.Generator) -> list[Ints]:
@@ -12,13 +12,20 @@ def draw_subsamples(n: int, fraction: float, count: int, rng: np.random.Generato
     return [np.sort(rng.choice(n, max(2, int(fraction * n)), replace=False)) for _ in range(count)]
 
 
-def comembership(n: int, subsamples: Sequence[Ints], labelings: Sequence[Ints]) -> Floats:
-    """Return how often each pair shares a cluster when both are drawn; NaN if they never are."""
-    starts = np.cumsum([0, *(labels.max() + 1 for labels in labelings)])
-    drawn, clusters = np.zeros((len(subsamples), n)), np.zeros((starts[-1], n))
-    for index, (members, labels) in enumerate(zip(subsamples, labelings, strict=True)):
-        drawn[index, members] = clusters[starts[index] + labels, members] = 1
-    return _divide(clusters.T @ clusters, drawn.T @ drawn)
+def as_runs(n: int, subsamples: Sequence[Ints], labelings: Sequence[Ints]) -> Ints:
+    """Return a row of labels for each subsample, with -1 for the subjects whom it left out."""
+    runs = np.full((len(subsamples), n), -1)
+    for run, members, labels in zip(runs, subsamples, labelings, strict=True):
+        run[members] = labels
+    return runs
+
+
+def comembership(runs: Ints) -> Floats:
+    """Return the share of runs that put two subjects together, among those that had both; NaN if none had."""
+    members, drawn = np.hstack([indicators(run) for run in runs]), 1.0 * (runs >= 0)
+    together = members @ members.T
+    with np.errstate(invalid="ignore"):
+        return np.divide(together, drawn.T @ drawn, out=together)
 
 
 def concordance(labels: Ints, shared: Floats, trim: float) -> float:

@@ -226,7 +226,7 @@ class Trials:
 
     def _score(self, full: Candidate, parts: Sequence[Candidate]) -> tuple[float, float, bool]:
         _, labelings, selections, converged = zip(*parts, strict=True)
-        shared = stability.comembership(self.n, self.subsamples, labelings)
+        shared = stability.comembership(stability.as_runs(self.n, self.subsamples, labelings))
         return (
             stability.concordance(full.labels, shared, self.trim),
             stability.feature_concordance(full.labels, full.selected, self.subsamples, labelings, selections),

@@ -28,7 +28,8 @@ def test_concordance_is_the_papers_formula(seed):
     subsamples = stability.draw_subsamples(20, 0.5, 5, rng)
     assert [len(set(members)) for members in subsamples] == [10] * 5
     labelings = [np.where(rng.random(10) < 0.3, 0, labels[members]) for members in subsamples]
-    found = stability.concordance(labels, stability.comembership(20, subsamples, labelings), 0.2)
+    shared = stability.comembership(stability.as_runs(20, subsamples, labelings))
+    found = stability.concordance(labels, shared, 0.2)
     assert found == pytest.approx(loop_concordance(labels, subsamples, labelings, 0.2))
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, order_by_size
 from ..core.products import inner_products, subtract_product
 from ..covariates import Groups
-from .consensus import comembership, stability
+from ..stability import comembership
+from .consensus import stability
 from .discriminant import fit_discriminant, prepare_ridge
 from .gaps import Gap
 from .space import View

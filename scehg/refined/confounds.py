@@ -8,13 +8,14 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, within_clusters
 from ..covariates import Groups
-from .consensus import CLEAR_RECURRENCE, comembership, consensus, repeat_search
+from ..stability import comembership
+from .consensus import CLEAR_RECURRENCE, consensus, repeat_search
 from .levels import levels_of
 from .space import Space
 from .splitting import Splitting
 
 
-def recurring_parts(whole: Splitting, smallest: int) -> Ints:
+def recurring_parts(whole: Splitting) -> Ints:
     """The parts of a split that subsamples clearly find again, before any effect is estimated beside it.
 
     Effects that were estimated beside a chance split would write it into the features, and every later run
@@ -23,7 +24,7 @@ def recurring_parts(whole: Splitting, smallest: int) -> Ints:
     if not whole.labels.any():
         return whole.labels
     runs = repeat_search(lambda drawn: whole.repeat_in(whole.space.of(drawn)), whole.space.groups)
-    return consensus(comembership(runs), whole.space.broad, smallest, CLEAR_RECURRENCE)
+    return consensus(comembership(runs), whole.space.broad, whole.smallest, CLEAR_RECURRENCE)
 
 
 def confound_effects(
@@ -35,7 +36,7 @@ def confound_effects(
         members = np.flatnonzero(parts == waiting.pop())
         if (own := groups.of(members)).count >= 2 * smallest:
             space = Space(features[members], design[members], own)
-            if (found := recurring_parts(Splitting(space, level, smallest), smallest)).any():
+            if (found := recurring_parts(Splitting(space, level, smallest))).any():
                 waiting += range(parts.max() + 1, parts.max() + 2 + found.max())
                 parts[members] = parts.max() + 1 + found
     parts = np.unique(parts, return_inverse=True)[1]

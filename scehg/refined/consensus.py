@@ -13,6 +13,7 @@ from scipy.spatial.distance import squareform
 from ..core.arrays import Floats, Ints, averaging, indicators
 from ..core.parallel import in_threads
 from ..covariates import Groups
+from ..stability import as_runs, comembership
 from .merging import join
 from .space import View
 
@@ -24,22 +25,15 @@ CLEAR_RECURRENCE = 0.8
 
 def repeat_search(search: Callable[[Ints], Ints], groups: Groups) -> Ints:
     """Search subsamples of whole groups, until the last round or until all runs agree on every subject."""
-    rng, runs = np.random.default_rng(0), np.full((N_ROUNDS * N_FOLDS, len(groups.codes)), -1)
-    for stop in range(N_FOLDS, len(runs) + 1, N_FOLDS):
+    rng, n_subjects = np.random.default_rng(0), len(groups.codes)
+    runs = np.empty((0, n_subjects), dtype=int)
+    for _ in range(N_ROUNDS):
         folds = rng.permutation(groups.count)[groups.codes] % N_FOLDS
         subsamples = [np.flatnonzero(folds != fold) for fold in range(N_FOLDS)]
-        for fold, labels in enumerate(in_threads(search, subsamples)):
-            runs[stop - N_FOLDS + fold, subsamples[fold]] = labels
-        if not (comembership(runs[:stop]) % 1).any():
+        runs = np.vstack([runs, as_runs(n_subjects, subsamples, list(in_threads(search, subsamples)))])
+        if not (comembership(runs) % 1).any():
             break
-    return runs[:stop]
-
-
-def comembership(runs: Ints) -> Floats:
-    """The share of runs that put two subjects together, among the runs that had both."""
-    members, drawn = np.hstack([indicators(run) for run in runs]), 1.0 * (runs >= 0)
-    together = members @ members.T
-    return np.divide(together, drawn.T @ drawn, out=together)
+    return runs
 
 
 def consensus(shares: Floats, view: View, smallest: int, least: float = LEAST_RECURRENCE) -> Ints:

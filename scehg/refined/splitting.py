@@ -24,7 +24,7 @@ class Splitting:
 
     def __init__(self, space: Space, level: float, smallest: int, null: Null | None = None) -> None:
         self.space, self.judge, self.splits, groups = space, Judge(space), list[Split](), space.groups
-        self._level, self.smallest_left = level, ceil(LEAST_LEFT * smallest)
+        self._level, self.smallest, self.smallest_left = level, smallest, ceil(LEAST_LEFT * smallest)
         if groups.count >= 2 * smallest and space.is_testable:
             self._narrow, self._narrow_weights = space.narrow_axes()
             axes = space.axes(space.broad), self._narrow, space.design
@@ -36,7 +36,7 @@ class Splitting:
             significant = [split for split in self.splits if split.p_value <= level]
             self.splits = [split for split in significant if groups.count_in(split.labels).min() >= smallest]
         self.gaps = [self._narrowest_gap(split) for split in self.splits]
-        self.labels = self._choose(level, smallest)
+        self.labels = self._choose()
 
     def repeat_in(self, subsample: Space) -> Ints:
         """The labels of the split that the same test finds in a subsample."""
@@ -49,12 +49,12 @@ class Splitting:
         explained = (indicators(labels).T @ self._narrow) ** 2 / np.bincount(labels)[:, None]
         return [self.space.broad, self.space.view(self._narrow_weights[:, explained.sum(axis=0).argmax()])]
 
-    def _choose(self, level: float, smallest: int) -> Ints:
+    def _choose(self) -> Ints:
         """Of the significant splits with gaps, one into three subgroups, or else that with the widest gap."""
         passing = [(False, 0.0, np.zeros(len(self.space.design), dtype=int))]
         for split, gap in zip(self.splits, self.gaps, strict=True):
-            n_large = np.sum(self.space.groups.count_in(split.labels) >= smallest)
-            if split.p_value <= level and gap.is_open() and n_large:
+            n_large = np.sum(self.space.groups.count_in(split.labels) >= self.smallest)
+            if split.p_value <= self._level and gap.is_open() and n_large:
                 passing.append((bool(n_large == MOST_PARTS), gap.separation, split.labels))
             if gap.reach > MAX_REACH:  # a continuum, which lesser splits would only cut from another angle
                 break

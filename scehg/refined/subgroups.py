@@ -12,8 +12,9 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.products import subtract_product
 from ..covariates import Groups
+from ..stability import comembership
 from .confounds import confound_effects, recurring_parts
-from .consensus import CLEAR_RECURRENCE, comembership, consensus, recurrence, repeat_search
+from .consensus import CLEAR_RECURRENCE, consensus, recurrence, repeat_search
 from .gaps import Gap
 from .merging import fine_cut, join, left_out_gaps, merge, merge_pieces
 from .rotation import Split
@@ -49,14 +50,14 @@ class Search:
         self.effects: Floats | None = None
         self._test(features, design, groups)
         self.p_value = self._whole.p_value
-        if design.shape[1] > 1 and (parts := recurring_parts(self._whole, self._smallest)).any():
-            kept = features[self.members], design[self.members], self._groups
+        if design.shape[1] > 1 and (parts := recurring_parts(self._whole)).any():
+            kept = features[self.members], design[self.members], self._whole.space.groups
             self.effects = confound_effects(*kept, level, self._smallest, parts)
             subtract_product(features, design, self.effects)
             self._test(features, design[:, :1], groups)
         self.runs = np.zeros((1, len(self.members)), dtype=int)
         if self.p_value <= level and self._whole.splits:
-            self.runs = repeat_search(self._search_subsample, self._groups)
+            self.runs = repeat_search(self._search_subsample, self._whole.space.groups)
             sizes = [{"n_subjects": np.sum(run >= 0), "n_clusters": run.max() + 1} for run in self.runs]
             self._note([{"search": "subsample", **row} for row in sizes])
         self._shares = comembership(self.runs)
@@ -72,7 +73,7 @@ class Search:
             return self.found
         if n_clusters > labels.max():
             for split in self._whole.splits:
-                sizes = self._groups.count_in(split.labels)
+                sizes = view.groups.count_in(split.labels)
                 if len(sizes) == n_clusters and sizes.min() >= self._smallest:
                     return self._partition(split.labels)
             labels = fine_cut(view := self._whole.space.broad, n_clusters)
@@ -81,11 +82,10 @@ class Search:
     def _test(self, features: Floats, design: Floats, groups: Groups) -> None:
         """Test, and again without any parts that are too small to be subgroups."""
         while True:
-            self._groups = groups.of(self.members)
-            space = Space(features[self.members], design[self.members], self._groups)
+            space = Space(features[self.members], design[self.members], groups.of(self.members))
             self._whole = whole = Splitting(space, self._level, self._smallest)
             self._note(list(map(_split_row, whole.splits, whole.gaps)))
-            keep = self._groups.count_in(whole.labels)[whole.labels] >= self._smallest
+            keep = space.groups.count_in(whole.labels)[whole.labels] >= self._smallest
             if keep.all() or not keep.any():
                 return
             self.members = self.members[keep]

@@ -9,8 +9,9 @@ from experiments.refined.trials import Trial
 from scehg import RefinedSCEHG, simulate_cohort
 from scehg.covariates import Groups
 from scehg.refined.clustering import cluster
-from scehg.refined.consensus import comembership, consensus, recurrence, repeat_search, stability
+from scehg.refined.consensus import consensus, recurrence, repeat_search, stability
 from scehg.refined.space import View
+from scehg.stability import comembership
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
