@@ -82,14 +82,13 @@ def missed(table, column="mean"):
 def test_the_targets_that_refined_scehg_misses():
     rows = missed("refined_targets")
     assert list(zip(rows.cohorts, rows.measure, strict=True)) == [
+        ("One real scanner", "Split"),
         ("One real scanner", "Called clear"),
-        ("Called clear, less one subject", "Still clear: real scans"),
         ("Called clear, less one subject", "Still clear: three faint clusters"),
         ("All of ABIDE", "Adjusted Rand"),
-        ("All of ABIDE, random halves of the regions", "Adjusted Rand"),
-        ("Simulated: relatives", "p ≤ 0.05"),
     ]
     assert select(stored("refined_targets"), measure="Still has subgroups")["mean"].item() == 1
+    assert select(stored("refined_targets"), measure="Called clear, STANFORD apart")["mean"].item() == 0
     assert missed("refined_followup", "value").measure.tolist() == [
         "Any difference, K = 2 forced on one scanner",
         "aRand of the other half of three scanners",
