@@ -50,12 +50,18 @@ class Splitting:
         return [self.space.broad, self.space.view(self._narrow_weights[:, explained.sum(axis=0).argmax()])]
 
     def _choose(self) -> Ints:
-        """Of the significant splits with gaps, one into three subgroups, or else that with the widest gap."""
+        """Of the significant splits with gaps, one into three subgroups, or else that with the widest gap.
+
+        With confounds, one into two comes first. Only those are refitted beside the confounds, whose removal
+        shifts each site's subgroups apart and can make three lumps of two.
+        """
+        is_adjusted = self.space.design.shape[1] > 1
         passing = [(False, 0.0, np.zeros(len(self.space.design), dtype=int))]
         for split, gap in zip(self.splits, self.gaps, strict=True):
             n_large = np.sum(self.space.groups.count_in(split.labels) >= self.smallest)
             if split.p_value <= self._level and gap.is_open() and n_large:
-                passing.append((bool(n_large == MOST_PARTS), gap.separation, split.labels))
+                is_preferred = split.labels.max() == 1 if is_adjusted else n_large == MOST_PARTS
+                passing.append((bool(is_preferred), gap.separation, split.labels))
             if gap.reach > MAX_REACH:  # a continuum, which lesser splits would only cut from another angle
                 break
         return max(passing, key=lambda one: one[:2])[2]
