@@ -13,7 +13,7 @@ option = $(if $(2),$(1) "$(2)")
 SIZE = $(call option,--reps,$(REPS)) $(call option,--jobs,$(JOBS))
 DATA = $(call option,--adhd200,$(ADHD200))
 
-.PHONY: help install test check-install replicate smoke reconstruction sensitivity refined publish figures notebooks benchmark
+.PHONY: help install test check-install replicate smoke reconstruction sensitivity default-rule refined publish figures notebooks benchmark
 
 help: ## list the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 15
@@ -42,6 +42,9 @@ reconstruction: $(INSTALLED) ## the search for the reading that fits the paper's
 
 sensitivity: $(INSTALLED) ## the verdicts on other readings, and each of our choices switched back [REPS=n JOBS=n]
 	$(RUN) experiments.simulation.sensitivity $(SIZE)
+
+default-rule: $(INSTALLED) ## our rule for choosing SCEHG's clusters, beside the paper's [REPS=n JOBS=n ABIDE=path]
+	$(RUN) experiments.default_rule $(SIZE) $(call option,--abide,$(ABIDE))
 
 refined: $(INSTALLED) ## the map of where RefinedSCEHG works, and the rest of its study [REPS=n JOBS=n SEED=n ADHD200=path ABIDE=path PROPOFOL=path SLEEP=path]
 	$(RUN) experiments.refined $(SIZE) $(DATA) $(call option,--abide,$(ABIDE)) \

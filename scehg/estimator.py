@@ -11,17 +11,26 @@ from . import stability, tuning
 from .connectivity import PATH_RATIO, Connectivity, estimate_connectivity
 from .core.arrays import Floats, Ints, Seed, symmetric
 from .core.conventions import CohortClusterer
-from .core.validation import check_grid, check_number, check_series
+from .core.validation import check_choice, check_grid, check_number, check_series
 from .fusion import MAX_ITER, TOLERANCE
 from .sprclust import SPRclust
+
+PRINTED_GRIDS: dict[str, dict[str, Any]] = {
+    "open": {},
+    "reconstructed": {
+        "alpha": tuple(0.14 * 10 ** (step / 9) for step in range(10)),
+        "lambda1": (0.00375, 0.0075, 0.015),
+        "tau_quantiles": (0.2, 0.25, 0.3, 0.4, 0.6, 0.8),
+    },
+}
 
 
 class SCEHG(CohortClusterer):
     """Cluster subjects by their connectivity, and estimate each cluster's graph (Liu et al., 2023).
 
-    The defaults depart from the paper in `standardize`, `penalize_diagonal`, `path_ratio` and `guard`;
-    `SCEHG.printed()` switches all four back. The method always looks for two clusters or more, so it cannot
-    say that there are no subgroups. `RefinedSCEHG` can.
+    The defaults depart from the paper in `standardize`, `penalize_diagonal`, `path_ratio` and `guard`, which
+    chooses the clusters by a rule of our own. `SCEHG.printed()` switches all four back. The method always
+    looks for two clusters or more, and `stable_` says whether to believe them. `RefinedSCEHG` tests that.
 
     Parameters
     ----------
@@ -56,6 +65,7 @@ class SCEHG(CohortClusterer):
     fused_labels_: Ints
     n_clusters_: int
     centroids_: Floats
+    rule_: str
     penalties_: tuning.Penalties
     objective_: float
     objective_path_: Floats
@@ -85,13 +95,13 @@ class SCEHG(CohortClusterer):
         bandwidth: float | None = None,
         alpha: float | Sequence[float] | None = None,
         path_ratio: float | None = PATH_RATIO,
-        criterion: str = "top",
-        tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
-        n_subsamples: int = 5,
-        subsample_share: float = 0.5,
-        top_share: float = 0.4,
-        trim: float = 0.2,
-        weight: float = 0.5,
+        criterion: str | None = None,
+        tau_quantiles: Sequence[float] | None = None,
+        n_subsamples: int | None = None,
+        subsample_share: float | None = None,
+        top_share: float | None = None,
+        trim: float | None = None,
+        weight: float | None = None,
         solver: str = "auto",
         tol: float = TOLERANCE,
         max_iter: int = MAX_ITER,
@@ -123,10 +133,16 @@ class SCEHG(CohortClusterer):
         self.progress = progress
 
     @classmethod
-    def printed(cls, **params: Any) -> Self:
-        """Return the method as printed: no scaling, a penalised diagonal, the best alpha and no guard."""
+    def printed(cls, *, grids: str = "open", **params: Any) -> Self:
+        """Return the method as printed: no scaling, a penalised diagonal, and the paper's own tuning.
+
+        The paper gives no grids. The "open" ones come from the data, and grow until they hold the choice. The
+        "reconstructed" ones are the short grids that we fitted to the paper's tables. They suit data on the
+        scale of its simulation only, and a fit on them usually warns that the choice is at their end.
+        """
+        check_choice("grids", grids, tuple(PRINTED_GRIDS))
         printed = cls(standardize=False, penalize_diagonal=True, path_ratio=None, guard=False)
-        return printed.set_params(**params)
+        return printed.set_params(**PRINTED_GRIDS[grids] | params)
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Fit a `Cohort`, or a list with one (time, region) array or DataFrame a subject. `y` is ignored."""

@@ -6,12 +6,12 @@ Each step fixes the pairs that are closer than tau, and solves the convex proble
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf, sqrt
 
 import numpy as np
 
-from .core.arrays import Bools, Floats, Ints
+from .core.arrays import Bools, Floats, Ints, averaging, order_by_size, soft_threshold
 from .solvers.admm import admm_step
 from .solvers.convex import Step, Task, guess, prove
 from .solvers.links import look_ahead
@@ -48,6 +48,12 @@ class Solution:
         """Each subject's centroid, the paper's mu."""
         return self.centers[self.labels]
 
+    def reordered(self, rows: Ints) -> "Solution":
+        """Return the same solution for the subjects in another order."""
+        labels = order_by_size(self.labels[rows])
+        firsts = np.unique(labels, return_index=True)[1]
+        return replace(self, centers=self.centers[self.labels[rows[firsts]]], labels=labels)
+
 
 def fuse(
     X: Floats,
@@ -57,9 +63,16 @@ def fuse(
     solver: str = "auto",
     tol: float = TOLERANCE,
     max_iter: int = MAX_ITER,
+    start: Ints | None = None,
 ) -> Solution:
-    """Run Algorithm 1 on clean (subject, feature) data, to an error of `tol` times their norm."""
-    return next(fuse_each(X, lambda1, lambda2, [tau], solver, tol, max_iter))
+    """Run Algorithm 1 on clean (subject, feature) data, to an error of `tol` times their norm.
+
+    It starts from mu = X, or with the clusters that `start` labels already fused.
+    """
+    problem = _Problem(np.ascontiguousarray(X, float), float(lambda1), float(lambda2), solver, tol, max_iter)
+    if start is not None:
+        problem.start_fused(start)
+    return problem.run(float(tau))
 
 
 def fuse_each(
@@ -109,6 +122,11 @@ class _Problem:
         cost = lambda1 * total - self.dead_cost
         self.start = self.first = Step(self.data, np.arange(n), lengths, cost, self.reach)
         self.last_end: tuple[bytes, Step, float] | None = None
+
+    def start_fused(self, labels: Ints) -> None:
+        centers = soft_threshold(averaging(labels) @ self.data, self.lambdas[0])
+        measured = measure(self.data, centers, labels, self.lambdas[0])
+        self.start = self.first = Step(centers, labels, *measured, self.reach)
 
     def run(self, tau: float) -> Solution:
         step, error, cores = self.start, 0.0, None

@@ -26,12 +26,13 @@ class EdgeWeights(NamedTuple):
         return f"±U({self.low:g}, {self.high:g}), eigenvalue {self.smallest_eigenvalue:g}{scaling}"
 
 
-DESIGNS = ("calibrated", "package", "weak", "uneven", "moderate", "faint")
+DESIGNS = ("calibrated", "package", "weak", "uneven", "moderate", "faint", "reconstructed")
 RANDOM_WEIGHTS = {
     "calibrated": EdgeWeights(0.5),
     "uneven": EdgeWeights(0.0),
     "moderate": EdgeWeights(0.3, 0.5, unit_variances=False),
     "faint": EdgeWeights(0.3, 0.5, 0.5, unit_variances=False),
+    "reconstructed": EdgeWeights(0.0, smallest_eigenvalue=0.35),
 }
 
 
@@ -67,7 +68,9 @@ def simulate_cohort(
     design : the edge weights. "calibrated" draws them from ±U(0.5, 1) and "uneven" from ±U(0, 1); both
         raise the smallest eigenvalue to 0.2 and scale to unit variances. "moderate" and "faint" draw from
         ±U(0.3, 0.5), raise it to 0.2 and 0.5, and do not scale. "package" takes the defaults of the R
-        generators that the paper names. "weak" is I + 0.25 A. `EdgeWeights` gives others like the first four.
+        generators that the paper names. "weak" is I + 0.25 A. "reconstructed" is "uneven" with a smallest
+        eigenvalue of 0.35: the weights that we fitted to the paper's tables, and use in our own Tables 1 to
+        4. `EdgeWeights` gives other random weights.
     """
     if np.ndim(sizes) != 1 or len(sizes) == 0:
         raise InputError(f"sizes must list the number of subjects in each cluster, not {sizes!r}.")

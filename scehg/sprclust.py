@@ -3,27 +3,23 @@
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from itertools import compress
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils.validation import validate_data
 
-from . import stability, tuning
+from . import silhouette, tuning
 from .core.arrays import Floats, Ints, Seed, order_by_size
 from .core.errors import ScehgWarning
 from .core.parallel import parallel_map
 from .core.validation import check_choice, check_grid, check_number, check_run_settings, generator
-from .fusion import MAX_ITER, SOLVERS, TOLERANCE, Solution, fuse
+from .fusion import MAX_ITER, SOLVERS, TOLERANCE, fuse
 from .solvers import admm
-from .tuning import Penalties, Point
-
-STABLE_CONCORDANCE = 0.5  # halfway from chance to perfect
+from .solvers.pairs import distances
+from .tuning import Choice, Options, Penalties
 
 
 class NotConverged(ScehgWarning, ConvergenceWarning):
@@ -36,18 +32,24 @@ class SPRclust(ClusterMixin, BaseEstimator):
     Minimises ½ Σ |x_i - mu_i|² + lambda1 Σ |mu_i|₁ + lambda2 Σ_{i<j} min(|mu_i - mu_j|, tau). Rows with
     equal centroids form a cluster.
 
+    By default a rule of our own chooses the clusters and the penalties: Algorithm 1 proposes partitions, and
+    the one with the best silhouette wins. The paper's tuning, by stability in subsamples, takes its place if
+    you give a grid, lambda2 or tau, name any of that tuning's options, or set `guard=False`.
+
     Parameters
     ----------
-    lambda1, lambda2, tau : a number fixes the penalty, a list is a grid to tune on, and None takes a grid
-        from the data.
-    extend_grid : extend a grid from the data until the choice is inside it. Your own is never extended.
+    lambda1, lambda2, tau : a number fixes the penalty, a list is a grid to tune on, and None takes the
+        penalty from the data.
+    extend_grid : in the paper's tuning, extend a grid from the data until the choice is inside it. Your own
+        is never extended.
     solver : "auto" is the fast solver; "admm" is Algorithm 1 as printed, and needs n² d memory.
     n_clusters : prefer, and then force, this many clusters.
-    guard : let only the candidates compete that put the most subjects in two or more large clusters.
+    guard : use our own rule, in which stray subjects join the nearest cluster. False is the paper's tuning.
     criterion : "top" takes the best F̄ among the `top_share` best C̄. "sum" and "geometric" combine the
-        two, with `weight` on C̄.
+        two, with `weight` on C̄. Left at None in the paper's tuning, they are "top" and 0.5.
     tau_quantiles : the quantiles of the pairwise distances that make the grid of tau.
-    n_subsamples, subsample_share, top_share, trim : the paper's B, r, s and alpha.
+    n_subsamples, subsample_share, top_share, trim : the paper's B, r, s and alpha. None stands for its
+        values of 5, 0.5, 0.4 and 0.2.
     tol, max_iter : the error allowed, relative to the norm of X, and the iterations allowed in a descent.
     progress : show a bar during long work.
 
@@ -58,8 +60,10 @@ class SPRclust(ClusterMixin, BaseEstimator):
     centroids_, penalties_, objective_, objective_path_ : the solution, and the objective after each step.
     n_iter_, converged_, error_ : how the solver ended. With "auto", `error_` is a certified bound on the
         Frobenius distance of `centroids_` from the optimum of the last convex step.
+    rule_ : how the penalties were chosen: by "silhouette", by "stability", or "fixed" by you.
     tuning_, comembership_, stable_ : every candidate's scores; how often each pair shared a cluster in the
-        subsamples; whether the choice was admissible with C̄ >= 0.5. None if all penalties are numbers.
+        subsamples; whether the choice was admissible with C̄ >= 0.5 and, by our rule, has a gap between its
+        clusters. None if all penalties are numbers.
     on_edge_ : for each penalty, -1 if the choice is the lowest of its grid and 1 if the highest, which also
         warns. 0 if it is inside, fixed, or at a natural end, past which nothing would change.
     """
@@ -76,13 +80,13 @@ class SPRclust(ClusterMixin, BaseEstimator):
         n_clusters: int | None = None,
         guard: bool = True,
         extend_grid: bool = True,
-        criterion: str = "top",
-        tau_quantiles: Sequence[float] = tuning.TAU_QUANTILES,
-        n_subsamples: int = 5,
-        subsample_share: float = 0.5,
-        top_share: float = 0.4,
-        trim: float = 0.2,
-        weight: float = 0.5,
+        criterion: str | None = None,
+        tau_quantiles: Sequence[float] | None = None,
+        n_subsamples: int | None = None,
+        subsample_share: float | None = None,
+        top_share: float | None = None,
+        trim: float | None = None,
+        weight: float | None = None,
         tol: float = TOLERANCE,
         max_iter: int = MAX_ITER,
         random_state: Seed = 0,
@@ -118,12 +122,13 @@ class SPRclust(ClusterMixin, BaseEstimator):
         self.comembership_: Any = None
         self.stable_: bool | None = None
         self.on_edge_: dict[str, Any] = dict.fromkeys(Penalties._fields, 0)
-        given: list[Any] = [self.lambda1, self.lambda2, self.tau]
-        if all(map(np.isscalar, given)):
-            self.penalties_ = Penalties(*map(float, given))
+        self.rule_ = self._rule()
+        if self.rule_ == "fixed":
+            self.penalties_ = Penalties(*map(float, self._given()))
             solution = fuse(data, *self.penalties_, **solver)
         else:
-            solution = self._tune(data, solver)
+            choice = self._choose(data, solver)
+            self.penalties_, solution, self.tuning_, self.comembership_, self.stable_, self.on_edge_ = choice
 
         self.centroids_, self.fused_labels_ = solution.centroids, solution.labels
         self.labels_ = self._force_cluster_count(data, solution.labels)
@@ -140,63 +145,42 @@ class SPRclust(ClusterMixin, BaseEstimator):
                 check_grid(name, getattr(self, name), 0)
         if self.tau is not None:  # an infinite one truncates nothing, which is convex clustering
             check_grid("tau", [0 if tau == np.inf else tau for tau in np.ravel(self.tau).tolist()], 0)
-        check_grid("tau_quantiles", self.tau_quantiles, 0, 1)
         check_choice("solver", self.solver, SOLVERS)
-        check_choice("criterion", self.criterion, tuning.CRITERIA)
+        Options(**Options.named_in(self))
         if self.n_clusters is not None:
             check_number("n_clusters", self.n_clusters, 1, n_subjects, integer=True)
-        for name in ("n_subsamples", "max_iter"):
-            check_number(name, getattr(self, name), 1, integer=True)
-        for name in ("subsample_share", "top_share", "weight", "tol"):
-            check_number(name, getattr(self, name), 0, 1, exclusive=True)
-        check_number("trim", self.trim, 0, 0.99)
+        check_number("max_iter", self.max_iter, 1, integer=True)
+        check_number("tol", self.tol, 0, 1, exclusive=True)
         check_run_settings(self.random_state, self.n_jobs)
         if self.solver == "admm":
             admm.check_memory(n_subjects, n_features)
 
-    def _tune(self, X: Floats, solver: dict[str, Any]) -> Solution:
-        rng = generator(self.random_state)
-        subsamples = stability.draw_subsamples(len(X), self.subsample_share, self.n_subsamples, rng)
+    def _given(self) -> list[Any]:
+        return [self.lambda1, self.lambda2, self.tau]
+
+    def _rule(self) -> str:
+        """Our rule derives lambda2 and tau, and has no grid. Whoever sets one of those gets the paper's."""
+        lambda1, lambda2, tau = self._given()
+        if all(map(np.isscalar, self._given())):
+            return "fixed"
+        has_grid = np.ndim(lambda1) > 0 or lambda2 is not None or tau is not None or not self.extend_grid
+        return "stability" if has_grid or Options.named_in(self) or not self.guard else "silhouette"
+
+    def _choose(self, X: Floats, solver: dict[str, Any]) -> Choice:
         spread = partial(parallel_map, n_jobs=self.n_jobs, progress="Tuning" if self.progress else None)
-        trials = tuning.Trials(X, subsamples, self.trim, solver, spread)
-
-        def choose(grid: list[Point]) -> Point:
-            candidates = trials.fit(grid)
-            competes = tuning.screen(candidates, self.guard, self.n_clusters)[1]
-            clustering, features = (scores[competes] for scores in trials.score(candidates, competes)[:2])
-            best = tuning.choose(clustering, features, self.criterion, self.top_share, self.weight)
-            return list(compress(grid, competes))[best]
-
-        given = self.lambda1, self.lambda2, self.tau
-        axes = tuning.default_axes(X, *given, self.tau_quantiles, self.extend_grid)
-        best, self.on_edge_ = tuning.search(axes, choose)
-        self.penalties_ = Penalties(*best)
-
-        # Subsamples are most of the work, so our own grid spends none on candidates that cannot compete.
-        candidates = trials.fit(sorted(trials.fits))
-        admissible, competes = tuning.screen(candidates, self.guard, self.n_clusters)
-        wanted = competes | any(values is not None for values in given)
-        clustering, features, converged = trials.score(candidates, wanted)
-        chosen = np.array([candidate.penalties == best for candidate in candidates])
-        scores = {"concordance": clustering, "feature_concordance": features, "converged": converged}
-        verdicts = {"admissible": admissible, "competes": competes, "chosen": chosen}
-        self.tuning_ = pd.DataFrame(tuning.describe(candidates) | scores | verdicts)
-        self.stable_ = bool((chosen & admissible & (clustering >= STABLE_CONCORDANCE)).any())
-
-        # Fitting the winner again costs less than keeping every candidate's centroids.
-        refit = partial(fuse, **self.penalties_._asdict(), **solver)
-        solution, *parts = parallel_map(refit, [X, *(X[members] for members in subsamples)], self.n_jobs)
-        runs = stability.as_runs(len(X), subsamples, [part.labels for part in parts])
-        self.comembership_ = stability.comembership(runs)
-        return solution
+        rng, given = generator(self.random_state), self._given()
+        if self.rule_ == "silhouette":
+            return silhouette.choose_by_silhouette(X, given[0], self.n_clusters, rng, solver, spread)
+        options = Options(**Options.named_in(self))
+        return tuning.choose_by_stability(
+            X, given, self.extend_grid, self.n_clusters, options, rng, solver, spread
+        )
 
     def _force_cluster_count(self, X: Floats, labels: Ints) -> Ints:
-        if self.n_clusters is None:
+        if self.n_clusters is None or labels.max() < self.n_clusters:
             return labels
-        if self.guard and len(tuning.large_clusters(labels)) == self.n_clusters:
-            means = [X[labels == cluster].mean(axis=0) for cluster in range(self.n_clusters)]
-            nearest = pairwise_distances_argmin(X, np.array(means))
-            return order_by_size(np.where(labels < self.n_clusters, labels, nearest))
+        if self.guard and silhouette.count_sizeable(labels) == self.n_clusters:
+            return silhouette.join_strays(distances(X) ** 2, labels, self.n_clusters)
         return order_by_size(np.minimum(labels, self.n_clusters - 1))
 
     def _warn(self) -> None:
@@ -219,12 +203,14 @@ class SPRclust(ClusterMixin, BaseEstimator):
                     "Widen the grid, or leave it to the defaults, which extend it."
                 )
                 warnings.warn(message, ScehgWarning, stacklevel=3)
-        if tuned and len(self.tuning_) > 1 and not self.stable_:
-            reason = (
-                "the best clusters do not recur when the subjects are subsampled"
-                if self.tuning_.admissible.any()
-                else f"no penalties gave two {'sizeable ' * self.guard}clusters with sparse networks"
-            )
+        had_choice = tuned and (self.rule_ == "silhouette" or len(self.tuning_) > 1)
+        if had_choice and not self.stable_ and self.n_clusters != 1:
+            if not self.tuning_.admissible.any():
+                reason = "no penalties gave two clusters with sparse networks"
+            elif self.tuning_.concordance[self.tuning_.chosen].item() >= tuning.STABLE_CONCORDANCE:
+                reason = "the best clusters touch each other, as the parts of one population would"
+            else:
+                reason = "the best clusters do not recur when the subjects are subsampled"
             message = (
                 f"No stable clustering was found: {reason}. "
                 "The result is the best that there was, and is not evidence of subgroups."

@@ -1,27 +1,25 @@
-"""Choosing the three penalties: a grid that grows until it holds the choice, and the rule that chooses."""
+"""The paper's section 2.3: choose the penalties whose clusters and features recur best in subsamples."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from functools import partial
-from itertools import compress, groupby, product
+from itertools import compress, groupby
 from math import ceil
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
 
-from . import stability
-from .core.arrays import Bools, Floats, Ints, upper_triangle
-from .fusion import Solution, fuse_each
-from .solvers.pairs import distances
+from . import grids, stability
+from .core.arrays import Bools, Floats, Ints
+from .core.validation import check_choice, check_grid, check_number
+from .fusion import Solution, fuse, fuse_each
+from .grids import Point
 
 CRITERIA = ("top", "sum", "geometric")
-LAMBDA1_FACTORS = (0.25, 0.5, 1.0)
-LAMBDA2_FACTORS = (3.0, 6.0, 12.0)
-TAU_QUANTILES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.6, 0.8)
-NEGLIGIBLE = 1e-3  # of a penalty's own scale: where halving stops, as good as at zero
+STABLE_CONCORDANCE = 0.5  # halfway from chance to perfect
 
-Point = tuple[float, ...]
+Spread = Callable[..., Iterator[Any]]  # maps a function over tasks, perhaps in parallel
 
 
 class Penalties(NamedTuple):
@@ -30,129 +28,6 @@ class Penalties(NamedTuple):
     lambda1: float
     lambda2: float
     tau: float
-
-
-@dataclass(frozen=True)
-class Axis:
-    """One parameter's `values` in a grid, and the `reserve` that the grid may grow into, nearest first.
-
-    `ends` are the parameter's natural ends, such as the penalties that select everything and nothing. A grid
-    that stops at or past one of them does not bind there. `scouts` join the grid from the start, where a
-    choice inside `values` may be only a local optimum.
-    """
-
-    values: Sequence[float]
-    reserve: Sequence[float] = ()
-    ends: tuple[float, float] = (0.0, np.inf)
-    scouts: Sequence[float] = ()
-
-    @classmethod
-    def geometric(cls, values: Sequence[float], ends: tuple[float, float], factor: float = 2.0) -> Self:
-        """Return an axis that grows by `factor` either way, until it has passed its positive, finite ends."""
-        below, above = [min(values)], [max(values)]
-        while below[-1] > ends[0] > 0:
-            below.append(below[-1] / factor)
-        while 0 < above[-1] < ends[1]:
-            above.append(above[-1] * factor)
-        return cls(values, below[1:] + above[1:], ends)
-
-    def edge(self, value: float) -> int:
-        """Return -1 at the lowest of several values, 1 at the highest, and 0 inside or at a natural end."""
-        low, high = min(self.values), max(self.values)
-        return int(low < value == high < self.ends[1]) - int(self.ends[0] < low == value < high)
-
-    def beyond(self, value: float) -> list[float]:
-        """Return the next value of the reserve if `value` is on an edge and there is one, else nothing."""
-        side = self.edge(value)
-        outside = [spare for spare in self.reserve if side * (spare - value) > 0]
-        return sorted(outside, key=lambda spare: side * spare)[:1]
-
-
-def search(axes: Mapping[str, Axis], choose: Callable[[list[Point]], Point]) -> tuple[Point, dict[str, int]]:
-    """Choose from the grid of `axes`, extending it until the choice is inside; return that and its edges.
-
-    Each round, every axis on whose edge the choice lies gains its next value on that side. `choose` gets the
-    whole grid each time, so it should remember its fits. It must return the first of equally good points:
-    those that would extend the grid come last, so that a plateau is not followed for ever, and otherwise
-    the order is that of the axes' sorted values. The edges are each parameter's `Axis.edge` at the end.
-    """
-    axes = {name: replace(axis, values=[*axis.values, *axis.scouts]) for name, axis in axes.items()}
-    while True:
-        growing = [{value for value in axis.values if axis.beyond(value)} for axis in axes.values()]
-        grid = product(*(sorted(axis.values) for axis in axes.values()))
-        best = choose(sorted(grid, key=lambda point: sum(map(set.__contains__, growing, point))))
-        chosen = dict(zip(axes, best, strict=True))
-        wider = {
-            name: replace(axis, values=[*axis.values, *more])
-            for name, axis in axes.items()
-            if (more := axis.beyond(chosen[name]))
-        }
-        if not wider:
-            return best, {name: axis.edge(chosen[name]) for name, axis in axes.items()}
-        axes = {**axes, **wider}
-
-
-def default_axes(
-    X: Floats,
-    lambda1: ArrayLike | None = None,
-    lambda2: ArrayLike | None = None,
-    tau: ArrayLike | None = None,
-    tau_quantiles: Sequence[float] = TAU_QUANTILES,
-    extend: bool = True,
-) -> dict[str, Axis]:
-    """Return the axes of the three penalties, taking those not given from the pairwise distances.
-
-    Values that are given, other `tau_quantiles` included, are never extended.
-    """
-    n, d = X.shape
-    lengths = np.unique(np.append(upper_triangle(distances(np.ascontiguousarray(X))), 0.0))
-    noise = np.quantile(lengths, 0.1) / np.sqrt(2 * d)  # close pairs differ by noise alone
-    pull = np.median(lengths) / n  # m linked subjects fuse once lambda2 reaches their diameter over m
-    halfway = (lengths + np.append(lengths[1:], 2 * lengths[-1])) / 2  # so that rounding never decides a pair
-
-    def taus(quantiles: ArrayLike) -> list[float]:
-        return _distinct(np.quantile(halfway, np.asarray(quantiles), method="lower"))
-
-    # tau halves the share of pairs that is left beyond it, and below the closest pair halves itself.
-    halves = 0.5 ** np.arange(len(halfway).bit_length() + 1)
-    tails = taus([*TAU_QUANTILES[0] * halves, *1 - (1 - TAU_QUANTILES[-1]) * halves, 1])
-    tau_axis = Axis.geometric(tails, (NEGLIGIBLE * tails[0], lengths[-1]))
-    axes = {  # the upper ends: no feature is selected; all linked subjects fuse; all pairs are linked
-        "lambda1": Axis.geometric(
-            _distinct(np.multiply(LAMBDA1_FACTORS, noise)), (NEGLIGIBLE * noise, np.abs(X).max())
-        ),
-        "lambda2": Axis.geometric(
-            _distinct(np.multiply(LAMBDA2_FACTORS, pull)), (NEGLIGIBLE * pull, n * lengths[-1] / 4)
-        ),
-        "tau": Axis(taus(TAU_QUANTILES), [*tails, *tau_axis.reserve], tau_axis.ends),
-    }
-    # F̄ can have several peaks along lambda1, so the search starts with 2 and 4 times the noise as well.
-    larger = [value for value in axes["lambda1"].reserve if value > noise]
-    axes["lambda1"] = replace(axes["lambda1"], scouts=larger[:2])
-    if tau is None and not np.array_equal(tau_quantiles, TAU_QUANTILES):
-        tau = taus(tau_quantiles)
-    for (name, axis), given in zip(axes.items(), (lambda1, lambda2, tau), strict=True):
-        if given is not None or not extend:
-            axes[name] = Axis(axis.values if given is None else _distinct(given), ends=axis.ends)
-    return axes
-
-
-def default_grid(
-    X: Floats,
-    lambda1: ArrayLike | None = None,
-    lambda2: ArrayLike | None = None,
-    tau: ArrayLike | None = None,
-    tau_quantiles: Sequence[float] = TAU_QUANTILES,
-) -> list[Penalties]:
-    """Return every combination of the values of `default_axes`, before any extension."""
-    axes = default_axes(X, lambda1, lambda2, tau, tau_quantiles)
-    return [Penalties(*point) for point in product(*(axis.values for axis in axes.values()))]
-
-
-def large_clusters(labels: Ints) -> Ints:
-    """Return the sizes of the clusters that the guard counts: those of at least max(2, n/10) subjects."""
-    sizes = np.bincount(labels)
-    return sizes[_is_large(sizes, len(labels))]
 
 
 class Candidate(NamedTuple):
@@ -169,37 +44,99 @@ class Candidate(NamedTuple):
         return cls(penalties, solution.labels, solution.centers != 0, solution.converged)
 
 
-def competitors(labelings: Sequence[Ints], guard: bool = True, wishes: Iterable[Bools] = ()) -> Bools:
-    """Tell which clusterings compete. This is the guard, for any method that fuses.
+class Choice(NamedTuple):
+    """The chosen fit, the `table` of all candidates, and what the subsamples say of the choice."""
 
-    Each requirement narrows the field in turn, unless it would leave nobody: two clusters; with the guard,
-    two large ones; each of `wishes`; with the guard, the most subjects in large clusters.
-    """
-    count, held = _large_counts(labelings)
-    field = np.ones(len(labelings), dtype=bool)
-    for met in (np.any(labelings, axis=1), (count >= 2) | (not guard), *wishes):
-        if (field & met).any():
-            field &= met
-    if guard:
-        field &= held == held[field].max()
-    return field
+    penalties: Penalties
+    solution: Solution
+    table: pd.DataFrame
+    comembership: Floats
+    stable: bool
+    on_edge: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of the paper's tuning. Its symbols for the third to the sixth are B, r, s and alpha."""
+
+    criterion: str = "top"
+    tau_quantiles: Sequence[float] = grids.TAU_QUANTILES
+    n_subsamples: int = 5
+    subsample_share: float = 0.5
+    top_share: float = 0.4
+    trim: float = 0.2
+    weight: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_choice("criterion", self.criterion, CRITERIA)
+        check_grid("tau_quantiles", self.tau_quantiles, 0, 1)
+        check_number("n_subsamples", self.n_subsamples, 1, integer=True)
+        for name in ("subsample_share", "top_share", "weight"):
+            check_number(name, getattr(self, name), 0, 1, exclusive=True)
+        check_number("trim", self.trim, 0, 0.99)
+
+    @classmethod
+    def named_in(cls, estimator: object) -> dict[str, Any]:
+        """Return the options to which the estimator's user gave a value."""
+        values = {field.name: getattr(estimator, field.name) for field in fields(cls)}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def subsamples(self, n_subjects: int, rng: np.random.Generator) -> list[Ints]:
+        """Draw the members of each subsample."""
+        return stability.draw_subsamples(n_subjects, self.subsample_share, self.n_subsamples, rng)
+
+
+def choose_by_stability(
+    X: Floats,
+    given: Sequence[Any],
+    extend: bool,
+    n_clusters: int | None,
+    options: Options,
+    rng: np.random.Generator,
+    solver: Mapping[str, Any],
+    spread: Spread,
+) -> Choice:
+    """Search a grid of penalties. Each of the three that are `given` is a number, a list or None."""
+    subsamples = options.subsamples(len(X), rng)
+    trials = Trials(X, subsamples, options.trim, solver, spread)
+
+    def best_of(grid: list[Point]) -> Point:
+        candidates = trials.fit(grid)
+        competes = screen(candidates, n_clusters)[1]
+        clustering, features = (scores[competes] for scores in trials.score(candidates, competes)[:2])
+        winner = choose(clustering, features, options.criterion, options.top_share, options.weight)
+        return list(compress(grid, competes))[winner]
+
+    lambda1, lambda2, tau = given
+    axes = grids.default_axes(X, lambda1, lambda2, tau, options.tau_quantiles, extend)
+    best, on_edge = grids.search(axes, best_of)
+    penalties = Penalties(*best)
+
+    # Subsamples are most of the work, so our own grid spends none on candidates that cannot compete.
+    candidates = trials.fit(sorted(trials.fits))
+    admissible, competes = screen(candidates, n_clusters)
+    scores = trials.score(candidates, competes | any(values is not None for values in given))
+    chosen = np.array([candidate.penalties == best for candidate in candidates])
+    table = tabulate(candidates, scores, admissible, competes, chosen)
+    stable = bool((chosen & admissible & (scores[0] >= STABLE_CONCORDANCE)).any())
+
+    # Fitting the winner again costs less than keeping every candidate's centroids.
+    refit = partial(fuse, **penalties._asdict(), **solver)
+    solution, *parts = spread(refit, [X, *(X[members] for members in subsamples)])
+    runs = stability.as_runs(len(X), subsamples, [part.labels for part in parts])
+    return Choice(penalties, solution, table, stability.comembership(runs), stable, on_edge)
 
 
 class Trials:
     """The candidates' fits to X and their scores on its subsamples, each made once.
 
-    `solver` holds the settings of `fusion.fuse_each`, and `spread` maps a function over tasks.
+    `solver` holds the settings of `fusion.fuse_each`.
     """
 
     def __init__(
-        self,
-        X: Floats,
-        subsamples: Sequence[Ints],
-        trim: float,
-        solver: Mapping[str, Any],
-        spread: Callable[..., Iterator[list[Candidate]]],
+        self, X: Floats, subsamples: Sequence[Ints], trim: float, solver: Mapping[str, Any], spread: Spread
     ) -> None:
-        self.n, self.subsamples, self.trim = len(X), subsamples, trim
+        self.subsamples, self.trim = subsamples, trim
         self.run = partial(spread, partial(_fit_run, X, solver))
         self.fits: dict[Point, Candidate] = {}
         self.scores: dict[Point, tuple[float, float, bool]] = {}
@@ -219,32 +156,43 @@ class Trials:
         results = self.run([(members, run) for run in _runs(new) for members in self.subsamples])
         for batch in zip(*[results] * len(self.subsamples), strict=True):  # a run, on every subsample
             for parts in zip(*batch, strict=True):
-                self.scores[parts[0].penalties] = self._score(self.fits[parts[0].penalties], parts)
+                full = self.fits[parts[0].penalties]
+                self.scores[full.penalties] = score(full, parts, self.subsamples, self.trim)
         rows = [self.scores.get(fit.penalties, (np.nan, np.nan, fit.converged)) for fit in candidates]
         clustering, features, converged = map(np.array, zip(*rows, strict=True))
         return clustering, features, converged
 
-    def _score(self, full: Candidate, parts: Sequence[Candidate]) -> tuple[float, float, bool]:
-        _, labelings, selections, converged = zip(*parts, strict=True)
-        shared = stability.comembership(stability.as_runs(self.n, self.subsamples, labelings))
-        return (
-            stability.concordance(full.labels, shared, self.trim),
-            stability.feature_concordance(full.labels, full.selected, self.subsamples, labelings, selections),
-            full.converged and all(converged),
-        )
+
+def score(
+    full: Candidate, parts: Sequence[Candidate], subsamples: Sequence[Ints], trim: float
+) -> tuple[float, float, bool]:
+    """Return C̄ and F̄ of the full fit, given the fits to the subsamples, and whether all converged."""
+    _, labelings, selections, converged = zip(*parts, strict=True)
+    shared = stability.comembership(stability.as_runs(len(full.labels), subsamples, labelings))
+    return (
+        stability.concordance(full.labels, shared, trim),
+        stability.feature_concordance(full.labels, full.selected, subsamples, labelings, selections),
+        full.converged and all(converged),
+    )
 
 
-def screen(candidates: Sequence[Candidate], guard: bool, n_clusters: int | None) -> tuple[Bools, Bools]:
-    """Tell which candidates are admissible, and which compete."""
+def screen(candidates: Sequence[Candidate], n_clusters: int | None) -> tuple[Bools, Bools]:
+    """Tell which candidates are admissible, and which compete.
+
+    The paper admits those that have two clusters or more and leave out some feature.
+    """
     counts = np.array([len(candidate.selected) for candidate in candidates])
-    labelings = [candidate.labels for candidate in candidates]
-    large = _large_counts(labelings)[0]
     sparse = np.array([not candidate.selected.all() for candidate in candidates])
-    wishes = [sparse]
-    if n_clusters is not None:
-        wishes += [counts >= n_clusters, (large == n_clusters) | (not guard)]
-    admissible = (counts > 1) & ((large >= 2) | (not guard)) & sparse
-    return admissible, competitors(labelings, guard, wishes)
+    return (counts > 1) & sparse, competitors(counts > 1, sparse, counts >= (n_clusters or 0))
+
+
+def competitors(*requirements: Bools) -> Bools:
+    """Narrow the field by each requirement in turn, unless that would leave nobody."""
+    field = np.ones(len(requirements[0]), dtype=bool)
+    for met in requirements:
+        if (field & met).any():
+            field &= met
+    return field
 
 
 def choose(clustering: Floats, features: Floats, criterion: str, top_share: float, weight: float) -> int:
@@ -261,28 +209,26 @@ def choose(clustering: Floats, features: Floats, criterion: str, top_share: floa
     return int(np.lexsort((-stable, -merit))[0])
 
 
-def describe(candidates: Sequence[Candidate]) -> dict[str, Any]:
-    """Return the columns of the tuning table that need no subsamples."""
-    large, held = _large_counts([candidate.labels for candidate in candidates])
+def tabulate(
+    candidates: Sequence[Candidate], scores: Iterable[Any], admissible: Bools, competes: Bools, chosen: Bools
+) -> pd.DataFrame:
+    """Return the table `tuning_`. `scores` are the columns of C̄, of F̄ and of whether the fits converged."""
     penalties = np.array([candidate.penalties for candidate in candidates])
-    return dict(zip(Penalties._fields, penalties.T, strict=True)) | {
-        "n_clusters": [len(candidate.selected) for candidate in candidates],
-        "n_large_clusters": large,
-        "n_in_large_clusters": held,
-        "selected_share": [candidate.selected.mean() for candidate in candidates],
-    }
-
-
-def _is_large(sizes: Ints, n_subjects: int) -> Bools:
-    return sizes >= max(2, n_subjects / 10)
-
-
-def _large_counts(labelings: Sequence[Ints]) -> tuple[Ints, Ints]:
-    """Each clustering's number of large clusters, and of subjects in those."""
-    n = len(labelings[0])
-    sizes = np.array([np.bincount(labels, minlength=n) for labels in labelings])
-    large = _is_large(sizes, n)
-    return large.sum(axis=1), (sizes * large).sum(axis=1)
+    sizes = [np.bincount(candidate.labels) for candidate in candidates]
+    large = [own[own >= max(2, own.sum() / 10)] for own in sizes]
+    return pd.DataFrame(
+        {
+            **dict(zip(Penalties._fields, penalties.T, strict=True)),
+            "n_clusters": list(map(len, sizes)),
+            "n_large_clusters": list(map(len, large)),
+            "n_in_large_clusters": [own.sum() for own in large],
+            "selected_share": [candidate.selected.mean() for candidate in candidates],
+            **dict(zip(("concordance", "feature_concordance", "converged"), scores, strict=True)),
+            "admissible": admissible,
+            "competes": competes,
+            "chosen": chosen,
+        }
+    )
 
 
 def _runs(grid: Iterable[Point]) -> list[list[Penalties]]:
@@ -296,7 +242,3 @@ def _fit_run(
     members, run = task
     solutions = fuse_each(X[members], run[0].lambda1, run[0].lambda2, [each.tau for each in run], **solver)
     return list(map(Candidate.of, run, solutions))
-
-
-def _distinct(values: ArrayLike) -> list[float]:
-    return np.unique(np.asarray(values, dtype=float)).tolist()

@@ -230,6 +230,6 @@ def test_the_fast_solver_stores_no_vector_per_pair():
 
 
 @pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
-@parametrize_with_checks([SPRclust(n_subsamples=2, tau_quantiles=(0.15, 0.3))])
+@parametrize_with_checks([SPRclust(), SPRclust(n_subsamples=2, tau_quantiles=(0.15, 0.3))])
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scehg import ScehgWarning, SPRclust, simulate_cohort, stability, tuning
+from scehg import ScehgWarning, SPRclust, grids, simulate_cohort, stability, tuning
 from scehg.connectivity import estimate_connectivity
 
 
@@ -66,7 +66,7 @@ def test_a_feature_needs_more_than_half_of_a_cluster():
 CANDIDATES = [  # the clusters' sizes, whether every feature is selected, and the two scores
     ([30], False, np.nan, np.nan),
     ([10, 10, 10], True, 1.0, np.nan),
-    ([12, 11] + [1] * 7, False, 1.0, 0.99),  # stable, thanks to singletons
+    ([12, 11] + [1] * 7, False, 1.0, 0.1),  # its clusters recur, and its edges do not
     ([10, 10, 10], False, 0.95, 0.5),
     ([10, 10, 10], False, 0.9, 0.6),
     ([10, 10, 10], False, 0.7, 0.8),
@@ -76,22 +76,21 @@ CANDIDATES = [  # the clusters' sizes, whether every feature is selected, and th
 
 
 @pytest.mark.parametrize(
-    ("guard", "n_clusters", "criterion", "weight", "winner"),
+    ("n_clusters", "criterion", "weight", "winner"),
     [
-        (False, None, "top", 0.5, 2),
-        (True, None, "top", 0.5, 4),
-        (True, 2, "top", 0.5, 6),
-        (True, None, "sum", 0.5, 6),
-        (True, None, "sum", 0.9, 3),
-        (True, None, "geometric", 0.5, 5),
+        (None, "top", 0.5, 4),
+        (4, "top", 0.5, 2),
+        (None, "sum", 0.5, 6),
+        (None, "sum", 0.85, 3),
+        (None, "geometric", 0.5, 5),
     ],
 )
-def test_choice(guard, n_clusters, criterion, weight, winner):
+def test_choice(n_clusters, criterion, weight, winner):
     candidates = [
         tuning.Candidate(None, np.repeat(range(len(sizes)), sizes), np.full((len(sizes), 4), dense), True)
         for sizes, dense, *_ in CANDIDATES
     ]
-    admissible, competes = tuning.screen(candidates, guard, n_clusters)
+    admissible, competes = tuning.screen(candidates, n_clusters)
     scores = np.array([row[2:] for row in CANDIDATES])[competes]
     assert np.flatnonzero(competes)[tuning.choose(*scores.T, criterion, 0.4, weight)] == winner
     assert list(admissible) == [False, False] + [True] * 6
@@ -115,26 +114,25 @@ def test_a_grid_grows_until_it_holds_the_choice(loss, best, tried):
         seen.update(point[0] for point in grid)
         return min(grid, key=lambda point: loss(point[0]) - point[1])
 
-    axes = {"free": tuning.Axis.geometric([1, 2, 4], (0.1, 100)), "given": tuning.Axis([1, 2])}
-    assert tuning.search(axes, choose) == ((best, 2), {"free": 0, "given": 1})
+    axes = {"free": grids.Axis.geometric([1, 2, 4], (0.1, 100)), "given": grids.Axis([1, 2])}
+    assert grids.search(axes, choose) == ((best, 2), {"free": 0, "given": 1})
     assert (min(seen), max(seen)) == tried
 
 
 def test_scouts_lead_past_a_local_optimum():
     losses = {1: 2, 2: 1, 4: 2, 8: 0, 16: -1, 32: 3}
-    axis = tuning.Axis([1, 2, 4], [8, 16, 32], scouts=[8])
-    assert tuning.search({"x": axis}, lambda grid: min(grid, key=lambda point: losses[point[0]]))[0] == (16,)
+    axis = grids.Axis([1, 2, 4], [8, 16, 32], scouts=[8])
+    assert grids.search({"x": axis}, lambda grid: min(grid, key=lambda point: losses[point[0]]))[0] == (16,)
 
 
-@pytest.mark.parametrize("guard", [True, False])
-def test_the_default_grid_does_not_bind_and_one_that_does_warns(guard):
+def test_the_default_grid_does_not_bind_and_one_that_does_warns():
     X = estimate_connectivity(simulate_cohort(random_state=3).series).features
     with pytest.warns(ScehgWarning) as caught:
-        narrow = SPRclust(guard=guard, extend_grid=False).fit(X)
+        narrow = SPRclust(extend_grid=False).fit(X)
     assert any("lambda1" in str(w.message) and "highest" in str(w.message) for w in caught)
     assert narrow.on_edge_["lambda1"] == 1
-    assert list(narrow.tuning_.iloc[:, :3].itertuples(index=False)) == tuning.default_grid(X)
-    wide = SPRclust(guard=guard).fit(X)
+    assert list(narrow.tuning_.iloc[:, :3].itertuples(index=False)) == grids.default_grid(X)
+    wide = SPRclust(guard=False).fit(X)
     assert wide.penalties_.lambda1 > narrow.penalties_.lambda1
     for name, value in wide.penalties_._asdict().items():
         assert wide.tuning_[name].min() < value < wide.tuning_[name].max()
@@ -162,7 +160,7 @@ def test_a_users_grid_is_scored_whole():
 
 def test_the_default_grid_follows_the_units():
     X = blobs([12, 8])[0]
-    np.testing.assert_allclose(tuning.default_grid(1e3 * X), np.multiply(1e3, tuning.default_grid(X)))
+    np.testing.assert_allclose(grids.default_grid(1e3 * X), np.multiply(1e3, grids.default_grid(X)))
 
 
 def test_n_clusters_pools_the_rest_or_places_strays():

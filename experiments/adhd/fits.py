@@ -11,8 +11,9 @@ from scehg.connectivity import Connectivity, estimate_connectivity
 from scehg.core.arrays import Bools, Floats, Ints
 from scehg.core.errors import ScehgWarning
 from scehg.fusion import fuse
+from scehg.grids import default_grid
 from scehg.stability import presence
-from scehg.tuning import default_grid
+from scehg.tuning import Penalties
 
 LAMBDA1_QUANTILES = (0.0, 0.25, 0.5, 0.75)  # of the features' sizes, zeros apart
 LAMBDA2_FACTORS = (1, 2, 4, 8, 32)  # times the median distance over n
@@ -65,4 +66,4 @@ def grid_splits(task: tuple[Floats, int]) -> Bools:
     lambda2 = np.multiply(LAMBDA2_FACTORS, np.median(pdist(features)) / len(features))
     quantiles = [step / (n_taus + 1) for step in range(1, n_taus + 1)]
     grid = default_grid(features, lambda1, lambda2, tau_quantiles=quantiles)
-    return np.array([fuse(features, *penalties).labels > 0 for penalties in grid])
+    return np.array([fuse(features, *Penalties(*point)).labels > 0 for point in grid])

@@ -12,7 +12,7 @@ from scehg import SCEHG, SPRclust, simulate_cohort
 
 def run(adhd200: Path | None) -> Iterator[Row]:
     series = simulate_cohort((15, 15, 15), 15, random_state=0).series
-    model = SCEHG().fit(series)
+    model = SCEHG(guard=False).fit(series)
     fast, printed = (SPRclust(*model.penalties_, solver) for solver in ("auto", "admm"))
     seconds, peer_seconds = (timed(partial(each.fit, model.features_))[0] for each in (fast, printed))
     outcome = f"centroids within {np.abs(fast.centroids_ - printed.centroids_).max():.0e}"

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from experiments.harness.cache import NUMERICAL_LIBRARIES
 from experiments.harness.paths import ROOT, RunDir, cache_folder, results_folder, run_folder, write_atomically
 
-PARTS = ("simulation", "reconstruction", "sensitivity", "adhd", "refined", "benchmark")
+PARTS = ("simulation", "reconstruction", "sensitivity", "default_rule", "adhd", "refined", "benchmark")
 REDRAWN = ("results/tables/", "figures/")  # every run of a part makes these afresh, from its stored results
 
 

@@ -42,7 +42,7 @@ class Sample:
 class Estimate(NamedTuple):
     """Labels from 0, and a (K, p, p) graph for each cluster if the method gives any.
 
-    ``on_edge`` has each tuned parameter's `scehg.tuning.Axis.edge`, or its mean if each subject has one.
+    ``on_edge`` has each tuned parameter's `scehg.grids.Axis.edge`, or its mean if each subject has one.
     """
 
     labels: Ints

@@ -90,7 +90,11 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
     """Draw the scores of every candidate in `model.tuning_`, and mark the choice."""
     table = model.tuning_
     ax = axes(ax)
-    if "concordance" in table:
+    if "silhouette" in table:
+        x, y, first, names = table.n_clusters, table.silhouette, table.competes, ("Competing", "Ruled out")
+        ax.set(xlabel="Clusters", ylabel="Silhouette")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    elif "concordance" in table:
         x, y, first = table.concordance, table.feature_concordance, table.competes
         names = "Competing", "Ruled out"
         ax.set(xlabel="Concordance of clusters", ylabel="Concordance of edges")

@@ -110,37 +110,54 @@ def _scehg_methods(model: Any, matrices: bool) -> list[str]:
         "The matrices' upper triangles were clustered by sparse penalised regression with a truncated fusion "
         f"penalty (λ₁ = {lambda1:.3g}, λ₂ = {lambda2:.3g}, τ = {tau:.3g}).",
     ]
-    if model.tuning_.concordance.isna().all():
-        sentences.append(
-            f"Of {counted(len(model.tuning_), 'candidate')}, none gave clusters that could be scored."
-        )
-    elif len(model.tuning_) > 1:
-        rule = {
-            "top": f"the most stable edges among the {model.top_share:.0%} with the most stable clusters",
-            "sum": f"the best weighted sum of the stability of clusters (weight {model.weight}) and of edges",
-            "geometric": "the best geometric mean of the stability of clusters and of edges",
-        }[model.criterion]
-        sentences.append(
-            f"Of {len(model.tuning_)} candidates, these penalties had {rule}, in {model.n_subsamples} "
-            f"subsamples of {model.subsample_share:.0%} of the subjects."
-        )
-        if model.extend_grid and any(getattr(model, name) is None for name in model.penalties_._fields):
-            sentences.append(
-                "The grid came from the data, and was extended wherever the choice lay on its edge."
-            )
-        if model.guard:
-            sentences.append(
-                "Unlike in the original method, only those candidates competed that placed the most subjects "
-                "in clusters of at least a tenth of the cohort."
-            )
+    sentences += _silhouette_rule(model) if "silhouette" in model.tuning_ else _stability_rule(model)
     if model.n_clusters is not None:
-        sentences.append(f"We asked for {counted(model.n_clusters, 'cluster')}, pooling any further ones.")
+        sentences.append(f"We asked for {counted(model.n_clusters, 'cluster')}.")
+    if model.fused_labels_.max() >= model.n_clusters_:
+        sentences.append("The fit had more, which were pooled.")
     sentences.append(
         "A cluster's network holds the edges present in more than half of its members' centroids. "
         "Differences between clusters are descriptive, since the same data formed the clusters."
     )
     if not model.stable_:
         sentences.append("No stable clustering was found.")
+    return sentences
+
+
+def _silhouette_rule(model: Any) -> list[str]:
+    return [
+        "The clusters were chosen by the rule of the scehg package, and not by the tuning of Liu et al.",
+        f"The algorithm proposed {counted(len(model.tuning_), 'partition')} in the leading principal "
+        "components, and subjects in clusters of fewer than three joined the nearest cluster.",
+        "The partition with the best mean silhouette was chosen, unless gaps parted all clusters of a finer "
+        "one, and the penalties were set so that it was a stationary point of the objective.",
+    ]
+
+
+def _stability_rule(model: Any) -> list[str]:
+    from ..tuning import Options
+
+    count, options = len(model.tuning_), Options(**Options.named_in(model))
+    if model.tuning_.concordance.isna().all():
+        return [f"Of {counted(count, 'candidate')}, none gave clusters that could be scored."]
+    if count == 1:
+        return []
+    rule = {
+        "top": f"the most stable edges among the {options.top_share:.0%} with the most stable clusters",
+        "sum": f"the best weighted sum of the stability of clusters (weight {options.weight}) and of edges",
+        "geometric": "the best geometric mean of the stability of clusters and of edges",
+    }[options.criterion]
+    sentences = [
+        f"Of {count} candidates, these penalties had {rule}, in {options.n_subsamples} "
+        f"subsamples of {options.subsample_share:.0%} of the subjects."
+    ]
+    if model.extend_grid and any(getattr(model, name) is None for name in model.penalties_._fields):
+        sentences.append("The grid came from the data, and was extended wherever the choice lay on its edge.")
+    if model.guard and not hasattr(model, "rule_"):  # a model of release 1.2 or earlier
+        sentences.append(
+            "Unlike in the original method, only those candidates competed that placed the most subjects "
+            "in clusters of at least a tenth of the cohort."
+        )
     return sentences
 
 

@@ -14,6 +14,7 @@ from .survival import resampling_sentence
 from .tables import has_follow_up, is_refined, shown_names
 
 NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
+MANY_REGIONS = 50  # the most with which our studies show SCEHG to be accurate
 RECURS = 0.5  # the stability of an axis that chance can reach in a small cohort
 
 
@@ -111,6 +112,11 @@ def _scehg_finding(model: Any) -> list[str]:
         sentences.append(
             f"The fit itself had {fused} clusters, and stability is judged on those; "
             f"they were pooled into the {model.n_clusters_} that you asked for."
+        )
+    if (n_regions := len(model.regions_)) > MANY_REGIONS:
+        sentences.append(
+            f"With as many as {n_regions} regions, SCEHG often misses subgroups in real scans or joins them. "
+            "Repeat the fit with --method refined, which finds them far more often."
         )
     return [
         *sentences,

@@ -38,7 +38,7 @@ def test_there_is_one_level_of_workers():
 
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dask_cluster, tmp_path, monkeypatch):
     series = simulate_cohort((6, 6), random_state=0).series
-    local, marker = SCEHG().fit(series), tmp_path / "killed"
+    local, default, marker = SCEHG(guard=False).fit(series), SCEHG().fit(series), tmp_path / "killed"
     victim = tuple(local.tuning_.query("chosen").iloc[0, :3])
 
     def die_once(*arguments):
@@ -49,9 +49,10 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dask_cluster, tm
 
     with use_scheduler(dask_cluster.address):
         assert os.getpid() not in set(parallel_map(lambda _: os.getpid(), range(4)))
-        whole = SCEHG().fit(series)
+        pd.testing.assert_frame_equal(SCEHG().fit(series).tuning_, default.tuning_)
+        whole = SCEHG(guard=False).fit(series)
         monkeypatch.setattr(scehg.tuning, "_fit_run", die_once)
-        wounded = SCEHG().fit(series)
+        wounded = SCEHG(guard=False).fit(series)
     assert marker.exists()
     for remote in (whole, wounded):
         np.testing.assert_array_equal(remote.networks_, local.networks_)

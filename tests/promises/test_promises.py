@@ -7,6 +7,7 @@ simulated cohort. Never regenerate them.
 import json
 import pickle
 import shutil
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +16,16 @@ import pytest
 import surface
 from sklearn.base import clone
 
-from scehg import InputError, load_cohort
+from scehg import SCEHG, InputError, load_cohort
 from scehg.cli import main
 from scehg.report import load_model, save_results, to_networkx
+from scehg.tuning import Options
 
 HERE = Path(__file__).parent
 MODELS = ["scehg", "printed", "refined", "adjusted", "forced"]
 FOLDERS = {"scehg": "scehg", "refined": "adjusted"}  # and the pickle of the model that each holds
+# These defaults are now None, so that naming one can ask for the paper's tuning. There, None stands for them.
+TUNING = asdict(Options())
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
@@ -58,6 +62,8 @@ def inputs(tmp_path_factory):
 def test_released_calls_still_bind_alike(released):
     today = surface.signatures()
     for name, old in released["signatures"].items():
+        if name in ("scehg.SCEHG", "scehg.SPRclust"):
+            old = [[*p[:2], "None"] if p[2] == repr(TUNING.get(p[0], ...)) else p for p in old]
         new, positional = today[name], [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert new[: len(positional)] == positional, name
         assert [parameter for parameter in old if parameter not in new] == [], name
@@ -117,6 +123,14 @@ def test_force_replaces_a_stored_folder_with_the_same_columns(earlier, method, r
     today = surface.columns(out)
     for name, old in surface.columns(HERE / release / method).items():
         assert set(old) <= set(today[name]) if name == "run.json" else today[name][: len(old)] == old
+
+
+@pytest.mark.parametrize("release", ["1.2.1", "1.2.2"])
+def test_the_printed_method_fits_as_it_did(release):
+    stored = unpickle("printed", release)
+    fresh = SCEHG.printed().fit(unpickle("cohort"))
+    pd.testing.assert_frame_equal(fresh.tuning_, stored.tuning_)
+    np.testing.assert_allclose(fresh.centroids_, stored.centroids_, atol=1e-7)
 
 
 def test_a_model_of_the_first_release_says_what_it_cannot_do():

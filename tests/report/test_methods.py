@@ -50,7 +50,9 @@ def test_every_option_of_reading_is_stated_with_its_value(models):
 def test_every_parameter_of_the_estimators_is_stated_with_its_value(models):
     for model in models:
         for name in model.get_params().keys() - NO_EFFECT:
-            value = {"criterion": "sum", "n_clusters": 37, "random_state": 37}.get(name, 0.37)
+            value = {"criterion": "sum", "n_clusters": 37, "n_subsamples": 37, "random_state": 37}.get(
+                name, 0.37
+            )
             text = methods(copy.copy(model).set_params(**{name: value}), COHORT, {}, {})
             assert f"{name} = {value}" in text or f"{name.replace('_', ' ')} was {value}" in text, name
 

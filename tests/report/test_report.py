@@ -20,6 +20,7 @@ from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, simulate_cohort
 from scehg.io.decode.spreadsheets import to_csv
 from scehg.io.regions.atlas import aal_regions, lobe_centres
 from scehg.report import save_results, to_networkx
+from scehg.report.words import finding
 
 NAMES = ["<script>x</script>", "$\\frac{$", "=1+1", "{{ 7*7 }}", "额叶 & é", "_a\x01b", '"><img src=x>', "-L"]
 SECTIONS = "warnings clusters survival networks differences correlations axes phenotypes tuning methods cite"
@@ -123,7 +124,8 @@ def test_saving_refuses_what_would_mislead_or_overwrite(model, cohort, result, t
     [
         (SCEHG(lambda1=9, lambda2=1, tau=99), "one cluster of all 16 subjects"),
         (SCEHG.printed(lambda1=0.01, lambda2=0, tau=1), "16 lone subjects"),
-        (SCEHG(n_clusters=1), "pooled into the 1"),
+        (SCEHG(n_clusters=1, guard=False), "pooled into the 1"),
+        (SCEHG(n_clusters=1), "one cluster of all 16 subjects"),
         (RefinedSCEHG(n_clusters=8), "asked for, not found"),
     ],
 )
@@ -188,3 +190,12 @@ def test_structure_without_a_gap_is_not_called_no_subgroups(cohort, tmp_path):
     assert model.p_value_ <= model.level
     finding = " ".join(save_results(tmp_path, model, cohort)["finding"])
     assert "structure" in finding and "axes" in finding and "no subgroups" not in finding
+
+
+@pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
+@pytest.mark.parametrize(("n_regions", "is_advised"), [(12, False), (60, True)])
+def test_a_fit_of_scehg_to_many_regions_points_to_the_refined_method(n_regions, is_advised):
+    series = simulate_cohort((4, 4), n_regions, random_state=0).series
+    plain = Cohort.from_matrices([np.corrcoef(scan.T) for scan in series])
+    text = " ".join(finding(SCEHG(alpha=0.3).fit(plain), plain, {}))
+    assert ("Repeat the fit with --method refined" in text) == is_advised

@@ -1,0 +1,147 @@
+"""How our own rule for choosing the clusters, the default of SCEHG, fares beside the paper's tuning."""
+
+import warnings
+import zlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from experiments.harness.cache import cached_map
+from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
+from experiments.harness.formats import Table, save_tables
+from experiments.harness.paths import DEFAULT_RUN, cache_folder, results_folder, write_atomically
+from experiments.harness.records import forget_record, write_record
+from experiments.refined import real
+from experiments.refined.cohorts import VARIATIONS, Truth, lifelike_cohort, null_cohort
+from experiments.simulation.draws import N_TIMES, SCENARIOS, SIZES, Design
+from scehg import SCEHG, EdgeWeights, ScehgWarning, clustering_scores, graph_scores, simulate_cohort
+from scehg.connectivity import estimate_connectivity
+from scehg.core.parallel import use_scheduler
+
+RANDOM_STATE = 20261228  # kept for the published study; the rule was developed on other states
+FULL_REPLICATIONS = 100
+FILES = ("results/default_rule.csv", "results/tables/default_rule*")
+RULES: dict[str, dict[str, Any]] = {"ours": {}, "the paper's": {"guard": False}}
+SCORES = {"arand": "aRand", "tpr": "TPR", "fdr": "FDR", "stable": "Called stable"}
+
+
+class Kind(NamedTuple):
+    """Cohorts that are drawn from a generator and their number, or are picked from the real scans."""
+
+    n_draws: int
+    draw: Callable[..., Truth | None]
+    is_real: bool = False
+
+
+def _papers(
+    shapes: Sequence[tuple[Sequence[int], int]], design: Design = "reconstructed"
+) -> Callable[..., Truth]:
+    """Cohorts of the paper's four scenarios, with each of these clusters' sizes and numbers of regions."""
+    cells = list(product(shapes, SCENARIOS.values()))
+
+    def draw(rng: np.random.Generator, index: int) -> Truth:
+        (sizes, n_regions), (temporal, graph) = cells[index % len(cells)]
+        cohort = simulate_cohort(sizes, n_regions, N_TIMES, graph, temporal, design, rng)
+        return Truth(cohort.series, cohort.labels, cohort.graphs)
+
+    return draw
+
+
+_THREE = [((n_k,) * 3, p) for n_k, p in SIZES]
+KINDS = {
+    "Weaker edges: a smallest eigenvalue of 0.5": Kind(160, _papers(_THREE, EdgeWeights(0, 1, 0.5))),
+    "Five clusters of 10": Kind(96, _papers([((10,) * 5, p) for p in (15, 20, 25)])),
+    "Unequal clusters, down to 4 in 40": Kind(96, _papers([((25, 10, 5), 15), ((36, 4), 15)])),
+    "Three clusters of 100": Kind(16, _papers([((100,) * 3, p) for p in (10, 15)])),
+    "Lifelike clusters": Kind(80, lambda rng, index: lifelike_cohort(rng)),
+    "The weak design": Kind(48, _papers(_THREE, "weak")),
+    "Real: 2 to 5 scanners, 116 regions": Kind(20, partial(real.mixture, n_subjects=0), is_real=True),
+    "One population of 15 to 60": Kind(360, _papers([((n,), p) for n in (15, 30, 60) for p in (10, 15)])),
+    "One lifelike population, with gradients or outliers": Kind(
+        140, lambda rng, index: null_cohort(rng, VARIATIONS[index % len(VARIATIONS)], 40, 20)
+    ),
+    "Real: one scanner, 116 regions": Kind(20, partial(real.one_scanner, n_subjects=40), is_real=True),
+}
+
+
+def cohorts(
+    name: str, replications: int, scans: dict[str, Truth], random_state: int = RANDOM_STATE
+) -> list[Truth]:
+    """The cohorts of one kind. There are none if it needs real `scans` that are missing."""
+    kind, found = KINDS[name], []
+    for index in range(max(1, kind.n_draws * replications // FULL_REPLICATIONS)):
+        rng = np.random.default_rng([random_state, zlib.crc32(name.encode()), index])
+        found.append(kind.draw(scans, rng=rng) if kind.is_real else kind.draw(rng, index))
+    return [truth for truth in found if truth]
+
+
+def score_rules(truth: Truth) -> list[dict[str, Any]]:
+    """A row for each rule. Both get the same features."""
+    rows = []
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # doubtful fits count too
+        connectivity = estimate_connectivity(truth.series, progress=False)
+        for rule, parameters in RULES.items():
+            model = SCEHG(progress=False, **parameters).fit_connectivity(connectivity)
+            row = {"rule": rule, "n_clusters": model.n_clusters_, "stable": float(model.stable_)}
+            if truth.labels.any():
+                row["arand"] = clustering_scores(truth.labels, model.labels_)["arand"]
+            if truth.labels.any() and truth.graphs is not None:
+                edges = pd.DataFrame(graph_scores(truth.labels, truth.graphs, model.labels_, model.graphs_))
+                row |= {"tpr": edges.tpr.mean(), "fdr": edges.fdr.mean()}
+            rows.append(row)
+    return rows
+
+
+def rules_table(rows: pd.DataFrame) -> Table:
+    groups = rows.reindex(columns=["cohorts", "rule", *SCORES]).groupby(["cohorts", "rule"], sort=False)
+    numbers = groups.mean().join(groups.sem().add_suffix("_se")).assign(draws=groups.size()).reset_index()
+    names = numbers["cohorts"] + " (" + numbers["draws"].astype(str) + ")"
+    text = pd.DataFrame({"Cohorts": names.mask(names.duplicated(), ""), "Rule": numbers["rule"]})
+    for score, heading in SCORES.items():
+        pairs = numbers[[score, f"{score}_se"]].to_numpy()
+        text[heading] = ["–" if np.isnan(mean) else f"{mean:z.3f} ± {se:.3f}" for mean, se in pairs]
+    caption = (
+        "Means ± their standard errors, with the number of cohorts in brackets. Our rule is SCEHG(), and the "
+        "paper's is SCEHG(guard=False), on the same features. aRand scores the clusters, and is 1 if they "
+        "are right and 0 at chance. TPR is the share of true edges that were found, and FDR the share of "
+        "found edges that are false. The last column is the share of fits that were called stable."
+    )
+    return Table(text, numbers, caption, n_labels=2)
+
+
+def study(out: str | Path, replications: int, abide: Path | None = None, n_jobs: int | None = None) -> None:
+    """Compute or resume into `out`."""
+    forget_record(out, "default_rule")
+    scans, rows = real.load_real(real.Folders(abide=abide)), []
+    for name in KINDS:
+        drawn, folder = cohorts(name, replications, scans), cache_folder(out) / "default_rule"
+        for index, own in enumerate(cached_map(score_rules, drawn, folder, n_jobs=n_jobs, progress=name)):
+            rows += [{"cohorts": name, "draw": index} | row for row in own]
+    table = pd.DataFrame(rows)
+    text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    write_atomically(results_folder(out) / "default_rule.csv", text)
+    save_tables({"default_rule": rules_table(table)}, "default_rule_tables", results_folder(out) / "tables")
+    settings = {"replications": replications, "random_state": RANDOM_STATE}
+    full = replications >= FULL_REPLICATIONS and abide is not None
+    write_record(out, "default_rule", full=full, files=FILES, settings=settings)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = run_parser("default_rule", __doc__, FULL_REPLICATIONS)
+    parser.add_argument(
+        "--abide", type=absolute, metavar="PATH", help="the data; without, skip the real scans"
+    )
+    options = parser.parse_args(arguments)
+    with plain_errors(), use_scheduler(options.scheduler):
+        out = checked_folder(options.out or DEFAULT_RUN)
+        study(out, options.reps, options.abide, options.jobs)
+    print(f"The table is in {results_folder(out) / 'tables'}.")
+
+
+if __name__ == "__main__":
+    main()
