@@ -13,7 +13,7 @@ import numpy as np
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from scehg.core.arrays import Floats, Ints, upper_triangle
 from scehg.core.jit import compiled
-from scehg.tuning import Axis, Point, search
+from scehg.grids import Axis, Point, search
 
 MAX_ROUNDS = 20
 TOLERANCE = 0.01

@@ -1,7 +1,6 @@
 """PRclust (Wu, Kwon, Shen and Pan, 2016): SCEHG's objective without the sparsity penalty.
 
-It gets SCEHG's solver and grid, and is tuned by its own rule of stability. Like the printed SCEHG, it has no
-guard unless it is asked for.
+It gets SCEHG's solver and grid, and is tuned by its own rule of stability.
 """
 
 from functools import cache, partial
@@ -13,17 +12,18 @@ import numpy as np
 from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Floats, Ints, symmetric
 from scehg.fusion import fuse
+from scehg.grids import Point, default_axes, search
 from scehg.solvers.pairs import distances
-from scehg.tuning import Candidate, Penalties, Point, competitors, default_axes, search
+from scehg.tuning import Candidate, Penalties, competitors
 
 N_SPLITS = 10
 
 
-def prclust(sample: Sample, guard: bool = False, **connectivity: Any) -> Estimate:
+def prclust(sample: Sample, **connectivity: Any) -> Estimate:
     """A cluster's graph is the support of its centroid, as in SCEHG."""
     X = sample.connectivity(**connectivity).features
     tuner = sample.shared(("PRclust", *connectivity.items()), partial(Tuner, X, sample.random_state))
-    best, on_edge = search(default_axes(X, 0.0), partial(tuner.choose, guard=guard))
+    best, on_edge = search(default_axes(X, 0.0), tuner.choose)
     del on_edge["lambda1"]
     return Estimate(tuner.fit(best).labels, symmetric(tuner.fit(best).selected), on_edge)
 
@@ -37,9 +37,9 @@ class Tuner:
         self.splits = [np.array_split(rng.permutation(len(X)), 2) for _ in range(N_SPLITS)]
         self.fit, self.agreement = cache(self._fit), cache(self._agreement)
 
-    def choose(self, grid: list[Point], guard: bool = False) -> Point:
-        """The most stable of the fits that compete; among equals, the first."""
-        field = list(compress(grid, competitors([self.fit(point).labels for point in grid], guard)))
+    def choose(self, grid: list[Point]) -> Point:
+        """The most stable of the fits that have two clusters or more; among equals, the first."""
+        field = list(compress(grid, competitors(np.array([self.fit(point).labels.any() for point in grid]))))
         chosen, best = field[0], -np.inf
         for point in field:
             if (score := self.stability(point, to_beat=best)) > best:

@@ -9,7 +9,7 @@ from experiments.baselines.sparse_kmeans import SparseKMeans
 from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Bools, Floats, Ints, order_by_size, symmetric
 from scehg.core.jit import compiled
-from scehg.tuning import Axis, Point, search
+from scehg.grids import Axis, Point, search
 
 CLUSTER_COUNTS = range(2, 7)
 N_SUBSAMPLES = 25
@@ -34,12 +34,13 @@ def skm(
     keep_dense: bool = False,
     extend: bool = True,
     smallest_bound: float = SMALLEST_BOUND,
+    n_subsamples: int = N_SUBSAMPLES,
     **connectivity: Any,
 ) -> Estimate:
     """Every cluster gets the same graph: the features that have a weight."""
     X = sample.connectivity(**connectivity).features
-    key = ("S4", smallest_bound, *connectivity.items())
-    scores = sample.shared(key, partial(S4, X, sample.random_state, smallest_bound))
+    key = ("S4", smallest_bound, n_subsamples, *connectivity.items())
+    scores = sample.shared(key, partial(S4, X, sample.random_state, smallest_bound, n_subsamples))
     (labels, selected, *_), on_edge = scores.choose(keep_dense, extend)
     return Estimate(order_by_size(labels), symmetric(np.tile(selected, (labels.max() + 1, 1))), on_edge)
 
@@ -47,10 +48,16 @@ def skm(
 class S4:
     """The scores of X's fits. Each K has its own random stream, so they can be computed in any order."""
 
-    def __init__(self, X: Floats, random_state: int, smallest_bound: float = SMALLEST_BOUND) -> None:
+    def __init__(
+        self,
+        X: Floats,
+        random_state: int,
+        smallest_bound: float = SMALLEST_BOUND,
+        n_subsamples: int = N_SUBSAMPLES,
+    ) -> None:
         self.X, self.random_state, self.smallest_bound = X, random_state, smallest_bound
         rng, size = np.random.default_rng(random_state), round(SUBSAMPLE_SHARE * len(X))
-        self.subsamples = np.array([rng.choice(len(X), size, replace=False) for _ in range(N_SUBSAMPLES)])
+        self.subsamples = np.array([rng.choice(len(X), size, replace=False) for _ in range(n_subsamples)])
         self.path = cache(self._path)
 
     def choose(self, keep_dense: bool = False, extend: bool = True) -> tuple[Fit, dict[str, int]]:

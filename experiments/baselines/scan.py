@@ -54,7 +54,12 @@ def scan_subjects(sample: Sample, strict_bic: bool = True) -> Estimate:
 
 
 def start_from(X: Floats, sample: Sample) -> Ints:
-    return kmeans(gram_matrix(X), sample.n_clusters, 100, np.random.default_rng(sample.random_state))
+    """Many starts of k-means tie on one partition, so it is numbered by size and not as the winner has it.
+
+    The public code checks only its first cluster for overflow, so there the numbering decides the outcome.
+    """
+    rng = np.random.default_rng(sample.random_state)
+    return order_by_size(kmeans(gram_matrix(X), sample.n_clusters, 100, rng))
 
 
 def estimate_from(components: Ints, edges: Bools) -> Estimate:

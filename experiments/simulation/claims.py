@@ -10,10 +10,17 @@ from experiments.harness.formats import Table
 from experiments.simulation.draws import N_CLUSTERS
 from experiments.simulation.family import FORMS, GRIDS, compatibility, in_family, row_name
 from experiments.simulation.methods import PRINTED
+from experiments.simulation.methods.readings import SKM_SUBSAMPLES
 from experiments.simulation.summary import SCORE_NAMES, paper_summary, per_fit
 
 FOUND = 0.5  # the aRand from which clusters count as found: halfway from chance to perfect
-FACTORS = {"design": "edge weights", "graph": "kind of graph", "grids": "grids", "form": "rival's form"}
+FACTORS = {
+    "design": "edge weights",
+    "graph": "kind of graph",
+    "grids": "grids",
+    "subsamples": "SKM's subsamples",
+    "form": "rival's form",
+}
 
 
 class Claim(NamedTuple):
@@ -71,13 +78,14 @@ def measure_claims(rows: pd.DataFrame) -> pd.DataFrame:
     allowed = compatibility(rows)
 
     def readings(claim: Claim) -> Iterator[pd.DataFrame]:
-        for grids, form in product(GRIDS, FORMS.get(claim.rival, [claim.rival])):
-            own, rival = row_name(PRINTED, grids), row_name(form, grids)
+        for grids, count, form in product(GRIDS, SKM_SUBSAMPLES, FORMS.get(claim.rival, [claim.rival])):
+            own, rival = row_name(PRINTED, grids), row_name(form, grids, count)
             values = claim.value(by_method[own], by_method[rival]).dropna()
             means = in_family(values.reset_index(name="value")).groupby(["design", "graph"], sort=False)
-            fitting = allowed[(allowed.grids == grids) & ((allowed.form == form) | (claim.rival != "SKM"))]
+            fitting = allowed[(allowed.grids == grids) & (allowed.subsamples == count)]
+            fitting = fitting[(fitting.form == form) | (claim.rival != "SKM")]
             compatible = fitting.groupby(["design", "graph"])["compatible"].any()
-            names = {"claim": claim.text, "bar": claim.bar, "grids": grids, "form": form}
+            names = {"claim": claim.text, "bar": claim.bar, "grids": grids, "subsamples": count, "form": form}
             methods = f"{own}, {rival}" if claim.relative else rival
             yield (
                 means["value"]
@@ -102,13 +110,13 @@ def paper_values(claim: Claim) -> pd.Series:
     return claim.value(paper.loc["SCEHG"], paper.loc[rival]).groupby("graph").mean()
 
 
-def verdict(measured: pd.DataFrame) -> str:
-    """The verdict on one claim's rows of `measure_claims`, from the compatible ones.
+def verdict(measured: pd.DataFrame, compatible_only: bool = True) -> str:
+    """The verdict on one claim's rows of `measure_claims`, from the compatible ones or from all.
 
     It depends on a factor if changing that alone takes it from two standard errors above its bar to two
     below. Factors come in the order of how often that happens.
     """
-    measured = measured[measured.compatible]
+    measured = measured[measured.compatible | (not compatible_only)]
     if measured.empty:
         return "No compatible reading"
     if measured.holds.all() or not measured.holds.any():
@@ -137,11 +145,13 @@ def verdicts_table(measured: pd.DataFrame) -> Table:
                 "Test": f"{claim.measure} at least {claim.bar:g}".replace("-", "−"),
                 "Verdict": claim.doubt or verdict(own),
                 "Holds": f"{holds.sum()}/{len(holds)}",
+                "Holds without the rule": f"{own.holds.sum()}/{len(own)}",
             }
         )
     caption = (
-        "Holds counts the compatible readings that pass the test. J is TPR + TNR − 1. A fit that fails "
-        f"scores as chance, and so do the graphs of one whose aRand is under {FOUND}."
+        "Holds counts the compatible readings that pass the test, and the last column counts all readings. "
+        "J is TPR + TNR − 1. A fit that fails scores as chance, and so do the graphs of one whose aRand is "
+        f"under {FOUND}."
     )
     return Table(pd.DataFrame(lines), measured, caption, n_labels=3)
 

@@ -37,8 +37,9 @@ class Draw(NamedTuple):
 
     def simulate(self) -> tuple[SimulatedCohort, Sample]:
         """Each draw has a random stream of its own, so it does not depend on what else is run."""
-        # Weights without a name share their noise, which makes their differences more precise.
-        stream = DESIGNS.index(self.design) if isinstance(self.design, str) else 0
+        # Weights without a name share the reconstruction's noise, which makes differences more precise.
+        is_own = isinstance(self.design, str) and self.design != "reconstructed"
+        stream = DESIGNS.index(str(self.design)) if is_own else 0
         cell = (stream, self.scenario, self.n_k, self.p)
         rng = np.random.default_rng([self.random_state, *cell, self.replication])
         temporal, graph = SCENARIOS[self.scenario]

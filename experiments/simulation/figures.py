@@ -10,7 +10,6 @@ from experiments.simulation.claims import CLAIMS, measure_claims, paper_values
 from experiments.simulation.draws import SIZES
 from experiments.simulation.family import GRIDS, in_family, with_open_grids
 from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, PRINTED_OPEN, label
-from experiments.simulation.methods.readings import DESIGN
 from experiments.simulation.summary import HEADLINE, SCORE_NAMES, paper_summary, per_fit, summarize
 from experiments.simulation.tables import scenario_name
 
@@ -59,7 +58,7 @@ def designs_plot(rows: pd.DataFrame) -> Figure:
             for axes, score in zip(row, scores, strict=True):
                 means = own.pivot_table(score, "method", "design", dropna=False)
                 means = means.reindex(index=methods, columns=designs)
-                means = means.rename(index=label, columns={str(DESIGN): "reconstructed"})
+                means = means.rename(index=label)
                 text = means.map(lambda mean: f"{mean:z.2f}".removeprefix("0").replace("1.00", "1"))
                 sns.heatmap(
                     means,

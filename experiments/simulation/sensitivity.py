@@ -15,17 +15,17 @@ from experiments.harness.paths import DEFAULT_RUN, RunDir, figures_folder, resul
 from experiments.harness.records import forget_record, write_record
 from experiments.harness.style import save
 from experiments.simulation import figures
-from experiments.simulation.draws import RANDOM_STATE, Method
-from experiments.simulation.family import family_draws, family_methods
-from experiments.simulation.methods import BASELINE, METHODS, PRINTED, select
+from experiments.simulation.draws import Method
+from experiments.simulation.family import VERDICT_STATE, family_draws, family_methods
+from experiments.simulation.methods import BASELINE, METHODS, PRINTED
 from experiments.simulation.methods.paper import fit_scehg
-from experiments.simulation.methods.readings import DESIGN
+from experiments.simulation.methods.readings import DESIGN, RECONSTRUCTED
 from experiments.simulation.reconstruction.search import CANDIDATES, best_floors, load_search
-from experiments.simulation.runner import plan, run
+from experiments.simulation.runner import run
 from experiments.simulation.summary import check_against_committed, load_rows, save_rows
 from experiments.simulation.tables import sensitivity_tables
 from scehg.core.parallel import use_scheduler
-from scehg.tuning import TAU_QUANTILES
+from scehg.grids import TAU_QUANTILES
 
 FULL_REPLICATIONS = 25
 FILES = ("results/sensitivity.csv", "results/tables/sensitivity_*", "figures/sensitivity_*")
@@ -35,24 +35,19 @@ VARIANTS: dict[str, Method] = {
     "SCEHG-printed: weighted-sum criterion": partial(METHODS[PRINTED], criterion="sum"),
     "SCEHG-printed: geometric criterion": partial(METHODS[PRINTED], criterion="geometric"),
     "SCEHG-printed: tau's grid open": partial(METHODS[PRINTED], tau_quantiles=TAU_QUANTILES),
-    "SCEHG-printed: our guard": partial(METHODS[PRINTED], guard=True),
-    "PRclust: our guard": partial(METHODS["PRclust"], guard=True),
     "PRclust: our default features": prclust,
     "SCEHG: regions not scaled": partial(fit_scehg, standardize=False),
     "SCEHG: diagonal penalised": partial(fit_scehg, penalize_diagonal=True),
     "SCEHG: alpha at its optimum": partial(fit_scehg, path_ratio=None),
-    "SCEHG: no guard": partial(fit_scehg, guard=False),
-    "SCEHG: grids not extended": partial(fit_scehg, extend_grid=False),
-    "SKM: our default features": skm,
+    "SCEHG: the paper's tuning": partial(fit_scehg, guard=False),
+    "SCEHG: the paper's tuning, on grids that do not grow": partial(fit_scehg, extend_grid=False),
+    "SKM: our default features": partial(skm, n_subsamples=RECONSTRUCTED.skm_subsamples),
     "SCAN-subjects: 2 an edge in BIC": partial(scan_subjects, strict_bic=False),
 }
-# The study of RefinedSCEHG reads these on every cell of two designs.
-ON_EVERY_CELL = ("SCEHG", "SCAN", "SCAN-subjects", "nilearn", "RefinedSCEHG")
-WITH_EVERY_CELL = ("calibrated", "weak")
 
 
 def sensitivity_rows(
-    out: str | Path, replications: int, n_jobs: int | None = None, random_state: int = RANDOM_STATE
+    out: str | Path, replications: int, n_jobs: int | None = None, random_state: int = VERDICT_STATE
 ) -> pd.DataFrame:
     """Each design has the floor of alpha that the committed search found for it."""
     fit = partial(run, run_dir=out, n_jobs=n_jobs, part="sensitivity")
@@ -61,9 +56,6 @@ def sensitivity_rows(
         draws = family_draws(replications, design, random_state)
         methods = family_methods(design, floors[str(design)]) | BASELINE
         parts.append(fit(draws, methods | (VARIANTS if design == DESIGN else {})))
-        if design in WITH_EVERY_CELL:
-            every = plan(replications, design, random_state=random_state)
-            parts.append(fit([draw for draw in every if draw not in draws], select(ON_EVERY_CELL)))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -74,7 +66,7 @@ def sensitivity(out: str | Path, replications: int = FULL_REPLICATIONS, n_jobs: 
     save_tables(sensitivity_tables(rows), "sensitivity_tables", results_folder(out) / "tables")
     redraw(out)
     cpu_seconds = round(rows.loc[rows["cluster"] == 0, "seconds"].sum())
-    settings = {"replications": replications, "random_state": RANDOM_STATE, "cpu_seconds": cpu_seconds}
+    settings = {"replications": replications, "random_state": VERDICT_STATE, "cpu_seconds": cpu_seconds}
     write_record(out, "sensitivity", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
 
 

@@ -72,13 +72,17 @@ def summarize(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def over_cells(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row a design and method: the mean of the cells, with its standard error."""
-    cells = summary.groupby(["design", "method"], sort=False)
-    errors = cells[[f"{score}_se" for score in SCORES]].agg(
-        lambda errors: np.sqrt((errors**2).mean() / max(errors.count(), 1))
-    )
-    counts = cells[summary.columns.intersection(["fits", "failed", "over", "under"]).tolist()].sum()
-    return pd.concat([counts, cells[SCORES].mean(), errors], axis=1).reset_index()
+    """One row a design and method: the mean of all finished fits, with its standard error."""
+    keys, weights = [summary["design"], summary["method"]], summary["fits"] - summary["failed"]
+
+    def total(values: pd.DataFrame) -> pd.DataFrame:
+        return values.groupby(keys, sort=False).sum(min_count=1)
+
+    means, errors = summary[SCORES], summary[[f"{score}_se" for score in SCORES]]
+    means = total(means.mul(weights, axis=0)) / total(means.notna().mul(weights, axis=0))
+    errors = total(errors.mul(weights, axis=0) ** 2) ** 0.5 / total(errors.notna().mul(weights, axis=0))
+    counts = total(summary[summary.columns.intersection(["fits", "failed", "over", "under"])])
+    return pd.concat([counts, means, errors], axis=1).reset_index()
 
 
 def beside_paper(summary: pd.DataFrame) -> pd.DataFrame:
@@ -107,7 +111,8 @@ def differences(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
     others = fits[fits["method"] != reference]
     changes = others[SCORES] - base.reindex(others.index).to_numpy()
     cells = changes.assign(method=others["method"].to_numpy()).groupby([*CELL, "method"], sort=False)
-    return pd.concat([cells.mean(), cells.sem().add_suffix("_se")], axis=1).reset_index()
+    counts = pd.DataFrame({"fits": cells.size(), "failed": cells.size() - cells["k"].count()})
+    return pd.concat([counts, cells.mean(), cells.sem().add_suffix("_se")], axis=1).reset_index()
 
 
 def check_against_committed(run_dir: str | Path, name: str) -> None:

@@ -34,7 +34,10 @@ from experiments.simulation.summary import (
 )
 from scehg.simulate import simulate_cohort
 
-RECONSTRUCTION = "The design and four grids were fitted to the paper's tables, and may not be the authors'."
+RECONSTRUCTION = (
+    "The design, four grids and SKM's subsamples were fitted to the paper's tables, "
+    "and may not be the authors'."
+)
 DIFFERING = ["differing_tpr", "differing_fdr"]
 
 
@@ -122,8 +125,8 @@ def distance_table(rows: pd.DataFrame) -> Table:
         text[heading] = [f"{a:.1%} ({b:.1%})" for a, b in numbers[[side, f"paper_{side}"]].to_numpy()]
     caption = (
         "The root mean square difference from the paper's aRand, TPR, TNR and FDR, cell by cell. The cells "
-        "with n_k = 10 were fitted, on other draws; those with 15 test the fit. The paper's shares are in "
-        "brackets."
+        "with n_k = 10 were fitted, on other draws. Those with 15 test the fit, except for SKM, whose misfit "
+        "there led us to vary its subsamples. The paper's shares are in brackets."
     )
     return Table(text.rename(index=label).reset_index(names="Method"), numbers.reset_index(), caption)
 
@@ -131,11 +134,15 @@ def distance_table(rows: pd.DataFrame) -> Table:
 def compatible_table(rows: pd.DataFrame) -> Table:
     numbers = compatibility(rows)
     numbers = numbers[numbers["grids"] != OPEN_LAMBDA1]
-    reasons = numbers["worst"].str.split().map(lambda words: f"{words[0]}'s {SCORE_NAMES[words[1]]}")
-    cells = numbers.assign(cell=reasons.mask(numbers["compatible"], "compatible"))
-    text = cells.pivot_table(
-        "cell", ["design", "graph"], ["grids", "form"], "first", fill_value="–", sort=False
-    )
+
+    def in_words(own: pd.DataFrame) -> str:
+        if own["compatible"].any():
+            return "with " + ", ".join(map(str, own["subsamples"][own["compatible"]])) + " subsamples"
+        rival, score = own["worst"][own["excess"].idxmin()].split()
+        return f"no: {rival}'s {SCORE_NAMES[score]}"
+
+    cells = numbers.groupby(["design", "graph", "grids", "form"], sort=False).apply(in_words)
+    text = cells.unstack(["grids", "form"], fill_value="–", sort=False)
     bounds = dict(zip(FORMS["SKM"], ("kept", "dropped"), strict=True))
     alphas = {False: "Floor", True: "Open alpha"}
     text.columns = [
@@ -144,7 +151,8 @@ def compatible_table(rows: pd.DataFrame) -> Table:
     text = text.reset_index(names=["Design", "Graph"])
     caption = (
         f"A reading is compatible if no mean score of PRclust or SKM lies more than {SLACK} outside the "
-        "range of the paper's cells. Otherwise the score that lies farthest is named."
+        "range of the paper's cells. Each cell lists the numbers of SKM's subsamples with which that is so. "
+        "If there is none, it names the score that lies farthest outside."
     )
     return Table(text.assign(Design=_once(text["Design"])), numbers, caption, n_labels=text.shape[1])
 

@@ -4,13 +4,14 @@ To add one, write such a function in a module of its own, which keys its cache, 
 """
 
 from collections.abc import Iterable
+from functools import partial
 
 from experiments.baselines.scan import scan, scan_subjects
 from experiments.baselines.tangent import nilearn_pipeline
 from experiments.harness.sample import Estimate, Sample
 from experiments.simulation.draws import Method, union_of_graphs
 from experiments.simulation.methods.paper import fit_scehg
-from experiments.simulation.methods.readings import OPEN, PRINTED, RECONSTRUCTED
+from experiments.simulation.methods.readings import PRINTED, RECONSTRUCTED
 from experiments.simulation.methods.refined import fit_refined
 from scehg.core.validation import check_choice
 
@@ -19,12 +20,11 @@ __all__ = ["BASELINE", "METHODS", "PAPER_NAMES", "PRINTED", "Estimate", "Sample"
 PRINTED_OPEN = f"{PRINTED} [open]"
 UNION = "Union"
 
-_RIVALS = RECONSTRUCTED.methods()
 METHODS: dict[str, Method] = {
-    PRINTED: _RIVALS.pop(PRINTED),
-    PRINTED_OPEN: OPEN.methods()[PRINTED],
+    PRINTED: partial(fit_scehg, printed=True, grids="reconstructed"),
+    PRINTED_OPEN: partial(fit_scehg, printed=True),
     "SCEHG": fit_scehg,
-    **_RIVALS,
+    **{name: method for name, method in RECONSTRUCTED.methods().items() if name != PRINTED},
     "SCAN": scan,
     "SCAN-subjects": scan_subjects,
     "nilearn": nilearn_pipeline,

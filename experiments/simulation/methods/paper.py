@@ -11,9 +11,9 @@ PRINTED_FEATURES = {name: getattr(SCEHG.printed(), name) for name in CONNECTIVIT
 
 
 def fit_scehg(sample: Sample, printed: bool = False, **parameters: Any) -> Estimate:
-    model = (SCEHG.printed if printed else SCEHG)(
-        random_state=sample.random_state, progress=False, **parameters
-    )
+    """Fit `SCEHG` or `SCEHG.printed`, with features that the other methods can share."""
+    build = SCEHG.printed if printed else SCEHG
+    model = build(random_state=sample.random_state, progress=False, **parameters)
     connectivity = sample.connectivity(**{name: getattr(model, name) for name in CONNECTIVITY_DEFAULTS})
     model.fit_connectivity(connectivity)
     on_edge = {name: float(np.mean(side)) for name, side in model.on_edge_.items()}

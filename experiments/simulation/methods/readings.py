@@ -8,23 +8,27 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from experiments.baselines.prclust import prclust
-from experiments.baselines.s4 import SMALLEST_BOUND, skm
+from experiments.baselines.s4 import N_SUBSAMPLES, SMALLEST_BOUND, skm
 from experiments.baselines.scan_public import scan_public
 from experiments.simulation.draws import Method
 from experiments.simulation.methods.paper import PRINTED_FEATURES, fit_scehg
-from scehg.simulate import EdgeWeights
-from scehg.tuning import TAU_QUANTILES
+from scehg.grids import TAU_QUANTILES
 
 PRINTED = "SCEHG-printed"
+SKM_SUBSAMPLES = (5, 10, 25)  # the paper uses 5 for SCEHG, and does not say how many for SKM
 
 
 class Grids(NamedTuple):
-    """Where four grids end. None leaves a grid open, so that it grows until it holds the choice."""
+    """Where four grids end, and how many subsamples tune SKM.
+
+    None leaves a grid open, so that it grows until it holds the choice.
+    """
 
     alpha_floor: float | None = None  # the lowest value on which the graphical lasso is cross-validated
     lambda1_top: float | None = None
     smallest_bound: float | None = None  # of SKM with its dense bounds
     tau_floor: float | None = None  # the lowest quantile of the distances in SCEHG's grid of tau
+    skm_subsamples: int = N_SUBSAMPLES
 
     def features(self) -> dict[str, Any]:
         """The settings of step one. From a floor, alpha has ten values up to ten times that."""
@@ -42,13 +46,17 @@ class Grids(NamedTuple):
         bounds: dict[str, Any] = {"extend": bound is None, "smallest_bound": bound or SMALLEST_BOUND}
         return {
             PRINTED: partial(fit_scehg, **own, **features),
-            "SKM-dense": partial(skm, keep_dense=True, **bounds, **features),
-            "SKM": partial(skm, **features),
+            "SKM-dense": partial(
+                skm, keep_dense=True, n_subsamples=self.skm_subsamples, **bounds, **features
+            ),
+            "SKM": partial(skm, n_subsamples=self.skm_subsamples, **features),
             "PRclust": partial(prclust, **features),
             "SCAN-public": partial(scan_public, **features),
         }
 
 
-DESIGN = EdgeWeights(0, 1, smallest_eigenvalue=0.35)
-RECONSTRUCTED = Grids(alpha_floor=0.14, lambda1_top=0.015, smallest_bound=1.5, tau_floor=0.2)
-OPEN = Grids()
+DESIGN = "reconstructed"
+RECONSTRUCTED = Grids(
+    alpha_floor=0.14, lambda1_top=0.015, smallest_bound=1.5, tau_floor=0.2, skm_subsamples=10
+)
+OPEN = Grids(skm_subsamples=RECONSTRUCTED.skm_subsamples)

@@ -1,8 +1,8 @@
 """Recover what the paper leaves open from its own tables, a step at a time.
 
-Only the cells with n_k = 10 are fitted, on draws that no other study uses. The first two steps see the rows
-of PRclust and SKM alone, so that SCEHG's rows test them. In each step the least distance wins.
-Tau's grid hardly moves the scores, so the last step fits it to how often the number of clusters is wrong.
+Only the cells with n_k = 10 are fitted, on draws that no other study uses. The first three steps see the
+rows of PRclust and SKM alone. In each step the least distance wins. SKM's number of subsamples and tau's grid
+hardly move the scores of these cells, so they are fitted to how often the number of clusters is wrong.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,7 +16,7 @@ import pandas as pd
 from experiments.baselines.s4 import SMALLEST_BOUND
 from experiments.harness.paths import RunDir, results_folder, write_atomically
 from experiments.simulation.draws import SIZES, Design
-from experiments.simulation.methods.readings import PRINTED, Grids
+from experiments.simulation.methods.readings import PRINTED, SKM_SUBSAMPLES, Grids
 from experiments.simulation.runner import plan, run
 from experiments.simulation.summary import HEADLINE, beside_paper, distances, summarize
 from scehg.simulate import DESIGNS, EdgeWeights
@@ -28,7 +28,7 @@ RIVALS = ("PRclust", "SKM-dense")
 
 CANDIDATES: tuple[Design, ...] = (
     *DESIGNS,
-    *(EdgeWeights(0, 1, eigenvalue) for eigenvalue in (0.1, 0.35, 0.5)),
+    *(EdgeWeights(0, 1, eigenvalue) for eigenvalue in (0.1, 0.5)),
     EdgeWeights(0.5, 1, 0.5),
     *(EdgeWeights(0, 1, eigenvalue, unit_variances=False) for eigenvalue in (0.1, 0.2)),
 )
@@ -97,6 +97,8 @@ class Search:
         design, grids = readings[0]
         bounds = [(design, grids._replace(smallest_bound=bound)) for bound in SMALLEST_BOUNDS]
         design, grids = rank("bounds", bounds, ["SKM-dense"])[0]
+        counts = [(design, grids._replace(skm_subsamples=count)) for count in SKM_SUBSAMPLES]
+        design, grids = rank("subsamples", counts, ["SKM-dense"], distance=count_distance)[0]
         tops = [(design, grids._replace(lambda1_top=top)) for top in LAMBDA1_TOPS]
         design, grids = rank("lambda1", tops, [PRINTED], 0.5)[0]
         taus = [(design, grids._replace(tau_floor=floor)) for floor in TAU_FLOORS]

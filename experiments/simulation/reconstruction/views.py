@@ -15,6 +15,7 @@ from experiments.simulation.summary import COUNT_NAMES, HEADLINE, SCORE_NAMES, b
 
 GRIDS = {
     "bounds": ("smallest_bound", "SKM's smallest bound"),
+    "subsamples": ("skm_subsamples", "SKM's subsamples"),
     "lambda1": ("lambda1_top", "Top of lambda1"),
     "tau": ("tau_floor", "Lowest quantile of tau"),
 }

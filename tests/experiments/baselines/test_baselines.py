@@ -1,7 +1,7 @@
 """The competitors, against independent answers. Those of sparse K-means come from R's sparcl 1.0.4."""
 
 from functools import cache, partial
-from itertools import compress, product
+from itertools import product
 
 import numpy as np
 import pytest
@@ -18,7 +18,8 @@ from experiments.refined.cohorts import lifelike_cohort
 from experiments.simulation.methods import METHODS, Sample, select
 from scehg import InputError, graph_scores, simulate_cohort
 from scehg.fusion import fuse
-from scehg.tuning import Penalties, competitors, default_grid
+from scehg.grids import default_grid
+from scehg.tuning import Penalties
 
 
 def within_squares(X, labels):
@@ -83,7 +84,7 @@ def test_readings_that_share_work_answer_as_they_would_alone():
     for name, change in (
         ("SKM", {"keep_dense": True}),
         ("SKM", {"smallest_bound": 3}),
-        ("PRclust", {"guard": True}),
+        ("SKM", {"n_subsamples": 5}),
     ):
         shared = Sample(series, 3)
         METHODS[name](shared)
@@ -136,10 +137,9 @@ def test_prclust_stability_is_the_adjusted_rand_of_nearest_neighbours():
 def test_prclust_chooses_as_if_it_scored_every_split():
     X = Sample(simulate_cohort(random_state=3).series, 3).connectivity().features
     grid, tuner = default_grid(X, lambda1=0.0), prclust.Tuner(X, 0)
-    for guard in (False, True):
-        field = list(compress(grid, competitors([fuse(X, *point).labels for point in grid], guard)))
-        assert len(field) > 1
-        assert tuner.choose(grid, guard) == max(field, key=tuner.stability)
+    field = [point for point in grid if fuse(X, *point).labels.any()]
+    assert 1 < len(field) < len(grid)
+    assert tuner.choose(grid) == max(field, key=tuner.stability)
 
 
 def sparse_mixture(rng, separation):
@@ -265,3 +265,22 @@ def test_bic_is_why_the_repaired_scan_misses_the_edges_of_lifelike_cohorts(monke
     edges[:, :, varying] = [fit.means != 0 for fit in tried]
     best = max(tpr(*scan.estimate_from(fit.labels, own)) for fit, own in zip(tried, edges, strict=True))
     assert chosen < 0.3 and best > 0.9
+
+
+def test_rounding_does_not_decide_how_the_public_scan_ends():
+    def outcome(X, sample):
+        try:
+            return scan_public.fit(X, scan.start_from(X, sample))[0].tolist()
+        except (ValueError, ArithmeticError) as error:
+            return str(error)
+
+    rng, outcomes = np.random.default_rng(0), set()
+    for seed in range(12):
+        sample = Sample(simulate_cohort(design="reconstructed", random_state=seed).series, 3)
+        X = sample.connectivity(standardize=False, penalize_diagonal=True, alpha=0.05).features
+        nudged = [X * (1 + 1e-15 * rng.normal(size=X.shape)) for _ in range(3)]
+        assert all(np.array_equal(scan.start_from(X, sample), scan.start_from(Y, sample)) for Y in nudged)
+        found = outcome(X, sample)
+        assert outcome(nudged[0], sample) == found
+        outcomes.add(type(found))
+    assert list in outcomes

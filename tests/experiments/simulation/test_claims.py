@@ -58,6 +58,7 @@ def test_no_reading_counts_twice(rows):
     counts = measure_claims(rows).groupby("claim").size()
     kinds = 2 * len(DESIGNS) - 1  # the package's small worlds are the weak ones
     assert counts["SCEHG clusters well"] == 3 * kinds
+    assert counts["SKM's graphs are much worse"] == 3 * 3 * 2 * kinds  # grids, subsamples and forms
     assert counts["PRclust has high TPR, low TNR"] == 2 * kinds  # SCEHG's lambda1 does not reach it
     assert counts["SCAN finds one cluster"] == (2 + 1) * kinds  # nor does alpha reach the repaired SCAN
 
@@ -73,8 +74,18 @@ def test_only_the_rivals_rows_rule_a_reading_out(rows):
 
 
 def test_a_form_of_skm_that_the_paper_rules_out_decides_nothing(rows):
-    rows.loc[rows.method.isin(["SKM", "SKM [open]"]), ["tpr", "tnr"]] = 1.0
+    rows.loc[rows.method.str.match("SKM( |$)"), ["tpr", "tnr"]] = 1.0
     assert Counter(verdicts(rows).values()) == {"Reproduced": len(CLAIMS)}
+    measured = measure_claims(rows).query('claim == "SKM\'s graphs are much worse"')
+    assert verdict(measured, compatible_only=False) == "Depends on rival's form"
+
+
+def test_one_number_of_subsamples_can_make_a_reading_compatible(rows):
+    rows.loc[rows.design.eq("weak") & rows.method.str.startswith("SCEHG"), "arand"] = 0.6
+    is_skm = rows.design.eq("weak") & rows.method.str.startswith("SKM")
+    rows.loc[is_skm & ~rows.method.str.contains("[5 subsamples]", regex=False), "tnr"] = 0.0
+    assert set(compatibility(rows).query("compatible and design == 'weak'").subsamples) == {5}
+    assert verdicts(rows)["SCEHG clusters well"] == "Depends on edge weights"
 
 
 @pytest.mark.parametrize(

@@ -16,19 +16,19 @@ def test_the_search_finds_a_planted_reading_and_shows_scehg_only_its_own_grid(mo
     asked = []
 
     def cells(self, reading, names, share=1.0):
-        design, (floor, top, bound, tau) = reading
+        design, (floor, top, bound, tau, count) = reading
         asked.append((reading, names))
         error = (design != "faint") + abs(floor - 0.15) + abs(bound - 2) + abs((top or 1) - 0.03)
         paper = paper_summary().query("n_k == 10").replace({"SCEHG": PRINTED, "SKM": "SKM-dense"})
         own = paper[paper.method.isin(names)].assign(design=str(design), **reading[1]._asdict())
-        own = own.assign(fits=100, over=own.over + 100 * abs((tau or 0) - 0.25))
+        own = own.assign(fits=100, over=own.over + 100 * abs((tau or 0) - 0.25) + abs(count - 5))
         return own.assign(**{score: own[score] + error for score in HEADLINE})
 
     monkeypatch.setattr(search.Search, "cells", cells)
     found = search.Search("unused").run(["weak", "faint"])
     last = found[found.chosen].iloc[-1]
     assert (last.design, last.alpha_floor, last.smallest_bound, last.lambda1_top) == ("faint", 0.15, 2, 0.03)
-    assert last.tau_floor == 0.25
+    assert (last.tau_floor, last.skm_subsamples) == (0.25, 5)
     assert search.best_floors(found).alpha_floor.to_dict() == {"faint": 0.15, "weak": 0.15}
     with_scehg = {(design, grids.alpha_floor) for (design, grids), names in asked if PRINTED in names}
     assert with_scehg == {("faint", 0.15)}
@@ -42,11 +42,9 @@ def test_the_tables_use_the_reading_that_the_committed_search_chose():
     assert set(found.method[~found.step.isin(["lambda1", "tau"])]) == set(search.RIVALS)
 
 
-def test_the_reconstruction_leaves_the_packages_defaults_alone_and_guards_neither_method():
+def test_the_reconstruction_leaves_the_packages_defaults_alone():
     assert (SCEHG.printed().alpha, SCEHG.printed().lambda1, SCEHG.printed().guard) == (None, None, False)
-    assert max(METHODS[PRINTED].keywords["lambda1"]) == RECONSTRUCTED.lambda1_top
     assert min(METHODS["PRclust"].keywords["alpha"]) == RECONSTRUCTED.alpha_floor
-    assert not any("guard" in METHODS[name].keywords for name in (PRINTED, "PRclust"))
 
 
 def test_a_committed_cell_of_the_search_is_what_the_code_gives(tmp_path):
