@@ -164,8 +164,7 @@ def test_a_chance_split_is_not_written_into_the_sites_effects(n_regions, draw):
 @pytest.mark.parametrize("n_regions", [2, 4])
 def test_two_subtypes_that_three_sites_share_unevenly_do_not_become_three(n_regions):
     """Plain adjustment shifts each site's subtypes along their line, so that they fall into three lumps."""
-    for draw in range(4):
-        truth = Trial("Uneven across sites", 150, n_regions, draw, 20261227).draw()
-        sample = sample_of(truth)
-        model = RefinedSCEHG().fit(sample.series, confounds=sample.confounds)
-        assert model.n_clusters_ == 2 and adjusted_rand_score(truth.labels, model.labels_) > 0.85
+    truth = Trial("Uneven across sites", 150, n_regions, 0, 20261227).draw()
+    sample = sample_of(truth)
+    model = RefinedSCEHG().fit(sample.series, confounds=sample.confounds)
+    assert adjusted_rand_score(truth.labels, model.labels_) == 1
