@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .solvers.glasso import graphical_lasso
     from .sprclust import SPRclust
 
-__version__ = "1.2.2"
+__version__ = "1.2.3"
 __all__ = [
     "SCEHG",
     "Cohort",

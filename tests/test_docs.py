@@ -13,7 +13,7 @@ PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("doc
 # Settings, names and dates, and what the paper prints. Every other number in these pages is filled in.
 NOT_MEASURED = {
     "README.md": "0.751 2 3 3.11 2023",
-    "replication.md": "0 0.01 01 1 2 2.1 3 4 5 6 10 14 15 25 52 74 100 109 2010.06408 2110.04516",
+    "replication.md": "0 0.01 01 1 2 2.1 3 4 5 6 10 14 15 16 25 52 74 100 109 2010.06408 2110.04516",
     "adhd.md": "0 0.05 0.751 1 2 3 4 5 05 6 10 14 19 23 25 49 52 74 75 77 100 109 116 999 1000",
 }
 
@@ -63,6 +63,12 @@ def test_no_measured_number_is_typed_by_hand(page):
     text = NUMBER.sub("", TABLE.sub("", PAGES[page].read_text("utf-8")))
     text = re.sub(r"```python.*?```|\]\(.*?\)|<.*?>|\d+\.\d+\.\d+", "", text, flags=re.DOTALL)
     assert set(re.findall(r"(?<![\w.-])\d+(?:\.\d+)?\b", text)) <= set(NOT_MEASURED[page].split())
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_accuracy_on_fitted_grids_is_never_quoted_without_that_on_open_ones(page):
+    passages = re.split(r"\n\n|\n(?=[|-])", PAGES[page].read_text("utf-8"))
+    assert [text for text in passages if "<!--arand-->" in text and "<!--open.arand-->" not in text] == []
 
 
 def test_every_public_name_is_documented_and_versions_agree():
