@@ -123,7 +123,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         self.stable_: bool | None = None
         self.on_edge_: dict[str, Any] = dict.fromkeys(Penalties._fields, 0)
         self.rule_ = self._rule()
-        if self.rule_ == "fixed":
+        if all(map(np.isscalar, self._given())):
             self.penalties_ = Penalties(*map(float, self._given()))
             solution = fuse(data, *self.penalties_, **solver)
         else:
@@ -160,8 +160,8 @@ class SPRclust(ClusterMixin, BaseEstimator):
 
     def _rule(self) -> str:
         """Our rule derives lambda2 and tau, and has no grid. Whoever sets one of those gets the paper's."""
-        lambda1, lambda2, tau = self._given()
-        if all(map(np.isscalar, self._given())):
+        lambda1, lambda2, tau = given = self._given()
+        if all(values is not None and np.size(values) == 1 for values in given):
             return "fixed"
         has_grid = np.ndim(lambda1) > 0 or lambda2 is not None or tau is not None or not self.extend_grid
         return "stability" if has_grid or Options.named_in(self) or not self.guard else "silhouette"
@@ -203,8 +203,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
                     "Widen the grid, or leave it to the defaults, which extend it."
                 )
                 warnings.warn(message, ScehgWarning, stacklevel=3)
-        had_choice = tuned and (self.rule_ == "silhouette" or len(self.tuning_) > 1)
-        if had_choice and not self.stable_ and self.n_clusters != 1:
+        if self.rule_ != "fixed" and not self.stable_ and self.n_clusters != 1:
             if not self.tuning_.admissible.any():
                 reason = "no penalties gave two clusters with sparse networks"
             elif self.tuning_.concordance[self.tuning_.chosen].item() >= tuning.STABLE_CONCORDANCE:

@@ -82,7 +82,7 @@ def test_printed_switches(cohort):
     Z = series[0] - series[0].mean(axis=0)
     S = (Z.T * kernel_weights(150, 21 ** (1 / 3))) @ Z
     np.testing.assert_allclose(fit.precisions_[0], graphical_lasso(S, 0.4, penalize_diagonal=True), atol=1e-7)
-    assert not fit.guard
+    assert not fit.guard and fit.rule_ == "fixed"
 
 
 def test_the_printed_alpha_is_that_of_a_long_path_and_a_short_one_warns(cohort):
