@@ -2,7 +2,8 @@
 
 A reading is a design that the reconstruction tried, a kind of graph, a range of the grids, a number of
 subsamples for SKM, and a form of SKM or of SCAN. We wrote the rule after we had seen results on other draws.
-Whoever changes the readings, the rule or the claims' tests must also change `VERDICT_STATE`.
+Whoever changes the readings, the rule or the claims' tests must also change `VERDICT_STATE`, commit that,
+and name the commit in `FROZEN_IN`.
 """
 
 from itertools import product
@@ -17,6 +18,7 @@ from experiments.simulation.summary import HEADLINE, paper_summary, summarize
 from scehg.simulate import DESIGNS
 
 VERDICT_STATE = 20261225  # no one saw its draws before the readings, the rule and the tests were committed
+FROZEN_IN = "c62db83"  # the commit at which the verdicts were first taken; later runs repeat the same draws
 # One size (n_k, p) for each scenario, so that hubs and small worlds each meet both n_k and both p.
 CELLS = {1: (10, 10), 2: (10, 15), 3: (15, 15), 4: (15, 10)}
 FORMS = {name: forms for name, forms in PAPER_FORMS.items() if len(forms) > 1}

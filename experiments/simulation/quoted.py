@@ -3,9 +3,8 @@
 import pandas as pd
 
 from experiments.harness.paths import results_folder
-from experiments.harness.records import read_record
 from experiments.simulation.claims import CLAIMS, verdict
-from experiments.simulation.family import in_family
+from experiments.simulation.family import FROZEN_IN, in_family
 from experiments.simulation.methods import PRINTED, PRINTED_OPEN, UNION
 from experiments.simulation.methods.readings import DESIGN
 from experiments.simulation.summary import HEADLINE, beside_paper, load_rows, paper_summary, summarize
@@ -49,7 +48,7 @@ def numbers() -> dict[str, str]:
         "reproduced": verdicts.count("Reproduced"),
         "reproduced.unruled": unruled.count("Reproduced"),
         "refuted.unruled": unruled.count("Not reproduced"),
-        "verdicts.commit": (read_record(None, "sensitivity") or {})["commit"][:7],
+        "verdicts.commit": FROZEN_IN,
         "refuted": verdicts.count("Not reproduced"),
     }
     return {name: str(value) for name, value in quoted.items()}

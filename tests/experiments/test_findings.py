@@ -9,7 +9,6 @@ from experiments.adhd.tables import networks
 from experiments.harness.formats import select
 from experiments.harness.paths import results_folder
 from experiments.simulation.claims import CLAIMS, verdict
-from experiments.simulation.summary import beside_paper, load_rows, summarize
 
 
 def stored(name):
@@ -19,12 +18,17 @@ def stored(name):
 def test_the_verdicts():
     measured = stored("sensitivity_verdicts")
     verdicts = pd.Series({c.text: verdict(select(measured, claim=c.text)) for c in CLAIMS if not c.doubt})
-    assert set(verdicts[["SKM's graphs are much worse", "PRclust's graphs are much worse"]]) == {"Reproduced"}
-    depending = verdicts.index[verdicts == "Depends on edge weights"]
+    assert verdicts.index[verdicts == "Reproduced"].tolist() == [
+        "SCEHG recovers the graphs",
+        "SKM's graphs are much worse",
+        "PRclust's graphs are much worse",
+        "PRclust has high TPR, low TNR",
+    ]
     failed = select(measured, compatible=True, holds=False)
-    on_weights = failed[failed.claim.isin(depending)]
-    assert len(depending) == 5 and set(on_weights.graph) == {"hub"}
-    assert on_weights.design.mode().item() == "±U(0, 1), eigenvalue 0.5"
+    on_weights = failed[failed.claim.isin(verdicts.index[verdicts.str.contains("edge weights")])]
+    worst = on_weights.loc[on_weights.groupby("claim").value.idxmin()]
+    assert {*worst.design, *on_weights.design.mode()} == {"±U(0, 1), eigenvalue 0.5"}
+    assert set(select(failed, claim="SCEHG seldom overestimates K").grids) == {"open"}
     scan = select(measured, compatible=True, claim="SCAN clusters much worse")
     assert scan.holds.equals(scan.form == "SCAN-public")
     assert select(failed, claim="SCAN's graphs are much worse").form.tolist() == ["SCAN"]
@@ -40,9 +44,8 @@ def test_the_tables():
     )
     far = select(stored("simulation_distance"), method="SCEHG-printed")
     assert far["n_k = 15"].item() <= far["n_k = 10"].item()
-    skm = select(beside_paper(summarize(load_rows())), method="SKM-dense")
-    rise = skm.groupby(["p", "n_k"])[["tnr", "paper_tnr"]].mean().groupby("p").diff().dropna()
-    assert (rise.paper_tnr > 0).all() and rise.tnr[15, 15] < 0
+    subsamples = stored("reconstruction_subsamples").dropna(subset="distance")
+    assert float(subsamples.iloc[subsamples.distance.argmin(), 0]) == 25
     choices = stored("sensitivity_choices")
     assert choices[choices.method.str.contains("criterion")].arand.abs().max() < 0.02
 
@@ -52,6 +55,17 @@ def test_where_the_method_stops_working():
     arand = designs[designs.design.str.match("faint|weak")].pivot(index="design", columns="method").arand
     assert arand["SCEHG-printed"].max() < 0.05 and arand["RefinedSCEHG"].min() > 0.9
     assert (arand["SKM-dense"] > arand["SCEHG-printed"]).all()
+    assert arand["SCEHG"].filter(like="faint").min() > 0.9 and arand["SCEHG"].filter(like="weak").max() < 0.3
+
+
+def test_our_default_rule():
+    rows = stored("default_rule")
+    ours, papers = (select(rows, rule=rule).set_index("cohorts") for rule in ("ours", "the paper's"))
+    assert (ours.arand - papers.arand).dropna().min() > 0.1
+    assert ours.stable[ours.arand.isna()].max() <= 0.05 and papers.stable.filter(regex="^One").min() > 0.95
+    assert ours.arand.index[ours.arand < 0.9].str.match("The weak|Real").tolist() == [True, True]
+    hubs = select(stored("sensitivity_designs"), method="SCEHG").set_index("design").fdr
+    assert hubs.idxmax() == "calibrated, hub" and 0.2 < hubs.max() < 0.3
 
 
 def test_the_adhd_study():
