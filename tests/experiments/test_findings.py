@@ -38,6 +38,8 @@ def test_the_tables():
     overall = stored("simulation_overall").set_index(["source", "method"])
     union, published = overall.loc["here", "Union"], overall.loc["paper", "SCEHG-printed"]
     assert union.tpr > published.tpr and union.tnr > published.tnr and union.fdr < published.fdr
+    assert overall.arand["here", "PRclust"] > overall.arand["here", "SCEHG-printed"]
+    assert published.arand > overall.arand["paper", "PRclust"]
     assert overall.arand["here", "SCEHG-printed [open]"] < overall.arand["here", "SCEHG-printed"] - 0.05
     assert (
         select(stored("simulation_grids"), method="SCEHG-printed", parameter="lambda1").highest.item() > 0.95
