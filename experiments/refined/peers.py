@@ -36,9 +36,11 @@ def components(sample: SiteSample) -> Estimate:
     features, found = tangent_features(sample), []
     features -= features.mean(axis=0)
     for version in features, normalize(features):
-        points = PCA(20, random_state=0).fit_transform(version)
+        points = PCA(min(20, len(version)), random_state=0).fit_transform(version)
         partitions = [
-            KMeans(k, n_init=10, random_state=sample.random_state).fit_predict(points) for k in COUNTS
+            KMeans(k, n_init=10, random_state=sample.random_state).fit_predict(points)
+            for k in COUNTS
+            if k < len(points)
         ]
         found.append(max(partitions, key=partial(silhouette_score, points)))
     return _best(found, sample)

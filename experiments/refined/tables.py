@@ -67,10 +67,10 @@ def targets_table(fits: pd.DataFrame) -> Table:
 
 
 def peers_table(fits: pd.DataFrame) -> Table:
-    rows, numbers = [], []
+    fits, rows, numbers = _with_outcomes(fits), [], []
     for name, n_subjects, n_regions, _ in COMPARED:
         own = select(fits, part="targets", scenario=name, n_subjects=n_subjects, n_regions=n_regions)
-        scores = {method: select(own, method=method).arand.dropna() for method in (REFINED, *PEER_DRAWS)}
+        scores = {method: select(own, method=method).arand for method in (REFINED, *PEER_DRAWS)}
         if len(own):
             title = f"{name}, {n_regions} regions" if SCENARIOS[name].pick and n_regions else name
             rows.append({"Cohorts": title} | {method: _counted(values) for method, values in scores.items()})

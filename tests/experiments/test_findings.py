@@ -102,6 +102,7 @@ def test_the_targets_that_refined_scehg_misses():
         ("One real scanner", "Called clear"),
         ("Called clear, less one subject", "Still clear: three faint clusters"),
         ("All of ABIDE", "Adjusted Rand"),
+        ("All of ABIDE, random halves of the regions", "Adjusted Rand"),
     ]
     assert select(stored("refined_targets"), measure="Still has subgroups")["mean"].item() == 1
     assert select(stored("refined_targets"), measure="Called clear, STANFORD apart")["mean"].item() == 0

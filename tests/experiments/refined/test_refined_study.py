@@ -6,6 +6,7 @@ from experiments.refined import plan, planting
 from experiments.refined.ablation import BASE, VARIANTS, ablate
 from experiments.refined.cohorts import VARIATIONS, Truth, lifelike_cohort, null_cohort
 from experiments.refined.figures import MAPS, map_plot
+from experiments.refined.peers import components
 from experiments.refined.real import Folders, load_real
 from experiments.refined.scenarios import ON_THE_MAP, SCENARIOS, WITH_SUBGROUPS
 from experiments.refined.study import RANDOM_STATE, load_fits, trials_of
@@ -67,6 +68,10 @@ def test_the_truth_scores_perfectly_and_a_refusal_is_kept():
     assert [row[name] for name in ("arand", "tpr", "difference_tpr")] == [1, 1, 1]
     assert row["fdr"] == row["difference_fdr"] == 0
     assert "could not convert" in score(lambda _: float("no"), trial)["status"]
+
+
+def test_the_components_peer_takes_fewer_subjects_than_it_has_components():
+    assert score(components, Trial("Two subgroups, few edges differ", 12, 8, 0, 0))["status"] == "ok"
 
 
 def test_an_ablation_takes_effect_and_is_undone():
