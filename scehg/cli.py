@@ -182,7 +182,7 @@ def _number(kind: type, valid: Callable[[Any], bool], expected: str) -> Callable
 def _folder(text: str) -> Path:
     if not text:  # an unset shell variable, which Path would read as the current folder
         raise argparse.ArgumentTypeError("the folder's name is empty")
-    return Path(text).expanduser() if text.startswith("~/") else Path(text)
+    return Path(text).expanduser() if text.startswith(("~/", f"~{os.sep}")) else Path(text)
 
 
 def _load_libraries(method: str | None) -> None:

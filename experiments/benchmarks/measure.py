@@ -1,7 +1,6 @@
 """Clocks and memory gauges. Only the standard library, so that measuring adds no memory of its own."""
 
 import multiprocessing
-import resource
 import subprocess
 import sys
 import time
@@ -49,6 +48,8 @@ def command(work: str, *arguments: object) -> Row:
 
 def peak_gigabytes() -> float:
     """The peak resident memory of this process, or of a finished child if that was larger."""
+    import resource  # Windows lacks it, and needs this module to draw the figures
+
     unit = 1 if sys.platform == "darwin" else 1024
     own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if (status := Path("/proc/self/status")).exists():  # on Linux, ru_maxrss starts at the parent's peak

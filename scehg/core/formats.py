@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 
 ARCHIVES = (".tar.gz", ".tgz", ".tar", ".zip")
-ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+ARRAYS = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
 TABLES = (".csv", ".tsv", ".txt", ".1d", ".dat", ".xlsx")
 CIFTI = (".ptseries.nii", ".pconn.nii")
 FORMATS = (*TABLES, *ARRAYS, *CIFTI, ".netts", ".netcc")
@@ -45,7 +45,7 @@ def matches(path: str, pattern: str) -> bool:
             bool(parts) and fnmatchcase(parts[-1], globs[-1]) and ends(parts[:-1], globs[:-1])
         )
 
-    return ends(PurePosixPath(path.lower()).parts, PurePosixPath(pattern.lower()).parts)
+    return ends(PurePosixPath(path.lower()).parts, PurePosixPath(pattern.lower().replace("\\", "/")).parts)
 
 
 def absolute(path: str | Path) -> str:

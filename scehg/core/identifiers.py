@@ -15,9 +15,9 @@ ID_COLUMN = re.compile(
     re.I,
 )
 RUN = re.compile(
-    r"(?:^|[-_. ])(ses-[a-z0-9]+|(?:run|ses|session)[-_ ]?[0-9]+(?:_rest_[0-9]+)?)(?=$|[-_. ])", re.I
+    r"(?:^|[-_. ])(ses-[a-z0-9+]+|(?:run|ses|session)[-_ ]?[0-9]+(?:_rest_[0-9]+)?)(?=$|[-_. ])", re.I
 )
-BIDS_RUN = re.compile(r"_((?:dir|acq)-[a-z0-9]+)", re.IGNORECASE)
+BIDS_RUN = re.compile(r"_((?:dir|acq)-[a-z0-9+]+)", re.IGNORECASE)
 _EXTENSION = "|".join(map(re.escape, (*FORMATS, ".nii", ".nii.gz")))
 # "sub-", ABIDE's site in "Pitt_0050003", a spreadsheet's quote or ".0", and a file's extension.
 _AFFIXES = re.compile(rf"^sub(ject)?[-_ ]?(?=.)|^\w+_(?=005[0-9]{{4}}$)|^'|[.,]0+$|({_EXTENSION})$")

@@ -1,9 +1,12 @@
 """The one rule by which regions are matched: in files and DataFrames, for a fit and for new subjects."""
 
+import re
 import warnings
 from collections.abc import Sequence
 
 from .errors import InputError, ScehgWarning, listing
+
+BACKGROUND = re.compile(r"background|unknown|none|\?+|.*medial[-_ ]?wall", re.IGNORECASE)
 
 
 def positions(count: int) -> list[str]:

@@ -59,7 +59,8 @@ def load_cohort(
     matrix_kind : {"correlation", "covariance", "fisher-z", "precision"}, optional
         What the matrices hold, where their values do not tell.
     n_times : int, str or list of int, optional
-        The length of the series behind the matrices: one for all, a phenotype column, or one for each.
+        The length of the series behind each matrix, as one number or a phenotype column; or a list of each
+        subject's total.
     variable : str, optional
         The array to read, by name or glob, from .mat, .npz and HDF5 files that hold several.
     scan_regions : path, optional

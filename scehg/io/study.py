@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from .. import checks
 from ..core.errors import InputError, ScehgWarning, listing
 from ..core.formats import matches
 from ..core.regions import match_regions
@@ -32,7 +33,7 @@ from .subjects.binding import bind
 from .subjects.draft import draft_table, no_scans
 from .subjects.joining import join_phenotypes
 from .subjects.likeness import likeness_doubts
-from .subjects.names import place_name
+from .subjects.names import identify, place_name
 from .subjects.phenotypes import find_phenotypes
 from .subjects.runs import check_kinds_of_scan, skip_copies
 from .subjects.selection import column, excluded, failing
@@ -92,9 +93,28 @@ class Study:
         cohort.files = file_records(self.table, self.scans, self.options.matrices)
         doubts = likeness_doubts(cohort.subjects, cohort.series, cohort.matrices, bool(self.advice))
         self._warn(doubts)
+        self._warn(findings := self._findings(cohort), of_subjects=False)
         notes = summary(self.table, cohort.n_times if cohort.series else None, len(regions))
-        cohort.notes = [*notes, *by_file(self._scans(), "remarks"), *self.notes, *doubts]
+        cohort.notes = [*notes, *by_file(self._scans(), "remarks"), *self.notes, *doubts, *findings]
         return cohort
+
+    def _findings(self, cohort: Cohort) -> list[str]:
+        """Run the checks on what was read. Those on matrices ran before these became covariances."""
+        scans, claims, stacks = self._scans(), [], Counter[str]()
+        if self.table.source:
+            named = identify([scan.file for scan in scans], [scan.title for scan in scans])
+            for row, scan, own in zip(self.table.used, scans, named, strict=True):
+                claims.append(
+                    checks.Claim(row.path, row.entry, row.subject, "" if place_name(scan) else own.subject)
+                )
+        elif all(scan.numbered for scan in scans):
+            stacks.update(scan.file for scan in scans)
+        try:
+            counts = checks.accounting(self.width, self.table.widths, stacks, self.table.passed_over)
+        except InputError as error:
+            raise InputError(f"{error} {self.advice}") from None
+        names = [] if self.options.regions is not None else checks.names(cohort.region_names)
+        return [*checks.identity(claims), *counts, *names, *checks.of_values(cohort)]
 
     def _read_rows(self) -> dict[Row, InputError]:
         """Find each row's scan, and complete it. Returns the faults, which a subject's exclusion may void."""
@@ -130,6 +150,9 @@ class Study:
             [] if options.phenotypes is None else list(find_phenotypes(options.phenotypes, options.id_column))
         )
         self.tables += [own.file for own in found if own.file]
+        if beside := {row.subject: scan.phenotypes for row, scan in self.scans.items() if scan.phenotypes}:
+            frame = pd.DataFrame.from_dict(beside, orient="index").drop(columns="subject", errors="ignore")
+            found += find_phenotypes(frame.rename_axis("subject"), name="the table of edges")
         places = {
             row.subject
             for row, scan in self.scans.items()
@@ -158,6 +181,7 @@ class Study:
             self._leave_out(check_shapes(self._runs(), options.drop_incomplete))
         labels, narrow = all_regions(self._runs(), options.drop_incomplete)
         self._leave_out(narrow)
+        self.width = len(labels)
         if not labelled and rows is None and are_other_labels(given, labels):
             match_regions(None, labels := list(given), "The scans")
             for scan in self._scans():
@@ -213,7 +237,10 @@ class Study:
             if lengths.isna().any():
                 raise InputError(f"No {n_times} for subject {listing(list(lengths.index[lengths.isna()]))}.")
             n_times = lengths.tolist()
-        return check_n_times(n_times, len(cohort.subjects))
+        counts = check_n_times(n_times, len(cohort.subjects))
+        if counts is None or np.ndim(self.options.n_times):  # a list gives each subject's total
+            return counts
+        return [count * len(runs) for count, runs in zip(counts, self._runs().values(), strict=True)]
 
     def _scans(self) -> list[Scan]:
         return [scan for row, scan in self.scans.items() if not row.skip]

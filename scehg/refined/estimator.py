@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from ..checks import warn_of_values
 from ..core.arrays import Floats, Ints, symmetric
 from ..core.checksums import scan_filter
 from ..core.conventions import CohortClusterer, refuse_table_as_y
-from ..core.dependence import warn_if_dependent
 from ..core.errors import InputError
 from ..core.parallel import own_threads
 from ..core.validation import check_number, check_run_settings, check_series, generator
@@ -110,6 +110,7 @@ class RefinedSCEHG(CohortClusterer):
         refuse_table_as_y(y)
         cohort = check_series(X)
         self._check_settings(len(cohort.subjects))
+        warn_of_values(cohort, X)
         known = check_known(cohort, confounds, covariates, groups, kinds)
         design, related = known.design, known.groups
         self._coder, self._kinds, self.confounds_ = known.coder, known.kinds, known.coder.names
@@ -127,7 +128,6 @@ class RefinedSCEHG(CohortClusterer):
             typical = fit_typical(unweighted, design, found.labels, related)
             del features, unweighted
             maps = self._test_edges(correlations, design[:, 1:], related)
-            warn_if_dependent(correlations, lengths)
             fitted_scans = scan_filter(correlations)
             to_precisions(correlations, lengths, reference)  # in place, as this is the largest array
         self.labels_, self.n_clusters_, self.p_value_ = found.labels, len(found.populations), found.p_value
@@ -243,7 +243,7 @@ class RefinedSCEHG(CohortClusterer):
     def _prepare(self, X: Any, confounds: Any) -> tuple[Floats, Floats, int]:
         """A cohort's correlations, design and number of time points, on the fit's regions and coding."""
         check_is_fitted(self, "labels_")
-        cohort = check_series(X, min_subjects=1)
+        warn_of_values(cohort := check_series(X, min_subjects=1), X)
         table = self._coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
         design = self._coder.design(table, cohort.subjects)
         if table.shape[1] and not self.confounds_:

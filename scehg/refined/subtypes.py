@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from ..checks import warn_of_values
 from ..core.arrays import Bools, Floats, Ints
 from ..core.checksums import are_in_filter
 from ..core.errors import InputError, ScehgWarning, listing
@@ -61,7 +62,7 @@ class Subtypes:
         self, X: Any, confounds: Any, n_jobs: int | None, groups: Any = None, compared: bool = True
     ) -> tuple[pd.DataFrame, Replication | None]:
         """Place a cohort and, if it is to be `compared`, cluster it on its own as well."""
-        cohort = check_series(X, min_subjects=1)
+        warn_of_values(cohort := check_series(X, min_subjects=1), X)
         table = self.coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
         related = groups_of(groups, cohort)
         if table.shape[1] and not self.coder.names:

@@ -61,7 +61,8 @@ def replace_files(
         if isinstance(error, OSError) and not done:
             error.filename = str(folder)  # a full disk names no file, or one in the hidden folder
         raise
-    shutil.rmtree(stage, ignore_errors=True)
+    for own in folder.glob(".scehg-" + "[0-9a-f]" * 12):  # also those of runs that were killed while writing
+        shutil.rmtree(own, ignore_errors=True)
     if kept:
         renamed = ", ".join(f"{name} as {target.name}" for name, target in kept.items())
         warnings.warn(

@@ -44,7 +44,7 @@ def save_prediction(
     subtypes = model._fitted_subtypes() if hasattr(model, "_fitted_subtypes") else model
     if not hasattr(subtypes, "meet"):
         raise InputError("Only a RefinedSCEHG, or what load_model returns, can place new subjects.")
-    check_destination(folder := Path(folder), force)
+    check_destination(folder := Path(folder).expanduser(), force)
     with python_warnings.catch_warnings(record=True) as caught:
         python_warnings.simplefilter("always")
         placed, replication = subtypes.meet(cohort, confounds, n_jobs, groups)

@@ -69,7 +69,7 @@ def save_results(
     check_cohort(cohort)
     if (len(cohort.subjects), len(cohort.regions)) != model.precisions_.shape[:2]:
         raise InputError(f"The model was not fitted to {cohort}: the numbers of subjects or regions differ.")
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     tables = result_tables(model, cohort, (settings or {}).get("kinds", {})) | (
         {} if power is None else {"power.csv": power}
     )

@@ -204,7 +204,7 @@ REFUSED = [
     ("s1.csv", FRAME[:2].to_csv(index=False), "2 time points.*at least 10"),
     ("s1.csv", FRAME.corr().to_csv(), "connectivity matrix"),
     ("s1.csv", saved(np.save, X), "is not text"),
-    ("s1.npy", saved(np.save, np.stack([X, X])), r"shape \(2, 20, 4\)"),
+    ("s1.npy", saved(np.save, np.array([[X, X]] * 2)), r"shape \(2, 2, 20, 4\)"),
     ("s1.mat", saved(savemat, {"ts": X + 1j}), "complex"),
     ("s1.mat", saved(savemat, {"left": X, "right": X}), r"several matrices: left \(20, 4\), right"),
     ("s1.mat", b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n", "damaged"),
@@ -317,9 +317,9 @@ def fuzz(folder, seed, rounds):
     return read
 
 
-@pytest.mark.filterwarnings("ignore::scehg.core.errors.ScehgWarning")
 def test_fuzzed_files_are_read_or_refused(tmp_path):
-    assert 50 < fuzz(tmp_path, seed=0, rounds=1000) < 950
+    with pytest.warns(ScehgWarning):  # as when damage to its heading makes a region of a column of times
+        assert 50 < fuzz(tmp_path, seed=0, rounds=1000) < 950
 
 
 @pytest.mark.parametrize("name", ["plain.mat", "dpabi.mat"])

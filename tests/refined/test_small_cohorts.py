@@ -9,10 +9,10 @@ from sklearn.metrics import adjusted_rand_score
 
 from experiments.harness.datasets import read_abide, read_adhd200
 from scehg import RefinedSCEHG, ScehgWarning, simulate_cohort
-from scehg.core.dependence import warn_if_dependent
+from scehg.checks import of_values
+from scehg.core.validation import check_series
 from scehg.covariates import Groups
 from scehg.refined.discriminant import fit_discriminant, prepare_ridge
-from scehg.refined.features import prewhitened_correlation
 from scehg.refined.space import View
 
 
@@ -71,10 +71,7 @@ def test_regions_that_are_mixtures_of_the_others_are_warned_of(cause):
 
 
 def check_dependence(series):
-    with warnings.catch_warnings(action="error"):
-        warn_if_dependent(
-            np.array([prewhitened_correlation(scan) for scan in series]), list(map(len, series))
-        )
+    assert of_values(check_series(list(series))) == []
 
 
 def test_short_or_filtered_scans_are_not_called_dependent():

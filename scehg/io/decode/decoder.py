@@ -56,8 +56,8 @@ def decode(data: bytes, limit: int) -> tuple[Arrays, Unread]:
 
 
 def is_hdf5(data: bytes) -> bool:
-    """Whether the bytes are HDF5, which in MATLAB 7.3 follows a header."""
-    return any(data.startswith(b"\x89HDF\r\n", start) for start in (0, 512, 1024, 2048))
+    """Whether the bytes are HDF5, which may follow a header of 512 bytes times any power of two."""
+    return any(data.startswith(b"\x89HDF\r\n", start) for start in (0, *(2**power for power in range(9, 32))))
 
 
 def _worker() -> "subprocess.Popen[bytes]":
@@ -158,7 +158,9 @@ def _from_matlab(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | str]
         yield name, value
 
 
-def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple[str, np.ndarray | str]]:
+def _from_hdf5(
+    node: Any, name: str, matlab: bool, limit: int, above: tuple[Any, ...] = ()
+) -> Iterator[tuple[str, np.ndarray | str]]:
     import h5py
 
     marks = node.attrs
@@ -171,8 +173,8 @@ def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple
             yield name, "a sparse matrix, which cannot be read" if len(node) else "empty"
             return
         for key in (key for key in node if not key.startswith("#")):
-            if isinstance(node.get(key, getlink=True), h5py.HardLink):
-                yield from _from_hdf5(node[key], f"{name}/{key}", matlab, limit)
+            if isinstance(node.get(key, getlink=True), h5py.HardLink) and node[key] not in (*above, node):
+                yield from _from_hdf5(node[key], f"{name}/{key}", matlab, limit, (*above, node))
             else:
                 yield f"{name}/{key}", "a link, which is not followed"
     elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
@@ -193,6 +195,11 @@ def _from_hdf5(node: Any, name: str, matlab: bool, limit: int) -> Iterator[tuple
         if matlab and marks.get("MATLAB_class") in (b"char", "char"):
             values = np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])
         yield name, values
+        for scale in (
+            (scale for axis in node.dims for scale in axis.values()) if "DIMENSION_LIST" in marks else ()
+        ):
+            if h5py.check_string_dtype(scale.dtype):  # the names along one of its axes
+                yield from _from_hdf5(scale, f"{name}/{scale.name.rpartition('/')[2]}_labels", matlab, limit)
 
 
 if __name__ == "__main__":

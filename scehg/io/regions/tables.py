@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...core.errors import InputError, listing
 from ...core.formats import FORMATS, stem, suffix
-from ...core.regions import are_positions
+from ...core.regions import BACKGROUND, are_positions
 from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is_word, uncomment
 from ..decode.header import split_records
 from ..decode.sources import Paths, as_paths, find_sources
@@ -25,7 +25,6 @@ _HEADINGS = {
     "network": r".*(network|system|community|module|yeo).*",
     **{axis: rf"(.*[-_. (]|mni|coord)?{axis}([-_. )(].*|mni|coord)?" for axis in "xyz"},
 }
-_BACKGROUND = re.compile(r"background|unknown|none|\?+|.*medial[-_ ]?wall", re.IGNORECASE)
 
 
 def read_atlas(atlas: Paths | pd.DataFrame) -> pd.DataFrame:
@@ -64,7 +63,7 @@ def read_atlas(atlas: Paths | pd.DataFrame) -> pd.DataFrame:
         if any(set(ids) == {str(first + row) for row in range(len(ids))} for first in (0, 1)):
             rows = rows.iloc[np.argsort(ids.astype(int))].reset_index(drop=True)  # however they were sorted
             break
-    if "name" in rows and _BACKGROUND.fullmatch(str(rows["name"][0])):
+    if "name" in rows and BACKGROUND.fullmatch(str(rows["name"][0])):
         rows.attrs["background"] = True
     return rows
 
@@ -82,11 +81,15 @@ def match_atlas(rows: pd.DataFrame, labels: list[str], needed: list[str]) -> Atl
         ids = [name for name in rows if name.startswith("id")]
         keys = [list(rows[name]) for name in ids]
         if not any(all(map(is_whole, own)) for own in keys):
-            keys.append([str(number) for number in range(1, len(rows) + 1)])
+            keys += [[str(first + row) for row in range(len(rows))] for first in (1, 0)]
         for spelling in labels, numbers:
             for own in keys if len(set(map(_plain, spelling))) == len(labels) else []:
                 row = {_plain(key): index for index, key in enumerate(own)}
                 found = {a: row[_plain(b)] for a, b in zip(labels, spelling, strict=True) if _plain(b) in row}
+                # Columns that were only counted reach from the background's row to the last but one.
+                is_counted = list(found.values()) == list(range(len(rows) - 1))
+                if is_counted and rows.attrs.get("background") and not BACKGROUND.fullmatch(labels[0]):
+                    found = {label: index + 1 for label, index in found.items()}
                 if all(label in found for label in needed):
                     return describe(rows.iloc[list(found.values())].set_axis(list(found)))
         return None
@@ -139,8 +142,8 @@ def _role(heading: str) -> str:
 
 
 def _plain(label: str) -> str:
-    """R and MATLAB replace a name's spaces and hyphens."""
-    return re.sub(r"[-_.\s]+", " ", label.casefold())
+    """R and MATLAB replace a name's spaces and hyphens, and put an X before a first digit."""
+    return re.sub(r"[-_.\s]+", " ", re.sub("^x(?=[0-9])", "", label.casefold()))
 
 
 def _split(table: Table) -> tuple[list[str], list[list[str]]]:

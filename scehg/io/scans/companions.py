@@ -13,7 +13,7 @@ from ..decode.tables import read_tables
 from .pipelines import netcc_regions
 from .scan import Scan
 
-Companion = list[str] | Bools
+Companion = list[str] | Bools | InputError
 
 _XCP_D = re.compile(r"(.*sub-[^/]*?)_(space|res|den|seg|atlas)-[^/]*_timeseries\.(tsv|ptseries\.nii)")
 
@@ -31,24 +31,31 @@ def is_companion(path: str) -> bool:
 
 
 def read_companion(source: Source) -> Companion:
-    """Its regions or its outliers; none if it cannot be read, as the scan can do without."""
+    """Its regions or its outliers; or else its fault, as the scan can do without it."""
     try:
         table = read_tables(source.path, source.read())[0]
         if suffix(source.path) == ".netcc":
             return netcc_regions(table)
-    except InputError:
-        return []
+    except InputError as error:
+        return [] if suffix(source.path) == ".netcc" else error
     marks = [as_label(row[0]) for row in table.rows[1:]]
     return np.array(marks) == "1" if marks and set(marks) <= {"0", "1"} else []
 
 
 def accompany(scan: Scan, companion: Companion) -> None:
-    """Label a scan's regions, or censor its outliers unless they are gone already."""
+    """Label a scan's regions, or censor its outliers. If those are gone already, their gaps are marked."""
     if isinstance(companion, list):
         if companion:
             label(scan, companion, "the .netcc file beside it")
-    elif len(companion) == len(scan.values) and companion.any():
-        scan.values = np.where(companion[:, None], np.nan, scan.values)
+    elif isinstance(companion, InputError) or len(scan.values) not in (len(companion), (~companion).sum()):
+        scan.doubts.append(
+            "The file _outliers.tsv cannot be read, is not fetched yet, or has another length than its scan. "
+            "Until you fetch or replace it, no volume is censored"
+        )
+    elif companion.any():
+        kept = scan.values[~companion] if len(companion) == len(scan.values) else scan.values
+        scan.values = np.full((len(companion), kept.shape[1]), np.nan)
+        scan.values[~companion] = kept
         scan.remarks.append("The volumes that _outliers.tsv marks were censored")
 
 

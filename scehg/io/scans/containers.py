@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
+from ...core.formats import suffix
 from ...core.validation import MIN_TIMES, unstack
 from ..decode.decoder import Arrays, Unread
 from ..decode.errors import NotAScan
@@ -30,9 +31,12 @@ def find_scans(path: str, arrays: Arrays, unread: Unread, request: Request) -> C
     ids = lists.of_members(path, titles)
     scans = []
     for name in names:
-        values = _real(f"{path}/{name}" if len(names) > 1 else path, found[name], request.matrices)
-        if request.matrices:
+        is_stack, guesses = request.matrices or (found[name].ndim == 3 and len(names) == 1), list[str]()
+        values = _real(f"{path}/{name}" if len(names) > 1 else path, found[name], is_stack)
+        if is_stack:
             stack = values[:, None] if values.ndim == 2 else values
+            if not request.matrices:
+                stack, guesses = _subjects_first(path, name, stack, Lists(arrays, unread), request)
             own = stack_scans(path, name, titles[name], stack, lists.subjects(name, len(stack)))
         else:
             own = [Scan(path, values.T if request.transpose else values, entry=name, title=titles[name])]
@@ -40,7 +44,7 @@ def find_scans(path: str, arrays: Arrays, unread: Unread, request: Request) -> C
             (None, []) if len(own[0].values) == 1 else lists.regions(name, own[0].values.shape[1], len(own))
         )
         for scan in own:
-            scan.labels, scan.doubts, scan.kind = labels, doubts, kind_by_name(name)
+            scan.labels, scan.doubts, scan.kind = labels, doubts + guesses, kind_by_name(name)
         if len(own) == 1:
             own[0].title, own[0].numbered = ids.get(name, titles[name]), name not in ids and is_place(name)
         scans += own
@@ -58,6 +62,26 @@ def stack_scans(path: str, name: str, title: str, stack: Floats, ids: list[str] 
         Scan(path, matrix, entry=f"{name}/{number}".lstrip("/"), title=own, numbered=not ids)
         for number, (matrix, own) in enumerate(zip(stack, titles, strict=True), start=1)
     ]
+
+
+def _subjects_first(
+    path: str, name: str, stack: Floats, lists: Lists, request: Request
+) -> tuple[Floats, list[str]]:
+    """A stack of series as (subject, time, region), and a doubt if nothing told the subjects' axis."""
+    places = {entry.rpartition("/")[2] for entry in request.entries}
+    usual = (2, 0, 1) if suffix(path) == ".mat" else (0, 2, 1)  # MATLAB's users add the subjects last
+    told = [
+        axis
+        for axis in usual
+        if lists.subjects(name, count := stack.shape[axis]) or places == set(map(str, range(1, count + 1)))
+    ]
+    stack = np.moveaxis(stack, (told or usual)[0], 0)
+    stack = stack.swapaxes(1, 2) if request.transpose else stack
+    doubt = (
+        "A stack was taken for {} subjects with {} time points of {} regions. If that is wrong, save their "
+        "identifiers beside it as `subjects`. The stack is".format(*stack.shape)
+    )
+    return stack, [] if told else [doubt]
 
 
 def _series(numeric: Arrays) -> Arrays:
@@ -109,7 +133,7 @@ def _columns_in_cells(numeric: Arrays) -> Arrays:
 
 
 def _real(path: str, values: np.ndarray, stack: bool) -> Floats:
-    if not stack and (values.ndim > 2 or values.dtype.kind == "c"):
+    if (values.ndim > 2 and not stack) or values.dtype.kind == "c":
         raise InputError(
             f"{path} holds a {values.dtype} array of shape {values.shape}. "
             "Each array should be one subject's real (time, region) matrix."

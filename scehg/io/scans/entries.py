@@ -122,7 +122,7 @@ def _select(names: list[str], variable: str) -> list[str]:
 
 
 def _template(name: str) -> str:
-    return re.sub(r"(?<=sub-|ses-)[a-zA-Z0-9]+|[0-9]+", "#", name)
+    return re.sub(r"(?<=sub-|ses-)[a-zA-Z0-9+]+|[0-9]+", "#", name)
 
 
 def _starts(name: str) -> Iterator[str]:

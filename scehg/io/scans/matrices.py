@@ -5,8 +5,9 @@ from math import isqrt
 
 import numpy as np
 
+from ... import checks
 from ...core.arrays import Floats, upper_triangle
-from ...core.errors import InputError, ScehgWarning
+from ...core.errors import InputError, ScehgWarning, listing
 from ...core.validation import check_choice, is_symmetric, unstack
 
 KINDS = ("correlation", "covariance", "fisher-z", "precision")
@@ -42,6 +43,7 @@ def unflatten(vectors: Floats, edges: list[str] | None) -> tuple[Floats, list[st
     A triangle is flattened by rows or by columns. Read the wrong way, its values are no longer a possible set
     of correlations, and that tells the order.
     """
+    checks.matrices(vectors)  # tangent vectors would fail below, for a reason that misleads
     if edges and (pairs := _pairs(edges)):
         regions = list(dict.fromkeys(region for pair in pairs for region in pair))
         position = {region: index for index, region in enumerate(regions)}
@@ -54,6 +56,7 @@ def unflatten(vectors: Floats, edges: list[str] | None) -> tuple[Floats, list[st
     if best is None or (defects[best] > MAX_DEFECT and len(orders) > 1):
         raise InputError(
             f"rows of {vectors.shape[1]} values are neither a symmetric matrix nor flattened correlations. "
+            "Flattened covariances cannot be read: save square matrices. "
             f"If they are time series, leave out matrices (--matrices). {_SCALED}"
         )
     rivals = [order for order in readings if not np.array_equal(readings[order], readings[best], True)]
@@ -97,6 +100,8 @@ def _fill(vectors: Floats, rows: np.ndarray, columns: np.ndarray) -> Floats:
     matrices[:, rows, columns] = matrices[:, columns, rows] = vectors
     if np.allclose(_diagonals(matrices), 0.5**0.5, atol=1e-3):  # nilearn divides the diagonal by √2
         return _unit_diagonal(matrices)
+    if np.allclose(_diagonals(matrices), np.arctanh(0.5**0.5), atol=1e-3):  # and then comes Fisher's z
+        return np.where(np.eye(size, dtype=bool), np.inf, matrices)
     return matrices
 
 
@@ -111,9 +116,17 @@ def to_covariances(
             raise InputError(
                 f"Subject {subject}: the matrix has a missing or infinite value off its diagonal."
             )
+    is_stated = kind is not None
     kind, why = (
         (kind, "so the files or the options say") if kind else _infer_kind(matrices, subjects, flattened)
     )
+    variances = _diagonals(matrices) if kind == "covariance" and not is_stated else None
+    try:
+        findings = checks.matrices(upper_triangle(matrices), variances)
+    except InputError as error:
+        raise InputError(f"In the matrices of {listing(subjects, 2)}, {error}") from None
+    for finding in findings:
+        warnings.warn(finding, ScehgWarning, stacklevel=4)
     for matrix, subject in zip(matrices, subjects, strict=True) if kind == "fisher-z" else []:
         sizes = np.abs(upper_triangle(matrix))
         if (sizes > _NEARLY_ONE).sum() > len(matrix) / 2:
@@ -133,7 +146,7 @@ def to_covariances(
     notes = [f"The matrices were read as {names.get(kind, kind + 's')}: {why}."]
     if repaired:
         notes.append(f"Small negative eigenvalues, as rounding leaves, were set to 0 in {repaired} matrices.")
-    return result, notes
+    return result, notes + findings
 
 
 def _infer_kind(matrices: Floats, subjects: list[str], flattened: bool) -> tuple[str, str]:

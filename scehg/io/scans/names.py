@@ -14,7 +14,7 @@ PHENOTYPES = re.compile(r"phenotyp|^participants$|^demographics?$", re.IGNORECAS
 _NOT_SCANS = {
     "a phenotype table": PHENOTYPES.pattern,
     "a motion or confound table": (
-        r"(?<![a-z])(?<!task-)((head)?motion|movement|confounds?|nuisance|outliers)"
+        r"(?<![a-z])(?<!task-)((head)?motions?|movements?|confounds?|nuisance|outliers)"
         r"([-_. ]?(param[a-z]*|regressors|timeseries|table|[0-9]+))*+$"
         r"|^(motion|confounds?)[-_.](?!corr)|^(?-i:rp_)|^fd_(power|jenkinson|vandijk)|^dfile[._]|_design$"
     ),
@@ -32,7 +32,7 @@ SERIES_NAME = r"^roisignals(_|$)|(^|[-_. ])time[-_ ]?series$"
 
 # Entities and a suffix. Any suffix will do after an entity that only BIDS would have.
 BIDS = re.compile(
-    r"sub-[a-z0-9]+(?=_(?:[a-z]+-[a-z0-9+]+_)*"
+    r"sub-[a-z0-9+]+(?=_.*_(?:task|space|atlas|desc)-|_(?:[a-z]+-[a-z0-9+]+_)*"
     r"(?:[a-z]+-[a-z0-9+]+|timeseries|bold|relmat|conmat|connectome|boldmap"
     r"|(?!ses-|run-)[a-z]+-[a-z0-9+]+_(?:run-[0-9]+_)?[a-z][a-z0-9]*)$)",
     re.IGNORECASE,
@@ -52,7 +52,11 @@ def has_standard_name(name: str) -> bool:
 
 def kind_by_name(name: str) -> str | None:
     """The kind of matrix that a file or variable says it is, where the values alone could mislead."""
-    words = {"fisher-z": r"fisher", "precision": r"precision|inv(erse)?[-_ ]?cov"}
+    words = {
+        "partial": r"partial[-_. ]?corr",
+        "fisher-z": r"fisher",
+        "precision": r"precision|inv(erse)?[-_ ]?cov",
+    }
     return next((kind for kind, word in words.items() if re.search(word, name, re.IGNORECASE)), None)
 
 
@@ -63,7 +67,7 @@ def other_content(name: str) -> str:
 
 def says_matrix(path: str) -> bool | None:
     """Whether the name is that of a matrix or of a series; None if it does not say, or may hold both."""
-    if suffix(path) in (".h5", ".hdf5"):
+    if suffix(path) in (".h5", ".hdf5", ".nc"):
         return None
     if suffix(path) in (".pconn.nii", ".netcc") or re.search(MATRIX_NAME, stem(path), re.IGNORECASE):
         return True
@@ -73,7 +77,7 @@ def says_matrix(path: str) -> bool | None:
 
 
 def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
-    """Why a file is not to be read as a scan, judging by its name; empty if it may be one.
+    """Why a file cannot be a scan, or was not asked for; empty if it may be one.
 
     An unfiltered ADHD-200 scan is read only on request: by `unfiltered`, or by a pattern that its filtered
     twin would not match.
@@ -85,8 +89,6 @@ def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
         return "an archive inside a folder or archive; give its own path to read it"
     if suffix(path) not in FORMATS:
         return f"not one of the formats {', '.join(FORMATS)}"
-    if reason := other_content(stem(path)):
-        return reason
     if file.name.startswith(UNFILTERED) and not unfiltered:
         twin = file.with_name(file.name.replace(UNFILTERED, FILTERED))
         if not pattern or matches(str(twin), pattern):

@@ -51,6 +51,7 @@ class Scan:
     used: Bools | None = None  # the time points that the file marks as part of the scan
     breaks: list[int] = field(default_factory=list)
     censored: int = 0
+    phenotypes: dict[str, str] = field(default_factory=dict)  # that stand beside it in a wide table
 
     def __post_init__(self) -> None:
         self.title = self.title or stem(self.file)

@@ -96,7 +96,8 @@ def _refuse_other_tables(header: list[str], body: list[list[str]]) -> None:
     # A column of fractions under "Sub" is the subiculum.
     several_subjects = any(len(own) > 1 and all(is_word(x) or is_whole(x) for x in own if x) for own in names)
     if several_subjects or any(map(_TRAITS.fullmatch, header)):
-        raise NotAScan("a table of phenotypes or results", doubtful=False)
+        advice = ", or of several subjects' series, which need a file each" * several_subjects
+        raise NotAScan(f"a table of phenotypes or results{advice}", doubtful=False)
 
 
 def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[str, ...]]) -> list[int]:

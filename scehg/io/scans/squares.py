@@ -1,6 +1,8 @@
 """Find the connectivity matrix in a table, among its titles and labels."""
 
 import re
+from itertools import islice
+from math import isqrt
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from .containers import stack_scans
 from .matrices import mirror
 from .scan import Scan
 
+_MOST_PHENOTYPES = 500  # columns before the edges
+
 
 def table_matrices(table: Table) -> list[Scan]:
     """A square matrix, several one below the other, or a flattened one on each row."""
@@ -23,7 +27,9 @@ def table_matrices(table: Table) -> list[Scan]:
     rows = _names_first(rows)
     body = [index for index, row in enumerate(rows) if not is_comment(table.rows[index]) and _has_values(row)]
     if not body:
-        raise NotAScan("holds no numbers")
+        raise NotAScan(
+            "holds no numbers in rows; if it has a row for each edge, save a matrix for each subject"
+        )
     width = max(extent(rows[index]) for index in body)
     # One triangle may leave the first row and the last column, or the last row, without a number.
     if body[0] > 1 and [extent(row) for row in rows[body[0] - 2 : body[0]]] == [width + 1, 1]:
@@ -87,6 +93,12 @@ def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
     above = [row for row in cells[: body[0]] if all(row[1:])]
     if len(body) > 1 and len(cells[0]) > 2 and _names(cells[body[0]][1:]):
         above, body = [cells[body[0]]], body[1:]
+    if (
+        above
+        and len(body) > 1
+        and (lead := _leading_columns(above[-1], [cells[index] for index in body])) > 1
+    ):
+        return _wide(table, above[-1], [cells[index] for index in body], lead)
     first = [cells[index][0] for index in body]
     ids = _names(first) if len(first) > 1 or is_word(first[0]) else None
     values = _numbers(table, [cells[index][bool(ids) :] for index in body])
@@ -107,6 +119,33 @@ def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
     is_counter = not is_headed and ids == [str(number + 1) for number in range(len(stack))]  # R's row names
     for scan in scans:
         scan.labels, scan.numbered = labels, scan.numbered or is_counter
+    return scans
+
+
+def _leading_columns(header: list[str], rows: list[list[str]]) -> int:
+    """How many columns stand before a whole triangle of edges; 0 if none of them names the subjects."""
+    columns = list(islice(zip(*rows, strict=True), _MOST_PHENOTYPES))
+    coded = [any(map(is_word, x)) or (all(map(is_whole, x)) and len(set(x)) > 1) for x in columns]
+    least = max((index + 1 for index, is_coded in enumerate(coded) if is_coded), default=0)
+    n_regions = (1 + isqrt(1 + 8 * (len(header) - least))) // 2
+    lead = len(header) - n_regions * (n_regions - 1) // 2
+    # Text among the edges, or a lost edge, must stay an error: edges' headings have one form.
+    forms = {re.sub(r"[^\W_]+", "", name) + str(bool(re.search(r"\d", name))) for name in header[lead:]}
+    last = re.sub(r"[^\W_]+", "", header[lead - 1]) + str(bool(re.search(r"\d", header[lead - 1])))
+    is_apart = last not in forms or (lead == least and not any(map(is_number, columns[lead - 1])))
+    return lead if n_regions > 2 and is_apart and any(map(ID_COLUMN.fullmatch, header[:lead])) else 0
+
+
+def _wide(table: Table, header: list[str], rows: list[list[str]], lead: int) -> list[Scan]:
+    """A row for each subject: an identifier and phenotypes, and then a flattened matrix."""
+    key = next(name for name in header if ID_COLUMN.fullmatch(name))
+    stack = _numbers(table, [row[lead:] for row in rows])[:, None]
+    if not (ids := _names([row[header.index(key)] for row in rows])):
+        raise InputError(f"{table.path}: column {key!r} needs a different identifier in every row.")
+    scans, labels = stack_scans(table.path, "", stem(table.path), stack, ids), _names(header[lead:])
+    for scan, row in zip(scans, rows, strict=True):
+        known = zip(header[:lead], row, strict=False)
+        scan.labels, scan.phenotypes = labels, {name: cell for name, cell in known if name not in ("", key)}
     return scans
 
 

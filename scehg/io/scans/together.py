@@ -56,6 +56,11 @@ def make_square(scans: list[Scan]) -> bool:
 def stated_kind(scans: list[Scan]) -> str | None:
     """The kind of matrix that all the files say they hold."""
     stated = {scan.kind for scan in scans}
+    if partial := [scan.path for scan in scans if scan.kind == "partial"]:
+        raise InputError(
+            f"{partial[0]} is named as partial correlations, which cannot be used: the method computes its "
+            "own. Give full correlations. If it does hold those, say so with matrix_kind (--matrix-kind)."
+        )
     if len(stated - {None}) > 1:
         raise InputError(f"The files hold matrices of several kinds: {listing(sorted(map(str, stated)))}.")
     if all(np.allclose(np.diag(scan.values), 1) for scan in scans):

@@ -12,7 +12,7 @@ from .found import find_files
 from .names import identify
 from .places import part_projects
 from .runs import run_rows
-from .strangers import doubt_lost_scans, skip_other_rows, skip_strangers
+from .strangers import MOTION_WIDTHS, doubt_lost_scans, skip_other_rows, skip_strangers
 from .table import Row, ScanTable
 
 
@@ -48,7 +48,8 @@ def draft_table(
     skipped += [f"{path}/{one.entry} ({one.reason})" for path, one in unused if one.doubtful]
     if skipped and found.scans:
         doubts.append(f"Skipped {listing(skipped, 10)}.")
-    return ScanTable(sorted(rows, key=lambda row: bool(row.skip))), doubts
+    widths = {path: width for path, width in found.widths.items() if width not in MOTION_WIDTHS}
+    return ScanTable(sorted(rows, key=lambda row: bool(row.skip)), widths=widths), doubts
 
 
 def no_scans(table: ScanTable, inputs: str) -> Doubt:
@@ -58,4 +59,5 @@ def no_scans(table: ScanTable, inputs: str) -> Doubt:
     counts.sort(key=lambda item: IS_MATRIX not in item[0])
     kinds = [f"{count} like {examples[reason]} ({reason})" for reason, count in counts]
     hint = " A scan table needs the columns path and subject." * (len(table.rows) == 1)
+    hint = hint or " If some were wrongly skipped by their name, ask for them with a pattern (--pattern)."
     return Doubt(f"No scans in {inputs}. Files skipped: {listing(kinds) or 'none'}.{hint}")

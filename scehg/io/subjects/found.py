@@ -6,12 +6,15 @@ from functools import cache
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.formats import TABLES, suffix
+from ...core.formats import ARCHIVES, TABLES, stem, suffix
+from ...core.validation import MIN_SUBJECTS
 from ..decode.errors import NotAScan
 from ..decode.sources import Source, find_sources
-from ..scans.names import UNFILTERED, reason_to_skip, says_matrix
+from ..scans.file import file_contents
+from ..scans.names import UNFILTERED, other_content, reason_to_skip, says_matrix
 from ..scans.scan import IS_MATRIX, Scan, Unused
 from ..scans.shelf import Shelf
+from .names import template
 from .table_file import is_scan_table
 
 
@@ -28,6 +31,8 @@ class Found:
     )  # stop the run, unless the subject is left out
     doubtful: list[str] = field(default_factory=list)  # skipped, but perhaps a subject's scan gone wrong
     named: set[str] = field(default_factory=set)  # by the user
+    guessed: dict[str, list[str]] = field(default_factory=dict)  # skipped by name, under their template
+    widths: dict[str, int] = field(default_factory=dict)  # of one of each such kind that reads as a scan
 
     def skip(self, path: str, reason: str, doubtful: bool) -> None:
         """Note a file that is not used."""
@@ -35,8 +40,13 @@ class Found:
         self.doubtful += [path] * doubtful
 
 
-def find_files(paths: list[Path], pattern: str | None, shelf: Shelf, tables: dict[Path, str]) -> Found:
-    """Put the scans behind `paths` on the shelf. `tables` were given for another purpose, with that."""
+def find_files(
+    paths: list[Path], pattern: str | None, shelf: Shelf, tables: dict[Path, str], guess: bool = True
+) -> Found:
+    """Put the scans behind `paths` on the shelf. `tables` were given for another purpose, with that.
+
+    We `guess` from its name that a file is no scan, unless that would skip all that the user has picked out.
+    """
     unfiltered, matrices = all(UNFILTERED in path.name for path in paths), shelf.request.matrices
     found = Found()
     for source in find_sources(paths):
@@ -45,6 +55,12 @@ def find_files(paths: list[Path], pattern: str | None, shelf: Shelf, tables: dic
         reason = (
             tables.get(Path(path).absolute()) or source.unread or reason_to_skip(path, pattern, unfiltered)
         )
+        if not reason and guess and (reason := other_content(stem(path))):
+            found.guessed.setdefault(template(path), []).append(path)
+            if len(found.guessed[template(path)]) == MIN_SUBJECTS and not matrices:
+                with suppress(InputError):
+                    scans = file_contents(path, source.read(), shelf.request)
+                    found.widths[path] = max(s.values.shape[1] for s in scans if isinstance(s, Scan))
         if not reason and says_matrix(path) is (not matrices):
             reason = "a time series, and matrices were asked for" if matrices else IS_MATRIX
         found.replaced += [path] * (path in shelf.contents and not reason)
@@ -53,6 +69,9 @@ def find_files(paths: list[Path], pattern: str | None, shelf: Shelf, tables: dic
             found.skipped.pop(path, None)
         elif path not in shelf.contents:
             found.skip(path, reason, doubtful=False)
+    is_picked = pattern or not any(path.is_dir() or path.name.lower().endswith(ARCHIVES) for path in paths)
+    if is_picked and not shelf.contents and any(len(own) > 1 for own in found.guessed.values()):
+        return find_files(paths, pattern, shelf, tables, guess=False)
     for path, contents in shelf.contents.items():
         if isinstance(contents, NotAScan) and not (contents.doubtful and path in found.named):
             found.skip(path, str(contents), contents.doubtful)

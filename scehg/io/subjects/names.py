@@ -31,7 +31,7 @@ class Identity(NamedTuple):
 def template(path: str) -> str:
     """What the names of like files share: all but their numbers, subjects and runs."""
     name = _MAYBE_RUN.sub("", without_runs(stem(path)))
-    return re.sub(r"(?<=sub-)[a-z0-9]+|[0-9]+", "#", name.lower()) + suffix(path)
+    return re.sub(r"(?<=sub-)[a-z0-9+]+|[0-9]+", "#", name.lower()) + suffix(path)
 
 
 def identify(paths: list[str], titles: list[str]) -> list[Identity]:

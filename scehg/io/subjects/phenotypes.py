@@ -47,8 +47,10 @@ def read_phenotypes(paths: Paths) -> dict[str, pd.DataFrame]:
     return {own.table.path: typed(own.text, own.table) for own in find_phenotypes(paths)}
 
 
-def find_phenotypes(paths: Paths | pd.DataFrame, id_column: str | None = None) -> Iterator[Phenotypes]:
-    """Each table behind `paths`."""
+def find_phenotypes(
+    paths: Paths | pd.DataFrame, id_column: str | None = None, name: str = ""
+) -> Iterator[Phenotypes]:
+    """Each table behind `paths`. Messages call a DataFrame by `name`."""
 
     def is_header(row: list[str]) -> bool:
         named = (
@@ -57,7 +59,9 @@ def find_phenotypes(paths: Paths | pd.DataFrame, id_column: str | None = None) -
         return sum(map(bool, row)) > 1 and any(named)
 
     if isinstance(paths, pd.DataFrame):
-        yield Phenotypes(table := frame_table(paths), _as_text(table, is_header))
+        table = frame_table(paths)
+        table.path = name or table.path
+        yield Phenotypes(table, _as_text(table, is_header))
         return
     given, found = as_paths(paths), False
     for source in find_sources(given):

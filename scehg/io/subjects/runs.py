@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import upper_triangle
 from ...core.formats import ARRAYS, natural_key, suffix
 from ...core.identifiers import shared_length, without_runs
+from ...core.likeness import standardised
 from ..decode.errors import Doubt
 from ..scans.scan import Scan
 from ..scans.signal import dead_regions
@@ -60,13 +61,15 @@ def check_kinds_of_scan(runs: list[Row]) -> None:
 
 
 def digest(scan: Scan) -> bytes:
-    """Equal for equal values."""
-    return hashlib.sha256(scan.values.tobytes()).digest()
+    """Equal for equal values at the time points that are used."""
+    return hashlib.sha256((scan.values if scan.used is None else scan.values[scan.used]).tobytes()).digest()
 
 
 def _repeats(own: list[Named], matrices: bool) -> dict[Scan, str]:
     """Those of a subject's scans that hold what others of them do, with the reason."""
-    repeats = {}
+    repeats: dict[Scan, str] = {}
+    if len({scan.used.tobytes() for scan, who in own if scan.used is not None and not who.run}) > 1:
+        return repeats  # several conditions, of which the user must choose one
     runs: dict[tuple[str, ...], list[Scan]] = defaultdict(list)
     for scan, identity in own:
         if same := next(
@@ -79,11 +82,19 @@ def _repeats(own: list[Named], matrices: bool) -> dict[Scan, str]:
         return repeats
     for run, [whole] in runs.items():  # XCP-D writes a session's runs one by one, and joined as well
         parts = [part for other, [part] in runs.items() if _is_part(other, run) and part not in repeats]
-        if len(parts) > 1 and matrices and whole not in repeats:  # the whole is the better estimate
+        if len(parts) == 1 and _same_signal(whole, parts[0]):
+            repeats[whole] = SAME_SCAN + parts[0].path
+        elif len(parts) > 1 and matrices and whole not in repeats:  # the whole is the better estimate
             repeats |= dict.fromkeys(parts, f"a run of {whole.path}")
         elif len(parts) > 1 and not matrices and sum(len(part.values) for part in parts) == len(whole.values):
             repeats[whole] = "joins runs that were read one by one"
     return repeats
+
+
+def _same_signal(a: Scan, b: Scan) -> bool:
+    """Whether two scans differ only in each column's baseline and scale."""
+    x, y = (standardised(np.nan_to_num(scan.values)) for scan in (a, b))
+    return x.shape == y.shape and np.allclose(x, y, atol=0.01)
 
 
 def _is_part(run: tuple[str, ...], whole: tuple[str, ...]) -> bool:

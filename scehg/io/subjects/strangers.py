@@ -14,7 +14,7 @@ from ..scans.together import not_matrices
 from .found import Found
 from .names import identify, template
 
-_MOTION_WIDTHS = (3, 6, 12, 18, 24, 36)  # the parameters, with their derivatives and squares
+MOTION_WIDTHS = (3, 6, 12, 18, 24, 36)  # the parameters, with their derivatives and squares
 
 
 def skip_other_rows(found: Found) -> None:
@@ -73,7 +73,7 @@ def skip_strangers(found: Found) -> None:
         beside_a_scan = not subjects.isdisjoint([*parts[:-1], *phrases])
         if path in misfits and (beside_a_scan or counts[name] > 1):
             rows, columns = misfits[path]  # another atlas would have the scans' length
-            return beside_a_scan and (rows not in lengths or columns in _MOTION_WIDTHS)
+            return beside_a_scan and (rows not in lengths or columns in MOTION_WIDTHS)
         odd_shape = path in misfits and lengths.isdisjoint(misfits[path]) and len(templates) < len(files)
         alone = counts[name] == 1 and (suffix(path) not in suffixes or odd_shape)
         return beside_a_scan or alone or (patterned and "#" not in name)

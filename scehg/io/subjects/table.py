@@ -38,6 +38,8 @@ class ScanTable:
 
     rows: list[Row]
     source: Table | None = None
+    passed_over: list[int] = field(default_factory=list)  # lines that name a file, but look like comments
+    widths: dict[str, int] = field(default_factory=dict)  # of the kinds of file that were skipped by name
 
     @property
     def used(self) -> list[Row]:

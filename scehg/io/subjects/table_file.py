@@ -44,6 +44,13 @@ def given_table(inputs: Paths | pd.DataFrame) -> Table | None:
     if not is_scan_table(path, data := next((source.read() for source in fetch([path])), b"")):
         return None
     table, *others = filter(_has_header, read_tables(path, data, _delimiter(data)))
+    if fused := [
+        cell for cell in next(filter(_heads, table.rows)) if {*_parts([cell])} - {cell} & {*COLUMNS}
+    ]:
+        raise InputError(
+            f"{path} has several headings in one column: {fused[0]!r}. Its lines were not split. "
+            "Split them in a spreadsheet (Text to Columns), and save the table again."
+        )
     if others:
         raise InputError(f"{path} has several sheets with the columns path and subject. Keep one.")
     return table
@@ -58,6 +65,7 @@ def read_scan_table(table: Table, folder: Path, word: str) -> ScanTable:
     ]
     if others := sorted({*parts.lines} - {parts.lines[index] for index in kept}):
         table.remarks.append(f"Lines that name no scan ({listing(others)}) were passed over")
+    passed_over = _passed_over(parts, header, f"{table.path}, {word}")
     lines = [parts.lines[index] for index in kept]
     columns = by_heading(table, Parts(header, [parts.rows[index] for index in kept], lines))
     if not header[0] and all(
@@ -76,7 +84,7 @@ def read_scan_table(table: Table, folder: Path, word: str) -> ScanTable:
             raise row.fault(f"{row.path} {row.entry}".strip() + f" is given twice; see {first.place}.")
     if not rows:
         raise InputError(f"{table.path} has no row below its header.")
-    return ScanTable(rows, table)
+    return ScanTable(rows, table, passed_over)
 
 
 def table_text(frame: pd.DataFrame, path: Path) -> str:
@@ -91,6 +99,17 @@ def table_text(frame: pd.DataFrame, path: Path) -> str:
     return to_csv(
         frame.assign(path=frame["path"].map(relative)), "\t" if suffix(path.name) == ".tsv" else ","
     )
+
+
+def _passed_over(parts: Parts, header: list[str], where: str) -> list[int]:
+    """The comments that may be rows, since a subject or a remark can start with a comment's mark."""
+    column, lines = header.index("path"), []
+    for row, line in zip(parts.rows, parts.lines, strict=True):
+        if _is_header(row) and not all(map(_same_heading, _headings(row), header)):
+            raise InputError(f"{where} {line}: a second header has other columns than the first.")
+        if 0 < column < len(row) and is_comment(row) and suffix(row[column]) in FORMATS:
+            lines.append(line)
+    return lines
 
 
 def _is_scan(cells: dict[str, str], row: list[str]) -> bool:
@@ -122,12 +141,25 @@ def _headings(row: list[str]) -> list[str]:
     return [cell.strip("#% ") if cell.strip("#% ").casefold() in COLUMNS else cell for cell in row]
 
 
+def _same_heading(one: str, other: str) -> bool:
+    return one.casefold() == other.casefold()
+
+
 def _is_header(row: list[str]) -> bool:
     return {"path", "subject"} <= set(map(str.casefold, _headings(row)))
 
 
 def _has_header(table: Table) -> bool:
-    return any(map(_is_header, table.rows[:TOP]))
+    return any(map(_heads, table.rows[:TOP]))
+
+
+def _heads(row: list[str]) -> bool:
+    """Whether a row is the header, even if its cells were not split."""
+    return _is_header(_parts(row))
+
+
+def _parts(row: list[str]) -> list[str]:
+    return [part.strip('" ') for cell in row for part in re.split("[,;\t|]", cell)]
 
 
 def _delimiter(data: bytes) -> str:

@@ -1,0 +1,139 @@
+"""The checks on what was read, and files that were once misread in silence."""
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from io_helpers import matrices, scans, warnings_of
+from nilearn.connectome import ConnectivityMeasure
+
+from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, ScehgWarning, load_cohort
+
+NAMES = list("ABCDEF")
+SERIES = "_task-rest{}_space-MNI_atlas-Tian_timeseries.tsv"
+
+
+def equal_scans(count=8, regions=6):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(count, 60, regions)) + rng.normal(size=(count, 60, 1))
+
+
+@pytest.mark.parametrize(
+    ("subjects", "finding"),
+    [
+        (["1.1", "1.2", "1.3", "1.4", "1.10"], ""),
+        (list("vwxyz"), ""),
+        (["1.2", "1.1", "1.3", "1.4", "1.10"], "1.1.txt is given to 1.2 but names 1.1"),
+        (["1.1", "1.2", "1.3", "1.4", "1.1"], "1.10.txt (of 1.1)"),
+        (["2.02301E+11", *"wxyz"], "spreadsheet"),
+    ],
+)
+def test_identity(save, subjects, finding):
+    paths = [save(f"1.{n}.txt", x) for n, x in zip([1, 2, 3, 4, 10], scans(5), strict=True)]
+    cohort, said = warnings_of(pd.DataFrame({"path": paths, "subject": subjects}))
+    assert set(cohort.subjects) == set(subjects) and finding in said and bool(said) == bool(finding)
+    assert finding in " ".join(cohort.notes)
+
+
+def test_scans_that_are_named_like_confounds(save, tmp_path):
+    for number, (x, narrow) in enumerate(zip(scans(5, 10), scans(5), strict=True)):
+        save(f"{number}_confounds.csv", x)
+        save(f"{number}_head.csv", narrow)
+    assert "have 10 columns where the scans have 6" in warnings_of(tmp_path)[1]
+    cohort, said = warnings_of(tmp_path, pattern="*_confounds.csv")
+    assert (len(cohort), len(cohort.regions), said) == (5, 10, "")
+
+
+def test_bands_are_not_subjects(tmp_path):
+    for number, stack in enumerate(matrices(15).reshape(5, 3, 6, 6)):
+        np.save(tmp_path / f"s{number}.npy", stack)
+    with pytest.raises(InputError, match="Each of 5 files"):
+        load_cohort(tmp_path, matrices=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [('"path,subject"\n"a.txt,a"\n', "one column"), ("path,subject\na.txt,a\nsubject,path\n", "line 3")],
+)
+def test_a_garbled_table_stops(save, text, error):
+    save("a.txt", scans(1)[0])
+    with pytest.raises(InputError, match=error):
+        load_cohort(save("scans.csv", text))
+
+
+@pytest.mark.parametrize("estimator", [SCEHG, RefinedSCEHG])
+def test_arrays_in_python_are_checked(estimator):
+    series = equal_scans()
+    series[3, 30:, 2], series[:, :, 5] = 0, np.arange(60) % 30
+    with pytest.warns(ScehgWarning) as caught:
+        estimator().fit(list(series))
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "subject 3 (region 2)." in said and "Region 5 does not go up and down" in said
+
+
+def test_a_region_that_shrinkage_left_empty(tmp_path):
+    series = equal_scans()
+    series[0, :, 4] = 0
+    np.save(tmp_path / "fc.npy", ConnectivityMeasure(kind="correlation").fit_transform(list(series)))
+    assert warnings_of(tmp_path, matrices=True, drop_dead_regions=True)[0].regions == list("01235")
+
+
+def test_matrices_after_another_analysis():
+    series = list(equal_scans(regions=10))
+    with pytest.raises(InputError, match="tangent"):
+        Cohort.from_matrices(ConnectivityMeasure(kind="tangent", vectorize=True).fit_transform(series))
+    with pytest.warns(ScehgWarning, match="exactly 0"):
+        Cohort.from_matrices(matrices(8).clip(0))
+    vectors = ConnectivityMeasure(kind="correlation", vectorize=True).fit_transform(series)
+    expected = ConnectivityMeasure(kind="correlation").fit_transform(series)
+    np.testing.assert_allclose(Cohort.from_matrices(np.arctanh(vectors)).matrices, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_no_region_gets_the_backgrounds_name(save, tmp_path, first):
+    for number, x in enumerate(scans(4)):
+        save(f"scans/s{number}.txt", x, header=" ".join(f"V{first + k}" for k in range(6)))
+    atlas = save("labels.txt", "\n".join(["Background", *NAMES]))
+    assert load_cohort(tmp_path / "scans", atlas=atlas).region_names == NAMES
+
+
+def test_xcpd_lone_runs_and_censored_series(save, tmp_path):
+    for number, x in enumerate(equal_scans(4)):
+        save(f"a/sub-A+{number}{SERIES.format('_run-1')}", 5 * x + 100)
+        save(f"a/sub-A+{number}{SERIES.format('')}", x)
+        save(f"b/sub-{number}{SERIES.format('')}", np.delete(x, [20, 21], axis=0))
+        save(f"b/sub-{number}_task-rest_outliers.tsv", "fd\n" + "0\n" * 20 + "1\n1\n" + "0\n" * 38)
+    lone, censored = load_cohort(tmp_path / "a"), load_cohort(tmp_path / "b")
+    assert (lone.subjects[0], lone.n_times, censored.breaks[0]) == ("sub-A+0", [60] * 4, [20])
+    save("b/sub-0_task-rest_outliers.tsv", "/annex/objects/x.tsv\n")
+    assert "not fetched" in warnings_of(tmp_path / "b")[1]
+
+
+def test_hdf5_with_a_user_block_a_cycle_and_dimension_scales(tmp_path):
+    series = equal_scans(4)
+    with h5py.File(tmp_path / "cohort.nc", "w", userblock_size=4096) as file:
+        for number, x in enumerate(series):
+            group, step = file.create_group(f"sub-{number}"), -1 if number == 2 else 1
+            group["timeseries"], group["area"] = x[:, ::step], np.array(NAMES[::step], "S")
+            group["study"] = file["/"]
+            group["area"].make_scale("area")
+            group["timeseries"].dims[1].attach_scale(group["area"])
+    np.testing.assert_array_equal(load_cohort(tmp_path / "cohort.nc").series, series)
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_a_stack_of_series(tmp_path, axis):
+    np.savez(tmp_path / "all.npz", x=np.moveaxis(equal_scans(), 0, axis), subjects=list("stuvwxyz"))
+    cohort, said = warnings_of(tmp_path)
+    np.testing.assert_array_equal(cohort.series, equal_scans())
+    assert (cohort.subjects, said) == (list("stuvwxyz"), "")
+
+
+def test_a_wide_table(tmp_path):
+    rows, columns = np.triu_indices(6, 1)
+    headings = [f"{NAMES[a]}-{NAMES[b]}" for a, b in zip(rows, columns, strict=True)]
+    known = pd.DataFrame({"ID": list("wxyz"), "sex": list("ffmm"), "age": [20.5, 31, 42, 53]})
+    known.join(pd.DataFrame(matrices(4)[:, rows, columns], columns=headings)).to_csv(tmp_path / "fc.csv")
+    cohort = warnings_of(tmp_path, matrices=True, matrix_kind="correlation")[0]
+    np.testing.assert_allclose(cohort.matrices, matrices(4))
+    assert cohort.regions == NAMES and cohort.phenotypes.to_dict() == known.set_index("ID").to_dict()
