@@ -119,13 +119,13 @@ def _empty_mixture(correlations: list[Floats]) -> Floats | None:
     """Return the weights of a mixture of the regions that has no signal in most subjects, if there is one.
 
     A band-pass filter can leave a subject's matrix singular too, but along other mixtures in each subject. So
-    the cohort's weakest mixture must lie far nearer to a subject's empty ones than chance would put it.
+    the weakest mixture of half of the subjects must lie far nearer to the others' empty ones than by chance.
     """
-    if len(correlations) < 4:  # the mean of so few filtered scans can be singular as well
+    if len(correlations) < 2:
         return None
-    weakest, found = np.linalg.eigh(sum(correlations) / len(correlations))[1][:, 0], []
-    for matrix in correlations:
+    weakest, found = [np.linalg.eigh(sum(correlations[half::2]))[1][:, 0] for half in (1, 0)], []
+    for index, matrix in enumerate(correlations):
         variances, mixtures = np.linalg.eigh(matrix)
         has_signal = variances > SINGULAR
-        found.append(np.sum((weakest @ mixtures[:, has_signal]) ** 2) < NEAR * has_signal.mean())
-    return weakest if 2 * sum(found) > len(found) else None
+        found.append(np.sum((weakest[index % 2] @ mixtures[:, has_signal]) ** 2) < NEAR * has_signal.mean())
+    return weakest[0] if 2 * sum(found) > len(found) else None

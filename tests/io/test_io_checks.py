@@ -4,10 +4,11 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from io_helpers import matrices, scans, warnings_of
+from io_helpers import cell, matrices, scans, warnings_of
 from nilearn.connectome import ConnectivityMeasure
 
 from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, ScehgWarning, load_cohort
+from scehg.checks import of_values
 
 NAMES = list("ABCDEF")
 SERIES = "_task-rest{}_space-MNI_atlas-Tian_timeseries.tsv"
@@ -137,3 +138,49 @@ def test_a_wide_table(tmp_path):
     cohort = warnings_of(tmp_path, matrices=True, matrix_kind="correlation")[0]
     np.testing.assert_allclose(cohort.matrices, matrices(4))
     assert cohort.regions == NAMES and cohort.phenotypes.to_dict() == known.set_index("ID").to_dict()
+
+
+def test_averaged_runs_add_their_lengths(save, tmp_path):
+    for index, matrix in enumerate(matrices(9)):
+        save(f"fc/sub-{index // 2}_run-{index % 2}_relmat.tsv", matrix)
+    cohort = warnings_of(tmp_path, matrices=True, n_times=50, pattern=r"fc\*.tsv")[0]
+    assert cohort.n_times == [100, 100, 100, 100, 50]
+
+
+def test_a_name_can_tell_of_partial_correlations_but_the_user_outranks_it(save, tmp_path):
+    for index, matrix in enumerate(matrices(4)):
+        save(f"s{index}_partial_correlation.txt", matrix)
+    with pytest.raises(InputError, match="named as partial correlations"):
+        load_cohort(tmp_path, matrices=True)
+    assert len(load_cohort(tmp_path, matrices=True, matrix_kind="correlation")) == 4
+
+
+def test_conn_conditions_are_neither_pooled_nor_copies(save, tmp_path):
+    for number, x in enumerate(equal_scans(2), 1):
+        shared = {"data": cell([column[:, None] for column in x.T]), "names": ["CSF", *NAMES[1:]]}
+        save(f"ROI_Subject00{number}_Condition000.mat", shared)
+        for condition in 1, 2:
+            weights = cell([1.0 * (np.arange(60) // 30 + 1 == condition)] * 2)
+            save(f"ROI_Subject00{number}_Condition00{condition}.mat", shared | {"conditionweights": weights})
+    with pytest.raises(InputError, match="two kinds of scan"):
+        load_cohort(tmp_path)
+    table = pd.DataFrame({"path": sorted(tmp_path.glob("*[12].mat")), "subject": list("abcd")})
+    assert load_cohort(table).n_times == [30] * 4
+
+
+def test_columns_that_are_named_like_no_region(save, tmp_path):
+    for number, x in enumerate(scans(4)):
+        save(f"s{number}.txt", x, header="Mean_1 Sigma_1 Mean_2 Sigma_2 Mean_3 CSF")
+    assert "Sigma_1, Sigma_2, CSF" in warnings_of(tmp_path)[1]
+    assert warnings_of(tmp_path, regions="Mean_*")[1] == ""
+
+
+def test_a_subject_that_looks_like_a_comment(save):
+    for name, x in zip("ab", scans(2), strict=True):
+        save(f"{name}.txt", x)
+    assert "Line 2 of" in warnings_of(save("scans.csv", "subject,path\n#1,a.txt\nP2,b.txt\n"))[1]
+
+
+def test_few_filtered_scans_are_not_called_dependent(adhd200):
+    cohort = load_cohort(adhd200, pattern="KKI/*/*", drop_incomplete=True)
+    assert [of_values(cohort[start : start + 4]) for start in range(0, 20, 4)] == [[]] * 5

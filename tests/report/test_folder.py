@@ -103,3 +103,10 @@ def test_files_are_made_with_the_folders_ordinary_permissions(tmp_path, monkeypa
     monkeypatch.setattr(Path, "replace", watched)
     replace_files(tmp_path / "out", NEW)
     assert modes == {(tmp_path / "plain").stat().st_mode}
+
+
+def test_what_a_killed_run_left_is_removed(tmp_path):
+    for name in ".scehg-0123456789ab", ".scehg-notes":
+        (tmp_path / name).mkdir()
+    replace_files(tmp_path, {"labels.csv": b"new"})
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".scehg-notes", "labels.csv"]
