@@ -130,10 +130,16 @@ def _leading_columns(header: list[str], rows: list[list[str]]) -> int:
     n_regions = (1 + isqrt(1 + 8 * (len(header) - least))) // 2
     lead = len(header) - n_regions * (n_regions - 1) // 2
     # Text among the edges, or a lost edge, must stay an error: edges' headings have one form.
-    forms = {re.sub(r"[^\W_]+", "", name) + str(bool(re.search(r"\d", name))) for name in header[lead:]}
-    last = re.sub(r"[^\W_]+", "", header[lead - 1]) + str(bool(re.search(r"\d", header[lead - 1])))
-    is_apart = last not in forms or (lead == least and not any(map(is_number, columns[lead - 1])))
+    forms = set(map(_form, header[lead:]))
+    is_apart = _form(header[lead - 1]) not in forms or (
+        lead == least and not any(map(is_number, columns[lead - 1]))
+    )
     return lead if n_regions > 2 and is_apart and any(map(ID_COLUMN.fullmatch, header[:lead])) else 0
+
+
+def _form(heading: str) -> tuple[str, bool]:
+    """A heading's punctuation, and whether it has a digit."""
+    return re.sub(r"[^\W_]+", "", heading), bool(re.search(r"\d", heading))
 
 
 def _wide(table: Table, header: list[str], rows: list[list[str]], lead: int) -> list[Scan]:

@@ -1,5 +1,6 @@
 """Read every file that may hold a scan."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -31,7 +32,7 @@ class Found:
     )  # stop the run, unless the subject is left out
     doubtful: list[str] = field(default_factory=list)  # skipped, but perhaps a subject's scan gone wrong
     named: set[str] = field(default_factory=set)  # by the user
-    guessed: dict[str, list[str]] = field(default_factory=dict)  # skipped by name, under their template
+    guessed: Counter[str] = field(default_factory=Counter)  # how many of each template were skipped by name
     widths: dict[str, int] = field(default_factory=dict)  # of one of each such kind that reads as a scan
 
     def skip(self, path: str, reason: str, doubtful: bool) -> None:
@@ -56,8 +57,8 @@ def find_files(
             tables.get(Path(path).absolute()) or source.unread or reason_to_skip(path, pattern, unfiltered)
         )
         if not reason and guess and (reason := other_content(stem(path))):
-            found.guessed.setdefault(template(path), []).append(path)
-            if len(found.guessed[template(path)]) == MIN_SUBJECTS and not matrices:
+            found.guessed[kind := template(path)] += 1
+            if found.guessed[kind] == MIN_SUBJECTS and not matrices:
                 with suppress(InputError):
                     scans = file_contents(path, source.read(), shelf.request)
                     found.widths[path] = max(s.values.shape[1] for s in scans if isinstance(s, Scan))
@@ -70,7 +71,7 @@ def find_files(
         elif path not in shelf.contents:
             found.skip(path, reason, doubtful=False)
     is_picked = pattern or not any(path.is_dir() or path.name.lower().endswith(ARCHIVES) for path in paths)
-    if is_picked and not shelf.contents and any(len(own) > 1 for own in found.guessed.values()):
+    if is_picked and not shelf.contents and any(count > 1 for count in found.guessed.values()):
         return find_files(paths, pattern, shelf, tables, guess=False)
     for path, contents in shelf.contents.items():
         if isinstance(contents, NotAScan) and not (contents.doubtful and path in found.named):
