@@ -1,12 +1,14 @@
 # Every target sets itself up: in .venv, or in an active conda environment made from environment.yml.
-ifeq ($(notdir $(CONDA_PREFIX)),scehg)
+ifeq ($(shell basename "$(CONDA_PREFIX)"),scehg)
 ENV := $(CONDA_PREFIX)
 else
 ENV := .venv
 endif
 PYTHON ?= python3
-RUN := $(ENV)/bin/python -m
-INSTALLED := $(ENV)/.scehg-installed
+RUN := "$(ENV)/bin/python" -m
+SUPPORTED := -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+# make splits a target's name at its spaces, unless they are escaped.
+INSTALLED := $(subst $() ,\ ,$(ENV))/.scehg-installed
 
 # option turns a variable that is set into a flag: $(call option,--reps,$(REPS))
 option = $(if $(2),$(1) "$(2)")
@@ -24,7 +26,7 @@ test: $(INSTALLED) ## ruff, mypy, import-linter and pytest [ADHD200=path ABIDE=p
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(ENV)/bin/lint-imports --no-cache
+	"$(ENV)/bin/lint-imports" --no-cache
 	$(RUN) pytest -q -n auto --dist loadfile
 
 check-install: $(INSTALLED) ## install the last commit from its git URL, outside the checkout, and run the demo
@@ -64,6 +66,8 @@ benchmark: $(INSTALLED) ## time and memory beside peers [ADHD200=folder]
 	$(RUN) experiments.benchmarks $(DATA)
 
 $(INSTALLED): pyproject.toml requirements.lock
-	test -x $(ENV)/bin/python || $(PYTHON) -m venv $(ENV)
+	@"$(ENV)/bin/python" $(SUPPORTED) || "$(PYTHON)" $(SUPPORTED) || { \
+	echo "scehg needs Python 3.11 or later, which $(PYTHON) is not. Name one: make install PYTHON=python3.12"; false; }
+	@"$(ENV)/bin/python" $(SUPPORTED) || "$(PYTHON)" -m venv --clear .venv
 	$(RUN) pip install -q -c requirements.lock -e ".[dask,notebooks,test]"
-	touch $@
+	touch "$@"

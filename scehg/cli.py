@@ -219,7 +219,9 @@ def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
     model: Any
     power = None
     with scehg.use_scheduler(options.scheduler):
-        cohort = read_cohort(options.inputs, options.phenotypes, options.adjust, reading)
+        cohort = read_cohort(
+            options.inputs, options.phenotypes, options.adjust, reading, bool(options.groups)
+        )
         _say("\n".join(cohort.notes))
         kinds = chosen_kinds(cohort, options.categories, options.numbers)
         if options.method == "scehg":
@@ -250,7 +252,7 @@ def _predict(options: argparse.Namespace, doubts: list[str]) -> None:
     check_destination(options.out, options.force)
     with scehg.use_scheduler(options.scheduler):
         cohort, confounds, reading = read_as_fitted(
-            model, options.inputs, options.phenotypes, _given(options)
+            model, options.inputs, options.phenotypes, _given(options), bool(options.groups)
         )
         _say("\n".join(cohort.notes))
         settings = {"result": options.result, **_settings(options, reading)}

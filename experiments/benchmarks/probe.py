@@ -28,7 +28,7 @@ def fit(estimator: str, cohorts: str, n_jobs: str) -> dict[str, Any]:
         for series in pickle.load(file):
             times.append(MEASURE["timed"](partial(model.fit, series))[0])
             counts.append(model.n_clusters_)
-    return {"seconds": sum(times) / len(times), "clusters": counts, "gigabytes": MEASURE["peak_gigabytes"]()}
+    return _measured(sum(times) / len(times), f"K = {', '.join(map(str, sorted(set(counts))))}")
 
 
 def first_fit(estimator: str) -> dict[str, Any]:
@@ -37,7 +37,17 @@ def first_fit(estimator: str) -> dict[str, Any]:
         os.environ["NUMBA_CACHE_DIR"] = empty  # numba is not imported yet
         model, series = getattr(scehg, estimator)(), scehg.simulate_cohort(random_state=0).series
         seconds = MEASURE["timed"](partial(model.fit, series), 0)[0]
-    return {"seconds": seconds, "clusters": [model.n_clusters_], "gigabytes": MEASURE["peak_gigabytes"]()}
+    return _measured(seconds, f"K = {model.n_clusters_}")
+
+
+def load(folder: str) -> dict[str, Any]:
+    """The time to read a folder of scans, with every check."""
+    seconds, cohort = MEASURE["timed"](partial(scehg.load_cohort, folder, drop_incomplete=True))
+    return _measured(seconds, f"{len(cohort.subjects)} subjects")
+
+
+def _measured(seconds: float, found: str) -> dict[str, Any]:
+    return {"seconds": seconds, "found": found, "gigabytes": MEASURE["peak_gigabytes"]()}
 
 
 if __name__ == "__main__":

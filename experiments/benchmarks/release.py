@@ -13,6 +13,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from experiments.benchmarks.measure import Row
 from experiments.harness.datasets import read_adhd200
 from experiments.harness.paths import ROOT
@@ -53,6 +55,7 @@ def run(adhd200: Path | None) -> Iterator[Row]:
         for estimator in ESTIMATORS:
             work = f"{estimator}'s first fit, which compiles"
             yield _row(work, *_best(versions, "first_fit", estimator))
+        yield from _reading(versions, folder / "scans", adhd200)
 
 
 def _extract(tree: Path) -> bool:
@@ -85,6 +88,21 @@ def _fits(versions: Sequence[Version], file: Path, adhd200: Path | None) -> Iter
     yield compare("RefinedSCEHG, 1,000 subjects x 200 regions", "RefinedSCEHG", -1, _thousand)
 
 
+def _reading(versions: Sequence[Version], folder: Path, adhd200: Path | None) -> Iterator[Row]:
+    """Two sizes of one kind of folder show whether reading takes a time in proportion to the scans."""
+    folder.mkdir()
+    rng, written = np.random.default_rng(0), 0
+    mixing = np.eye(100) + 0.05 * rng.normal(size=(100, 100))
+    for count in 500, 5000:
+        for number in range(written, written := count):
+            np.savetxt(folder / f"sub-{number:04}.tsv", rng.normal(size=(150, 100)) @ mixing, "%.5f", "\t")
+        yield _row(f"Reading {count:,} text files x 100 regions", *_best(versions, "load", folder))
+    if adhd200 is None:
+        yield Row("Reading ADHD-200", outcome="skipped: needs ADHD200")
+    else:
+        yield _row("Reading ADHD-200", *_best(versions, "load", adhd200))
+
+
 def _best(versions: Sequence[Version], *arguments: object) -> list[dict[str, Any]]:
     """Each version's least time and memory."""
     rounds = [[version.probe(*arguments) for version in versions] for _ in range(ROUNDS)]
@@ -92,9 +110,8 @@ def _best(versions: Sequence[Version], *arguments: object) -> list[dict[str, Any
 
 
 def _row(work: str, ours: dict[str, Any], theirs: dict[str, Any]) -> Row:
-    found = [", ".join(map(str, sorted(set(result["clusters"])))) for result in (ours, theirs)]
     times = work, ours["seconds"], PEER, theirs["seconds"]
-    return Row(*times, ours["gigabytes"], "K = {} ({} before)".format(*found), theirs["gigabytes"])
+    return Row(*times, ours["gigabytes"], f"{ours['found']} ({theirs['found']} before)", theirs["gigabytes"])
 
 
 def _scenarios() -> list[Sequence[Floats]]:

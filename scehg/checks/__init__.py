@@ -1,8 +1,8 @@
 """Six checks on what was read. Each returns its findings: sentences that say what is wrong and what to do.
 
 A guess from a file's name needs a new pattern for every pipeline. A check looks at the result, so it also
-holds for pipelines that we have never seen. `files` asks whether the right data reached the right subject,
-and `values` whether those data are brain signals.
+holds for pipelines that we have never seen. `files`, `positions` and `likeness` ask whether the right
+data reached the right subject, and `values` whether those data are brain signals.
 """
 
 import warnings
@@ -10,10 +10,7 @@ from typing import Any
 
 from ..core.errors import ScehgWarning
 from ..core.validation import Checked
-from .files import Claim, accounting, identity, names
-from .values import coverage, matrices, signals
-
-__all__ = ["Claim", "accounting", "identity", "matrices", "names", "of_values", "warn_of_values"]
+from .values import coverage, signals
 
 
 def of_values(cohort: Any) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..core.errors import InputError, listing
+from ..core.errors import Doubt, listing
 from ..core.formats import leaf
 from ..core.identifiers import Register, without_zeros
 from ..core.regions import BACKGROUND
@@ -67,6 +67,29 @@ def identity(claims: Sequence[Claim]) -> list[str]:
     return findings
 
 
+def drafted_names(subjects: Sequence[str]) -> list[str]:
+    """Do the subjects that we took from the files' names look like people?
+
+    Names can tell what connectivity cannot: two atlases of one scan, or a mean among the subjects.
+    """
+    parts = [
+        match.groups() for name in subjects if (match := re.fullmatch(r"(.*?\d[^\W_]*)[-_. ](\D.*)", name))
+    ]
+    people, kinds = {part[0] for part in parts}, sorted({part[1] for part in parts})
+    if 1 < len(kinds) < len(people) <= 0.6 * len(subjects) and len(parts) == len(subjects):
+        return [
+            f"The names of the {len(subjects)} subjects look like {len(people)} people with several files "
+            f"each ({listing(kinds)}). If so, choose one kind with a pattern (--pattern)."
+        ]
+    unnumbered = [name for name in subjects if not re.search(r"\d", name)]
+    if 0 < 4 * len(unnumbered) < len(subjects):
+        return [
+            f"Unlike the other subjects, {listing(unnumbered)} has no number. If that is a mean or a "
+            "template, leave it out with exclude (--exclude)."
+        ]
+    return []
+
+
 def accounting(
     n_regions: int, skipped: Mapping[str, int], stacks: Mapping[str, int], passed_over: Sequence[int]
 ) -> list[str]:
@@ -94,18 +117,25 @@ def accounting(
             "table."
         )
         if len(stacks) > count:  # a study has more people than bands, but seldom more sites than people
-            raise InputError(finding)
+            raise Doubt(finding)
         findings.append(finding)
     return findings
 
 
-def names(regions: Sequence[str]) -> list[str]:
+def names(regions: Sequence[str], atlases: Sequence[str], chosen: bool) -> list[str]:
     """Is each region named as a region?
 
     Tools write tissues and statistics beside the regions' means. And an atlas that lists its background
-    first can give every region its neighbour's name.
+    first can give every region its neighbour's name. `atlases` has the atlas of each region for which the
+    files say it. A name gives no cause for doubt if the user has `chosen` the regions.
     """
-    findings = []
+    findings, regions = [], [] if chosen else regions
+    counts = Counter(atlases).most_common()
+    if len(large := [f"{name} ({count})" for name, count in counts if count > 1]) > 1:
+        findings.append(
+            f"The regions are of several atlases, which may overlap: {listing(large)}. "
+            f"Choose one with regions (--regions '{counts[0][0]}.*')."
+        )
     if odd := list(filter(_NO_REGION.fullmatch, regions)):
         findings.append(
             f"Column {listing(odd)} was read as a region, but is named like a tissue, a statistic or a "

@@ -42,7 +42,7 @@ def signals(cohort: Any) -> list[str]:
     sample = range(0, len(cohort.subjects), 1 + (len(cohort.subjects) - 1) // N_EXAMINED)
     findings, n_regions = [], len(cohort.regions)
     if cohort.series:
-        one_way = np.mean([_goes_one_way(cohort.series[index]) for index in sample], axis=0) > 0.5
+        one_way = np.mean([goes_one_way(cohort.series[index]) for index in sample], axis=0) > 0.5
         if counters := [cohort.regions[region] for region in np.flatnonzero(one_way)]:
             findings.append(
                 f"Region {listing(counters)} does not go up and down as a signal does. It is probably a "
@@ -101,10 +101,10 @@ def _has_a_plateau(repeats: np.ndarray) -> bool:
     return bool(2 * lengths[lengths >= MIN_TIMES].sum() > repeats.sum())
 
 
-def _goes_one_way(series: Floats) -> np.ndarray:
+def goes_one_way(series: Floats) -> np.ndarray:
     """Which columns hardly ever fall, or hardly ever rise. A counter falls only when it starts again."""
-    rises, falls = (series[1:] > series[:-1]).mean(axis=0), (series[1:] < series[:-1]).mean(axis=0)
-    return np.minimum(rises, falls) < 0.05
+    rises, falls = (series[1:] > series[:-1]).sum(axis=0), (series[1:] < series[:-1]).sum(axis=0)
+    return np.minimum(rises, falls) <= len(series) / 10
 
 
 def _correlations(cohort: Any, index: int) -> Floats:

@@ -7,6 +7,10 @@ class InputError(ValueError):
     """Data or settings that cannot be used. The message names the file or subject, and the cause."""
 
 
+class Doubt(InputError):
+    """It is not certain which data are whose. A scan table can say."""
+
+
 class ScehgWarning(UserWarning):
     """A result that was computed but deserves doubt."""
 

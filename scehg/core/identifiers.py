@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import takewhile
 from math import isfinite
 
@@ -110,3 +110,13 @@ def _cores(names: list[str]) -> list[list[str]]:
     start, end = shared_length(distinct), shared_length([own[::-1] for own in distinct])
     cuts = [(a, b) for a in {0, *range(start, 0, -2)[:3]} for b in {0, *range(end, 0, -2)[:3]}]
     return [sorted({bare_name("".join(own[a : len(own) - b])) for a, b in cuts} - {""}) for own in words]
+
+
+def last_number(name: str) -> int:
+    """The last number in a name, or -1."""
+    return int(numbers[-1]) if (numbers := re.findall("[0-9]{1,18}", name)) else -1
+
+
+def are_counted(numbers: Collection[int]) -> bool:
+    """Whether these are 0, 1, 2 and so on, or 1, 2, 3, as places are."""
+    return len(set(numbers)) == len(numbers) == max(numbers) - min(numbers) + 1 and min(numbers) in (0, 1)

@@ -1,6 +1,7 @@
 """Read the cohort of a command, a first or a second, with the confounds that it names."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from pathlib import PurePath
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..checks.likeness import TOO_ALIKE
 from ..core.errors import InputError, listing
 from ..core.regions import are_positions, warn_of_positions
 from ..covariates import check_kinds, match_columns, spelling
@@ -29,13 +31,23 @@ STORED_OPTIONS: dict[str, Any] = {
 }
 
 
-def read_cohort(inputs: Any, phenotypes: Any, adjust: Sequence[str], reading: Mapping[str, Any]) -> Cohort:
-    """`load_cohort`, where `drop_incomplete` also leaves out those who lack a column of `adjust`."""
+def read_cohort(
+    inputs: Any, phenotypes: Any, adjust: Sequence[str], reading: Mapping[str, Any], grouped: bool
+) -> Cohort:
+    """`load_cohort`, where `drop_incomplete` also leaves out those who lack a column of `adjust`.
+
+    Scans that are `grouped` by person or family are known to be alike, so that is no finding.
+    """
     columns = [name for name in match_columns(adjust, DERIVED) if name not in DERIVED]
     if columns and not phenotypes and not given_table(inputs):
         raise InputError(f"Adjusting for {listing(columns)} needs a table: give it with --phenotypes.")
     complete = columns if reading["drop_incomplete"] else []
-    return load_cohort(inputs, phenotypes=phenotypes, complete=complete, **reading)
+    with warnings.catch_warnings():
+        if grouped:
+            warnings.filterwarnings("ignore", TOO_ALIKE)
+        cohort = load_cohort(inputs, phenotypes=phenotypes, complete=complete, **reading)
+    cohort.notes = [note for note in cohort.notes if not (grouped and note.startswith(TOO_ALIKE))]
+    return cohort
 
 
 def confound_table(cohort: Cohort, adjust: Sequence[str], option: str = "--adjust") -> pd.DataFrame | None:
@@ -84,7 +96,7 @@ def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, An
 
 
 def read_as_fitted(
-    model: "Subtypes", inputs: Any, phenotypes: Any, given: Mapping[str, Any]
+    model: "Subtypes", inputs: Any, phenotypes: Any, given: Mapping[str, Any], grouped: bool
 ) -> tuple[Cohort, pd.DataFrame | None, dict[str, Any]]:
     """Read new subjects with the fit's options, but for those `given`. Returns confounds and options too."""
     reading = {"matrices": model.from_matrices, **model.reading, **given, "drop_incomplete": True}
@@ -93,7 +105,7 @@ def read_as_fitted(
     void = ["pattern"] * bool(given_table(inputs)) + ["matrix_kind", "z_scale"] * (not reading["matrices"])
     void += ["z_scale"] * ("matrix_kind" in given) + ["matrix_kind"] * ("z_scale" in given)
     reading |= {name: None for name in void if name not in given}
-    cohort = read_cohort(inputs, phenotypes, model.coder.names, reading)
+    cohort = read_cohort(inputs, phenotypes, model.coder.names, reading, grouped)
     if (
         labelled == (not cohort.labelled)
         and all(map(str.isdecimal, model.regions))

@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import checks
-from ..core.errors import InputError, ScehgWarning, listing
+from ..checks import of_values
+from ..checks.files import Claim, accounting, drafted_names, identity, names
+from ..checks.likeness import likeness
+from ..core.errors import Doubt, InputError, ScehgWarning, listing
 from ..core.formats import matches
 from ..core.regions import match_regions
 from ..core.validation import check_n_times
 from .cohort import Cohort, LeftOut, add_atlas
-from .decode.errors import Doubt
 from .decode.sources import Paths, as_paths, find_sources
 from .options import Options, as_texts
 from .regions.atlas import Atlas
-from .regions.choosing import are_other_labels, mixed_atlases, wanted_regions
+from .regions.choosing import are_other_labels, wanted_regions
 from .regions.matching import align_regions, all_regions, check_shapes
 from .regions.tables import label_from, read_atlas, read_scan_regions
 from .scans.companions import accompany, companion_of
@@ -32,7 +33,6 @@ from .subjects.account import by_file, file_records, summary, tally
 from .subjects.binding import bind
 from .subjects.draft import draft_table, no_scans
 from .subjects.joining import join_phenotypes
-from .subjects.likeness import likeness_doubts
 from .subjects.names import identify, place_name
 from .subjects.phenotypes import find_phenotypes
 from .subjects.runs import check_kinds_of_scan, skip_copies
@@ -57,9 +57,7 @@ class Study:
             self.table = read_scan_table(cells, *((paths[0].parent, "line") if paths else (Path(), "row")))
             self.tables = list(map(str, paths))
             for row in self.table.used if options.pattern else []:
-                row.skip = (
-                    "" if matches(row.path, options.pattern or "") else f"{OFF_PATTERN}{options.pattern}"
-                )
+                row.skip = f"{OFF_PATTERN}{options.pattern}" * (not matches(row.path, options.pattern or ""))
         else:
             self.advice = options.advice(paths)
             self.table, doubts = draft_table(paths, options.pattern, self.shelf, options.tables())
@@ -69,6 +67,7 @@ class Study:
         """Read the rows, choose subjects and regions, and join each subject's runs."""
         try:
             self._choose_subjects(self._read_rows())
+            counts = self._accounting()
         except Doubt as doubt:
             raise InputError(f"{doubt} {self.advice}".strip()) from None
         labelled = any(scan.labels for scan in self._scans())
@@ -79,42 +78,37 @@ class Study:
             cohort.phenotypes = self.phenotypes.loc[cohort.subjects]
         if self.options.matrices:
             cohort.n_times = self._n_times(cohort)
-        others = (
-            x
-            for x in (self.options.atlas, self.options.scan_regions)
-            if not isinstance(x, pd.DataFrame | None)
-        )
-        self.tables += [
-            source.path for x in others if str(x).lower() != "aal" for source in find_sources(as_paths(x))
-        ]
+        for given in self.options.atlas, self.options.scan_regions:
+            if not isinstance(given, pd.DataFrame | None) and str(given).lower() != "aal":
+                self.tables += [source.path for source in find_sources(as_paths(given))]
         cohort.tables = [os.path.realpath(path) for path in self.tables]
         cohort.scan_table, cohort.labelled = self.table.frame(), labelled
         cohort.left_out = [LeftOut(subject=s, reason=why) for s, why in self.table.left_out().items()]
         cohort.files = file_records(self.table, self.scans, self.options.matrices)
-        doubts = likeness_doubts(cohort.subjects, cohort.series, cohort.matrices, bool(self.advice))
-        self._warn(doubts)
-        self._warn(findings := self._findings(cohort), of_subjects=False)
+        self._warn(doubts := likeness(cohort) or drafted_names([] if self.table.source else cohort.subjects))
+        atlases = [self._scans()[0].atlases[label] for label in regions if label in self._scans()[0].atlases]
+        findings = [*identity(self._claims()), *counts, *of_values(cohort)]
+        findings += names(cohort.region_names, atlases, chosen=self.options.regions is not None)
+        self._warn(findings, of_subjects=False)
         notes = summary(self.table, cohort.n_times if cohort.series else None, len(regions))
         cohort.notes = [*notes, *by_file(self._scans(), "remarks"), *self.notes, *doubts, *findings]
         return cohort
 
-    def _findings(self, cohort: Cohort) -> list[str]:
-        """Run the checks on what was read. Those on matrices ran before these became covariances."""
-        scans, claims, stacks = self._scans(), [], Counter[str]()
-        if self.table.source:
-            named = identify([scan.file for scan in scans], [scan.title for scan in scans])
-            for row, scan, own in zip(self.table.used, scans, named, strict=True):
-                claims.append(
-                    checks.Claim(row.path, row.entry, row.subject, "" if place_name(scan) else own.subject)
-                )
-        elif all(scan.numbered for scan in scans):
-            stacks.update(scan.file for scan in scans)
-        try:
-            counts = checks.accounting(self.width, self.table.widths, stacks, self.table.passed_over)
-        except InputError as error:
-            raise InputError(f"{error} {self.advice}") from None
-        names = [] if self.options.regions is not None else checks.names(cohort.region_names)
-        return [*checks.identity(claims), *counts, *names, *checks.of_values(cohort)]
+    def _claims(self) -> list[Claim]:
+        """The rows that the user wrote, each with the subject whom its file names."""
+        scans = {row: self.scans[row] for row in self.table.used if self.table.source}
+        named = identify([scan.file for scan in scans.values()], [scan.title for scan in scans.values()])
+        return [
+            Claim(row.path, row.entry, row.subject, "" if place_name(scan) else own.subject)
+            for (row, scan), own in zip(scans.items(), named, strict=True)
+        ]
+
+    def _accounting(self) -> list[str]:
+        scans, table = self._scans(), self.table
+        unnamed = scans if not table.source and all(scan.numbered for scan in scans) else []
+        stacks = Counter(scan.path.rpartition("/")[0] for scan in unnamed)
+        width = max(scan.values.shape[1] for scan in scans)
+        return accounting(width, table.widths, stacks, table.passed_over)
 
     def _read_rows(self) -> dict[Row, InputError]:
         """Find each row's scan, and complete it. Returns the faults, which a subject's exclusion may void."""
@@ -147,7 +141,7 @@ class Study:
         table.leave_out(excluded(options.exclude, table.subjects))
         self._warn(skip_copies({row: scan for row, scan in self.scans.items() if not row.skip}))
         found = (
-            [] if options.phenotypes is None else list(find_phenotypes(options.phenotypes, options.id_column))
+            [] if options.phenotypes is None else [*find_phenotypes(options.phenotypes, options.id_column)]
         )
         self.tables += [own.file for own in found if own.file]
         if beside := {row.subject: scan.phenotypes for row, scan in self.scans.items() if scan.phenotypes}:
@@ -181,7 +175,6 @@ class Study:
             self._leave_out(check_shapes(self._runs(), options.drop_incomplete))
         labels, narrow = all_regions(self._runs(), options.drop_incomplete)
         self._leave_out(narrow)
-        self.width = len(labels)
         if not labelled and rows is None and are_other_labels(given, labels):
             match_regions(None, labels := list(given), "The scans")
             for scan in self._scans():
@@ -194,7 +187,7 @@ class Study:
             self._runs(), wanted, options.drop_dead_regions, options.drop_incomplete, options.matrices
         )
         self._leave_out(incomplete)
-        doubts = [*by_file(self._scans(), "doubts"), *mixed_atlases(self._scans()[0].atlases, regions)]
+        doubts = by_file(self._scans(), "doubts")
         if dropped := sorted(set(wanted) - set(regions), key=wanted.index):
             doubts.append(
                 f"Regions that some scans have no signal in were dropped for everyone: {', '.join(dropped)}."

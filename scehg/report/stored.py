@@ -64,7 +64,8 @@ def load_model(folder: str | os.PathLike[str]) -> "StoredModel":
     from ..refined.typical import Typical
     from .stored_model import StoredModel
 
-    path = Path(folder) if Path(folder).is_file() else Path(folder, MODEL)
+    given = Path(folder).expanduser()
+    path = given if given.is_file() else given / MODEL
     if not path.exists():
         raise InputError(_why_absent(path.parent))
     content = path.read_bytes()

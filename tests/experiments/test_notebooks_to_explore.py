@@ -3,7 +3,9 @@
 import matplotlib
 import matplotlib.pyplot as plt
 import nbformat
+import nibabel
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
@@ -74,3 +76,44 @@ def test_notebook_07_needs_nothing_but_scans(run_cells, tmp_path):
     found = run_cells("07_your_data", data=str(tmp_path), run_dir=tmp_path / "run", power_draws=0)
     assert found["model"].n_clusters_ == 1
     assert (tmp_path / "run" / "report" / "report.html").exists()
+
+
+def write_fmriprep_run(folder, name, signals, displacement, labels, rng):
+    """Images in which head motion is far stronger than the regions' `signals`."""
+    moves = [f"{kind}_{axis}" for kind in ("trans", "rot") for axis in "xyz"]
+    ends = "", "_derivative1", "_power2", "_derivative1_power2"
+    columns = [*(move + end for move in moves for end in ends), "cosine00", "csf", "white_matter"]
+    confounds = pd.DataFrame(rng.normal(size=(len(signals), len(columns))), columns=columns)
+    confounds = confounds.assign(framewise_displacement=displacement, std_dvars=1.0)
+    measured = 500 + signals + 5 * confounds[["trans_x"]].to_numpy() + 90 * (displacement > 0.5)[:, None]
+    voxels = np.vstack([np.zeros(len(signals)), measured.T])[labels]
+    folder.mkdir(parents=True, exist_ok=True)
+    confounds.to_csv(folder / f"{name}_desc-confounds_timeseries.tsv", sep="\t", index=False)
+    (folder / f"{name}_desc-confounds_timeseries.json").write_text("{}")
+    for kind, values in {"preproc_bold": voxels, "brain_mask": 1.0 * (labels > 0)}.items():
+        file = folder / f"{name}_space-MNI152NLin2009cAsym_res-2_desc-{kind}.nii.gz"
+        nibabel.Nifti1Image(values, np.eye(4)).to_filename(file)
+
+
+def test_notebook_07_makes_a_cohort_from_fmriprep(run_cells, tmp_path):
+    rng, labels = np.random.default_rng(0), np.arange(48).reshape(4, 4, 3) % 7
+    nibabel.Nifti1Image((10 * labels).astype("int16"), np.eye(4)).to_filename(tmp_path / "atlas.nii.gz")
+    atlas = pd.DataFrame({"index": range(60, 0, -10), "name": list("FEDCBA")})
+    truth = simulate_cohort([13], 6, 200, random_state=0).series
+    for number, signals in enumerate(truth):
+        displacement = np.full(200, 0.1 if number < 12 else 0.9)  # the last subject never lies still
+        displacement[50:52] = 2.1 if number == 0 else displacement[0]
+        covered = labels * ((labels != 2) | (number != 3))  # one scan misses the second region
+        name, folder = f"sub-{number:02}_ses-1_task-rest", tmp_path / f"prep/sub-{number:02}/ses-1/func"
+        for run in range(1 + (number == 1)):
+            write_fmriprep_run(folder, f"{name}_run-{run + 1}", signals, displacement, covered, rng)
+    given = {"fmriprep": tmp_path / "prep", "atlas_image": tmp_path / "atlas.nii.gz", "atlas": atlas}
+    cohort = run_cells("07_your_data", **given, run_dir=tmp_path / "run", power_draws=0)["cohort"]
+    assert cohort.subjects == [f"sub-{number:02}" for number in range(12) if number != 3]
+    assert cohort.region_names == list("ABCDEF")
+    assert cohort.n_times[:3] == [198, 400, 200] and cohort.breaks[:3] == [[50], [200], []]
+    np.testing.assert_allclose(cohort.phenotypes.mean_fd[:2], [0.12, 0.1])
+    expected = np.delete(truth[0], [50, 51], axis=0)
+    assert np.diag(np.corrcoef(cohort.series[0].T, expected.T), 6).min() > 0.8
+    partial = pd.read_table(next((tmp_path / "run" / "signals").glob("sub-03*")))
+    assert list(partial) == ["10", "30", "40", "50", "60"]

@@ -9,6 +9,7 @@ from nilearn.connectome import ConnectivityMeasure
 
 from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, ScehgWarning, load_cohort
 from scehg.checks import of_values
+from scehg.cli import main
 
 NAMES = list("ABCDEF")
 SERIES = "_task-rest{}_space-MNI_atlas-Tian_timeseries.tsv"
@@ -184,3 +185,99 @@ def test_a_subject_that_looks_like_a_comment(save):
 def test_few_filtered_scans_are_not_called_dependent(adhd200):
     cohort = load_cohort(adhd200, pattern="KKI/*/*", drop_incomplete=True)
     assert [of_values(cohort[start : start + 4]) for start in range(0, 20, 4)] == [[]] * 5
+
+
+def chains():
+    """Strong correlations between neighbours, which only one order of the edges can give."""
+    places, signs = [0, 1, 1.5, 2.7, 3.5, 4.6], [1, -1, 1, 1, -1, 1]
+    gaps = np.abs(np.subtract.outer(places, places))
+    return np.array([np.outer(signs, signs) * rho**gaps for rho in (0.8, 0.85, 0.9, 0.95)])
+
+
+def wide_table(headings, **known):
+    rows, columns = np.triu_indices(6, 1)
+    names = [headings.format(a=NAMES[a], b=NAMES[b], n=6 * a + b) for a, b in zip(rows, columns, strict=True)]
+    return pd.DataFrame(known).join(pd.DataFrame(chains()[:, rows, columns], columns=names))
+
+
+@pytest.mark.parametrize("headings", ["{a}_{b}", "V{n}", "{n}"])
+@pytest.mark.parametrize("key", ["participant_id", "Scan"])
+@pytest.mark.parametrize("ids", [list("wxyz"), [4001, 4002, 4007, 4009]])
+def test_wide_tables_of_other_forms(tmp_path, headings, key, ids):
+    table = wide_table(headings, **{key: ids}, dx=[0, 1, None, 1], mean_fd=[0.1, 0.2, 0.15, 0.3])
+    table.to_csv(tmp_path / "fc.csv", index=False)
+    cohort = warnings_of(tmp_path, matrices=True, matrix_kind="correlation")[0]
+    np.testing.assert_allclose(cohort.matrices, chains())
+    assert cohort.subjects == list(map(str, ids)) and list(cohort.phenotypes) == ["dx", "mean_fd"]
+
+
+@pytest.mark.parametrize("headings", ["{a}-{b}", "V{n}", "{n}"])
+@pytest.mark.parametrize("more", [{}, {"mean_fd": [0.8, 0.85, 0.9, 0.95]}])  # which could pass for the edge
+def test_a_wide_table_that_lost_an_edge_is_refused(tmp_path, headings, more):
+    table = wide_table(headings, ID=list("wxyz"), sex=list("ffmm"), **more)
+    table.drop(columns=table.columns[-15]).to_csv(tmp_path / "fc.csv", index=False)
+    with pytest.raises(InputError, match="no edge may be missing"):
+        load_cohort(tmp_path, matrices=True)
+
+
+def test_a_typing_error_in_a_wide_table_is_named(tmp_path):
+    table = wide_table("V{n}", ID=list("wxyz"), sex=list("ffmm")).astype(object)
+    table.iloc[2, 9] = "O.5"
+    table.to_csv(tmp_path / "fc.csv", index=False)
+    with pytest.raises(InputError, match=r"'O\.5' is not a number"):
+        load_cohort(tmp_path, matrices=True)
+
+
+def test_two_stacks_of_series_in_one_file(tmp_path):
+    np.savez(tmp_path / "all.npz", controls=equal_scans()[:5], patients=equal_scans()[5:])
+    cohort, said = warnings_of(tmp_path, variable="*")
+    np.testing.assert_array_equal(cohort.series, equal_scans())
+    assert cohort.subjects[4:6] == ["controls_5", "patients_1"] and "5 subjects with 60 time points" in said
+
+
+def test_one_atlas_in_two_spaces_is_not_two_people(save, tmp_path):
+    for index, matrix in enumerate(matrices(8)):
+        save(f"sub-{index // 2}_ses-01_func_space-{'ab'[index % 2]}_atlas-toy-6_desc-FC.txt", np.triu(matrix))
+    with pytest.raises(InputError, match="two kinds of scan of sub-0"):
+        load_cohort(tmp_path, matrices=True)
+    np.testing.assert_allclose(
+        load_cohort(tmp_path, matrices=True, pattern="*-b_*").matrices, matrices(8)[1::2], atol=1e-4
+    )
+
+
+def test_names_before_which_r_put_an_x(save, tmp_path):
+    names = [f"7Networks_{name}" for name in NAMES]
+    for number, x in enumerate(scans(4)):
+        save(f"scans/s{number}.txt", x, header=" ".join(f"X{name}" for name in names))
+    atlas = pd.DataFrame({"name": names[::-1]})
+    assert load_cohort(tmp_path / "scans", atlas=atlas).region_names == names
+
+
+def test_what_is_not_read_is_refused_with_a_way_out(save, tmp_path):
+    rows = [f"s{n} {a} {b} 0.{n}5" for n in range(3) for a in "ABC" for b in "XYZ"]
+    with pytest.raises(InputError, match="save a matrix for each subject"):
+        load_cohort(save("pairs.txt", "\n".join(["Subj ROI1 ROI2 Y", *rows])), matrices=True)
+    pd.DataFrame(scans(1)[0], columns=NAMES).assign(subject=list("ab") * 10).to_csv(tmp_path / "long.csv")
+    with pytest.raises(InputError, match="need a file each"):
+        load_cohort(tmp_path / "long.csv")
+    np.save(tmp_path / "flat.npy", ConnectivityMeasure(vectorize=True).fit_transform(list(3 * equal_scans())))
+    with pytest.raises(InputError, match="Flattened covariances cannot be read"):
+        load_cohort(tmp_path / "flat.npy", matrices=True, matrix_kind="covariance")
+    image = save("fmriprep/sub-01_task-rest_desc-preproc_bold.nii.gz", "voxels")
+    for given in image, image.parent, pd.DataFrame({"path": [image], "subject": ["a"]}):
+        with pytest.raises(InputError, match="notebook 07"):
+            load_cohort(given)
+
+
+def test_findings_reach_the_report_but_not_what_the_user_has_said(save, tmp_path):
+    rng = np.random.default_rng(0)
+    mixings = np.eye(16) + 0.25 * rng.normal(size=(6, 16, 16))
+    for index in range(24):
+        series = rng.normal(size=(200, 16)) @ mixings[index // 4]
+        save(f"scans/{index}.txt", series, header=" ".join([*"ABCDEFGHIJKLMNO", "CSF"]))
+    people = save("people.csv", "id,person\n" + "".join(f"{n},p{n // 4}\n" for n in range(24)))
+    for out, options in {"alone": [], "grouped": ["--groups", "person"]}.items():
+        fit = ["fit", tmp_path / "scans", "--phenotypes", people, "--method", "refined", "--jobs", 1]
+        assert main(list(map(str, [*fit, *options, "--out", tmp_path / out]))) == 0
+        report = (tmp_path / out / "report.html").read_text()
+        assert "Column CSF was read as a region" in report and ("too alike" in report) == (not options)

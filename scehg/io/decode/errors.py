@@ -35,7 +35,3 @@ def require(module: str, path: str) -> Any:
         return import_module(module)
     except ImportError:
         raise InputError(f"{path} needs {module}. Install scehg with its extra: scehg[formats].") from None
-
-
-class Doubt(InputError):
-    """It is not certain which data are whose. A scan table can say."""

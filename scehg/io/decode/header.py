@@ -109,8 +109,10 @@ def pick_header(table: Table, above: list[list[str]], body: list[list[str]]) -> 
 def _is_data(row: list[str]) -> bool:
     if is_comment(row):
         return False
-    words, numbers = sum(map(is_word, row)), sum(map(is_number, row))
-    return not words or numbers > words or (numbers > 1 and not is_word(row[-1]))
+    words = sum(map(is_word, row))
+    return (
+        not words or (numbers := sum(map(is_number, row))) > words or (numbers > 1 and not is_word(row[-1]))
+    )
 
 
 def heads(rows: list[list[str]]) -> bool:

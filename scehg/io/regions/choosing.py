@@ -1,7 +1,6 @@
 """Choose regions by name, glob, network or position."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from numbers import Integral
@@ -92,14 +91,3 @@ def _look_up(word: str, labels: list[str], atlas: Atlas, by_label: bool) -> list
             return exact or loose
     shown = [atlas.names.get(label, label) for label in labels]
     raise InputError(f"No scan has a region {word!r}. The regions are {listing(shown, 10)}.")
-
-
-def mixed_atlases(atlases: dict[str, str], regions: list[str]) -> list[str]:
-    """The doubt, if the regions are of several atlases, which then cover the same tissue."""
-    counts = Counter(atlases[region] for region in regions if region in atlases)
-    if len(large := [f"{name} ({count})" for name, count in counts.most_common() if count > 1]) < 2:
-        return []
-    return [
-        f"The regions are of several atlases, which may overlap: {listing(large)}. "
-        f"Choose one with regions (--regions '{counts.most_common(1)[0][0]}.*')."
-    ]

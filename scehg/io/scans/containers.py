@@ -31,7 +31,7 @@ def find_scans(path: str, arrays: Arrays, unread: Unread, request: Request) -> C
     ids = lists.of_members(path, titles)
     scans = []
     for name in names:
-        is_stack, guesses = request.matrices or (found[name].ndim == 3 and len(names) == 1), list[str]()
+        is_stack, guesses = request.matrices or found[name].ndim == 3, list[str]()
         values = _real(f"{path}/{name}" if len(names) > 1 else path, found[name], is_stack)
         if is_stack:
             stack = values[:, None] if values.ndim == 2 else values

@@ -11,7 +11,7 @@ from .containers import find_scans
 from .entries import account, asked_for, choose, family, is_place
 from .lists import gather
 from .matrices import mirror
-from .names import kind_by_name
+from .names import IS_IMAGE, is_image, kind_by_name
 from .pipelines import cifti_scan, conn_scans, netcc_scan
 from .scan import IS_MATRIX, Contents, Request, Scan
 from .series import table_scan
@@ -31,6 +31,8 @@ def file_contents(path: str, data: bytes, request: Request) -> Contents:
 def _contents(path: str, data: bytes, request: Request) -> Contents:
     if not data or data.isspace():
         raise NotAScan("empty, with 0 time points")
+    if is_image(path):
+        raise NotAScan(IS_IMAGE, doubtful=False)
     if suffix(path) in CIFTI:
         return [cifti_scan(path, data, request)]
     if suffix(path) in ARRAYS:

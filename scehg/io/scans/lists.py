@@ -6,9 +6,10 @@ from collections import defaultdict
 import numpy as np
 
 from ...core.formats import natural_key, suffix
+from ...core.identifiers import are_counted, last_number
 from ..decode.decoder import Arrays, Unread
 from .entries import is_place
-from .names import are_counted, has_standard_name, is_run, last_number
+from .names import has_standard_name, is_run
 from .scan import Unused
 
 SUBJECT_LIST = re.compile(r"subj|participant|(^|[/_])(subs?|ids?)([/_]|$)|sub_?(id|list|name)", re.IGNORECASE)

@@ -5,7 +5,7 @@ from math import isqrt
 
 import numpy as np
 
-from ... import checks
+from ...checks.values import matrices as check_matrices
 from ...core.arrays import Floats, upper_triangle
 from ...core.errors import InputError, ScehgWarning, listing
 from ...core.validation import check_choice, is_symmetric, unstack
@@ -43,7 +43,7 @@ def unflatten(vectors: Floats, edges: list[str] | None) -> tuple[Floats, list[st
     A triangle is flattened by rows or by columns. Read the wrong way, its values are no longer a possible set
     of correlations, and that tells the order.
     """
-    checks.matrices(vectors)  # tangent vectors would fail below, for a reason that misleads
+    check_matrices(vectors)  # tangent vectors would fail below, for a reason that misleads
     if edges and (pairs := _pairs(edges)):
         regions = list(dict.fromkeys(region for pair in pairs for region in pair))
         position = {region: index for index, region in enumerate(regions)}
@@ -63,7 +63,8 @@ def unflatten(vectors: Floats, edges: list[str] | None) -> tuple[Floats, list[st
     if any(defects[order] <= max(5 * defects[best], 1e-9) for order in rivals):
         raise InputError(
             "the values do not tell whether the triangles were flattened by rows or by columns. "
-            "Save square matrices, or head each column with its two regions, as in A-B."
+            "Save square matrices, or head each column with its two regions, as in A-B. "
+            "Flattened covariances cannot be read in either order."
         )
     return _fill(vectors, *orders[best]), None, f"Flattened matrices were read as {best}"
 
@@ -122,7 +123,7 @@ def to_covariances(
     )
     variances = _diagonals(matrices) if kind == "covariance" and not is_stated else None
     try:
-        findings = checks.matrices(upper_triangle(matrices), variances)
+        findings = check_matrices(upper_triangle(matrices), variances)
     except InputError as error:
         raise InputError(f"In the matrices of {listing(subjects, 2)}, {error}") from None
     for finding in findings:

@@ -1,7 +1,6 @@
 """What the name of a file or an array says of its content."""
 
 import re
-from collections.abc import Collection
 from pathlib import PurePosixPath
 
 from ...core.formats import ARCHIVES, FORMATS, leaf, matches, stem, suffix
@@ -9,6 +8,7 @@ from ...core.identifiers import RUN
 
 FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # the two variants of an ADHD-200 scan
 OFF_PATTERN = "does not match the pattern "
+IS_IMAGE = "an image, not the signals of regions; notebook 07 shows how to get these from fMRIPrep's images"
 PHENOTYPES = re.compile(r"phenotyp|^participants$|^demographics?$", re.IGNORECASE)
 
 _NOT_SCANS = {
@@ -43,6 +43,11 @@ HCP = re.compile(r"(?:^|[-_. ])([rt]fMRI_[a-z]+)([0-9][a-z]?)?(?:_7T)?(?:_(LR|RL
 def is_run(name: str) -> bool:
     """Whether a folder's or a variable's name only marks a session or a run."""
     return bool(RUN.fullmatch(name := leaf(name)) or HCP.fullmatch(name))
+
+
+def is_image(path: str) -> bool:
+    """Whether a file is a NIfTI volume, or a CIFTI file that is not parcellated."""
+    return path.lower().endswith((".nii", ".nii.gz")) and suffix(path) not in FORMATS
 
 
 def has_standard_name(name: str) -> bool:
@@ -87,6 +92,8 @@ def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
         return OFF_PATTERN + pattern
     if file.name.lower().endswith(ARCHIVES):
         return "an archive inside a folder or archive; give its own path to read it"
+    if is_image(path):
+        return IS_IMAGE
     if suffix(path) not in FORMATS:
         return f"not one of the formats {', '.join(FORMATS)}"
     if file.name.startswith(UNFILTERED) and not unfiltered:
@@ -94,13 +101,3 @@ def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
         if not pattern or matches(str(twin), pattern):
             return f"an unfiltered ADHD-200 scan; the pattern {UNFILTERED}* reads these instead"
     return ""
-
-
-def last_number(name: str) -> int:
-    """The last number in a name, or -1."""
-    return int(numbers[-1]) if (numbers := re.findall("[0-9]{1,18}", name)) else -1
-
-
-def are_counted(numbers: Collection[int]) -> bool:
-    """Whether these are 0, 1, 2 and so on, or 1, 2, 3, as places are."""
-    return len(set(numbers)) == len(numbers) == max(numbers) - min(numbers) + 1 and min(numbers) in (0, 1)

@@ -7,6 +7,7 @@ from statistics import median
 
 import numpy as np
 
+from ...checks.values import goes_one_way
 from ...core.errors import InputError, ScehgWarning, listing
 from ...core.identifiers import ID_COLUMN
 from ...core.validation import MAX_REGIONS
@@ -127,10 +128,6 @@ def _region_columns(table: Table, header: list[str] | None, columns: list[tuple[
 
 
 def _is_signal(table: Table, cells: tuple[str, ...]) -> bool:
-    """Whether values go up and down as a region's do. A clock or a counter only falls when it restarts."""
+    """Whether values go up and down as a region's do, apart from the volumes that were censored."""
     numbers = None if is_word(cells[0]) else to_numbers(cells, table)
-    if numbers is None:
-        return False
-    with np.errstate(all="ignore"):
-        steps = np.diff(numbers[np.isfinite(numbers) & (numbers != 0)])
-    return min((steps > 0).sum(), (steps < 0).sum()) > 0.2 * len(steps)
+    return numbers is not None and not goes_one_way(numbers[np.isfinite(numbers) & (numbers != 0)])

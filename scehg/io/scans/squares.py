@@ -1,7 +1,7 @@
 """Find the connectivity matrix in a table, among its titles and labels."""
 
 import re
-from itertools import islice
+from itertools import chain, islice
 from math import isqrt
 
 import numpy as np
@@ -93,15 +93,12 @@ def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
     above = [row for row in cells[: body[0]] if all(row[1:])]
     if len(body) > 1 and len(cells[0]) > 2 and _names(cells[body[0]][1:]):
         above, body = [cells[body[0]]], body[1:]
-    if (
-        above
-        and len(body) > 1
-        and (lead := _leading_columns(above[-1], [cells[index] for index in body])) > 1
-    ):
-        return _wide(table, above[-1], [cells[index] for index in body], lead)
-    first = [cells[index][0] for index in body]
+    rows = [cells[index] for index in body]
+    if above and len(rows) > 1 and (lead := _leading_columns(above[-1], rows)) > 1:
+        return _wide(table, above[-1], rows, lead)
+    first = [row[0] for row in rows]
     ids = _names(first) if len(first) > 1 or is_word(first[0]) else None
-    values = _numbers(table, [cells[index][bool(ids) :] for index in body])
+    values = _numbers(table, [row[bool(ids) :] for row in rows])
     if not (size := values.shape[1]):
         raise NotAScan("a list of names or whole numbers", doubtful=False)
     labels = _names(above[-1][-size:]) if above and size > 1 else None
@@ -123,28 +120,29 @@ def _rows(table: Table, cells: list[list[str]], body: list[int]) -> list[Scan]:
 
 
 def _leading_columns(header: list[str], rows: list[list[str]]) -> int:
-    """How many columns stand before a whole triangle of edges; 0 if none of them names the subjects."""
+    """How many columns stand before the edges, which are the last whole triangle of measurements; or 0."""
     columns = list(islice(zip(*rows, strict=True), _MOST_PHENOTYPES))
     coded = [any(map(is_word, x)) or (all(map(is_whole, x)) and len(set(x)) > 1) for x in columns]
     least = max((index + 1 for index, is_coded in enumerate(coded) if is_coded), default=0)
     n_regions = (1 + isqrt(1 + 8 * (len(header) - least))) // 2
     lead = len(header) - n_regions * (n_regions - 1) // 2
-    # Text among the edges, or a lost edge, must stay an error: edges' headings have one form.
-    forms = set(map(_form, header[lead:]))
-    is_apart = _form(header[lead - 1]) not in forms or (
-        lead == least and not any(map(is_number, columns[lead - 1]))
+    if n_regions < 3 or not least:
+        return 0
+    # A lost edge, or text among the edges, must stay an error. The names would then change at another column.
+    before, first, second = (
+        _words([header[i]]).isdisjoint(_words(header[i + 1 :])) for i in range(lead - 1, lead + 2)
     )
-    return lead if n_regions > 2 and is_apart and any(map(ID_COLUMN.fullmatch, header[:lead])) else 0
+    is_text = lead == least > 0 and not any(map(is_number, columns[lead - 1]))
+    return lead if (before or is_text) and first == second else 0
 
 
-def _form(heading: str) -> tuple[str, bool]:
-    """A heading's punctuation, and whether it has a digit."""
-    return re.sub(r"[^\W_]+", "", heading), bool(re.search(r"\d", heading))
+def _words(headings: list[str]) -> set[str]:
+    return {word for heading in headings for word in re.findall(r"[^\W\d_]+", heading) or [""]}
 
 
 def _wide(table: Table, header: list[str], rows: list[list[str]], lead: int) -> list[Scan]:
     """A row for each subject: an identifier and phenotypes, and then a flattened matrix."""
-    key = next(name for name in header if ID_COLUMN.fullmatch(name))
+    key = next(filter(ID_COLUMN.fullmatch, header[:lead]), header[0] or header[1])
     stack = _numbers(table, [row[lead:] for row in rows])[:, None]
     if not (ids := _names([row[header.index(key)] for row in rows])):
         raise InputError(f"{table.path}: column {key!r} needs a different identifier in every row.")
@@ -165,9 +163,11 @@ def _names(cells: list[str]) -> list[str] | None:
 
 
 def _numbers(table: Table, rows: list[list[str]]) -> Floats:
-    cells = [cell for row in rows for cell in row]
-    if (values := to_numbers(cells, table)) is None:
-        word = next(filter(is_word, cells), None)
+    if (values := to_numbers(list(chain(*rows)), table)) is None:
+        # A typing error is among numbers. A whole column of text is a phenotype.
+        columns = sorted(zip(*rows, strict=True), key=lambda column: sum(map(is_word, column)))
+        word = next(filter(is_word, chain(*columns)), None)
         cause = f"{word[:40]!r} is not a number" if word else "it mixes decimal points and decimal commas"
+        cause += ". Any phenotypes must stand before the edges, and no edge may be missing" * bool(word)
         raise InputError(f"{table.path}: {cause}.")
     return values.reshape(len(rows), -1)

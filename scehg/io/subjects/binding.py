@@ -3,8 +3,7 @@
 from collections import defaultdict
 from functools import cache, partial
 
-from ...core.errors import InputError, listing
-from ..decode.errors import Doubt
+from ...core.errors import Doubt, InputError, listing
 from ..scans.scan import Scan
 from ..scans.shelf import Shelf
 from .table import Row

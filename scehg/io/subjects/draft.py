@@ -3,9 +3,9 @@
 from collections import Counter
 from pathlib import Path
 
-from ...core.errors import listing
+from ...core.errors import Doubt, listing
 from ...core.formats import stem
-from ..decode.errors import Doubt
+from ..scans.names import IS_IMAGE
 from ..scans.scan import IS_MATRIX
 from ..scans.shelf import Shelf
 from .found import find_files
@@ -56,7 +56,7 @@ def no_scans(table: ScanTable, inputs: str) -> Doubt:
     """Why there is nothing to read."""
     examples = {row.skip: row.path for row in table.rows}
     counts = Counter(row.skip for row in table.rows).most_common()
-    counts.sort(key=lambda item: IS_MATRIX not in item[0])
+    counts.sort(key=lambda item: IS_MATRIX not in item[0] and item[0] != IS_IMAGE)
     kinds = [f"{count} like {examples[reason]} ({reason})" for reason, count in counts]
     hint = " A scan table needs the columns path and subject." * (len(table.rows) == 1)
     hint = hint or " If some were wrongly skipped by their name, ask for them with a pattern (--pattern)."

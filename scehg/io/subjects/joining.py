@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.errors import InputError, ScehgWarning, listing
+from ...checks.positions import positions
+from ...core.errors import Doubt, InputError, ScehgWarning, listing
 from ...core.identifiers import ID_COLUMN, Register, same_numbers
-from ..decode.errors import Doubt
 from .phenotypes import Phenotypes, as_text, typed
-from .places import check_places
 from .selection import chosen_rows, column, find_column
 from .table import ScanTable
 
@@ -105,7 +104,7 @@ def _matched(
             "No row of the phenotypes matches a subject: "
             f"the identifiers are like {listing(examples[:3])}, {like}"
         )
-    doubts = check_places(owners, subjects, places)
+    doubts = positions(owners, subjects, places)
     if unused:
         doubts.append(
             "No row matches a subject, so a table was not used: "

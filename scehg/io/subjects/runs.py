@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import upper_triangle
+from ...core.errors import Doubt
 from ...core.formats import ARRAYS, natural_key, suffix
 from ...core.identifiers import shared_length, without_runs
 from ...core.likeness import standardised
-from ..decode.errors import Doubt
 from ..scans.scan import Scan
 from ..scans.signal import dead_regions
 from .names import Identity
