@@ -110,9 +110,7 @@ def _is_data(row: list[str]) -> bool:
     if is_comment(row):
         return False
     words = sum(map(is_word, row))
-    return (
-        not words or (numbers := sum(map(is_number, row))) > words or (numbers > 1 and not is_word(row[-1]))
-    )
+    return not words or sum(map(is_number, row)) > (words if is_word(row[-1]) else 1)
 
 
 def heads(rows: list[list[str]]) -> bool:
