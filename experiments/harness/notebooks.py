@@ -1,6 +1,5 @@
 """Run a notebook under papermill, with the interpreter that is running now."""
 
-import difflib
 import os
 import re
 import sys
@@ -13,8 +12,8 @@ import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
+from experiments.harness.parameters import check_names
 from experiments.harness.paths import notebooks_folder, write_atomically
-from scehg.core.errors import InputError
 
 PROGRESS_BAR = re.compile(r"\r[^\r\n]*\n?")
 
@@ -36,7 +35,7 @@ def run_notebook(name: str, out: str | Path, *, bars: bool = True, **parameters:
     `papermill.PapermillExecutionError`, and a parameter that the notebook lacks raises `InputError`.
     """
     source = notebooks_folder() / f"{name}.ipynb"
-    _check_parameters(source, parameters)
+    check_names(parameters, papermill.inspect_notebook(str(source)), source.name)
     target = notebooks_folder(out) / source.name
     target.parent.mkdir(parents=True, exist_ok=True)
     print(f"Running {source.name}", file=sys.stderr, flush=True)
@@ -56,13 +55,6 @@ def run_notebook(name: str, out: str | Path, *, bars: bool = True, **parameters:
             cell.outputs = _without_progress(cell.outputs)
     write_atomically(target, nbformat.writes(notebook) + "\n")
     return target
-
-
-def _check_parameters(source: Path, parameters: dict[str, Any]) -> None:
-    known = list(papermill.inspect_notebook(str(source)))
-    for name in parameters.keys() - set(known):
-        guess = "".join(f" Did you mean {match!r}?" for match in difflib.get_close_matches(name, known, 1))
-        raise InputError(f"{source.name} has no parameter {name!r}.{guess} It takes: {', '.join(known)}.")
 
 
 def _without_progress(outputs: list[Any]) -> list[Any]:
