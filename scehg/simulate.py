@@ -1,8 +1,8 @@
 """Matrix-normal cohorts with known clusters and graphs: the paper's section 4."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -50,10 +50,12 @@ def simulate_cohort(
     sizes: Sequence[int] = (10, 10, 10),
     n_regions: int = 10,
     n_times: int = 100,
-    graph: str = "hub",
-    temporal: str = "ar",
+    graph: str | Callable[[int, np.random.Generator], Any] = "hub",
+    temporal: str | Sequence[float] = "ar",
     design: str | EdgeWeights = "calibrated",
     random_state: Seed = None,
+    *,
+    autocorrelation: float | None = None,
 ) -> SimulatedCohort:
     """Draw a cohort whose clusters differ in their graphs alone.
 
@@ -64,7 +66,9 @@ def simulate_cohort(
     ----------
     sizes : the number of subjects in each cluster.
     graph : "hub" (each block is a star) or "small-world" (a ring, two neighbours a side, 5% rewired).
-    temporal : "ar" or "band"; see `temporal_covariance`.
+        Or a function of a block's number of regions and a NumPy ``Generator``, which returns the block's
+        graph as a networkx graph or as an adjacency matrix.
+    temporal, autocorrelation : how time points depend on each other; see `temporal_covariance`.
     design : the edge weights. "calibrated" draws them from ±U(0.5, 1) and "uneven" from ±U(0, 1); both
         raise the smallest eigenvalue to 0.2 and scale to unit variances. "moderate" and "faint" draw from
         ±U(0.3, 0.5), raise it to 0.2 and 0.5, and do not scale. "package" takes the defaults of the R
@@ -77,19 +81,21 @@ def simulate_cohort(
     for size in sizes:
         check_number("Each of sizes", size, 1, integer=True)
     check_number("n_regions (two for each cluster's block)", n_regions, 2 * len(sizes), integer=True)
-    graph = "small-world" if graph in ("small_world", "smallworld") else graph
-    check_choice("graph", graph, ("hub", "small-world"))
+    if not callable(graph):
+        graph = "small-world" if graph in ("small_world", "smallworld") else graph
+        check_choice("graph", graph, GRAPHS)
+        graph = GRAPHS[graph]
     check_design(design)
-    time_factor = np.linalg.cholesky(temporal_covariance(n_times, temporal))
+    time_factor = np.linalg.cholesky(temporal_covariance(n_times, temporal, autocorrelation))
     rng = generator(random_state)
 
     precisions = np.tile(np.eye(n_regions), (len(sizes), 1, 1))
     graphs = np.zeros_like(precisions, dtype=bool)
     for index, block in enumerate(_blocks(n_regions, len(sizes))):
-        adjacency = _adjacency(graph, block.stop - block.start, rng)
+        adjacency = _adjacency(graph, int(block.stop - block.start), rng)
         holders = np.arange(len(sizes)) != index
         graphs[holders, block, block] = adjacency
-        precisions[holders, block, block] = _block_precision(adjacency, graph, design, rng)
+        precisions[holders, block, block] = _block_precision(adjacency, graph is hub, design, rng)
 
     labels = np.repeat(np.arange(len(sizes)), sizes)
     space_factors = np.linalg.cholesky(np.linalg.inv(precisions))
@@ -107,12 +113,43 @@ def check_design(design: str | EdgeWeights) -> None:
     check_number("smallest_eigenvalue", design.smallest_eigenvalue, 0, exclusive=True)
 
 
-def temporal_covariance(n_times: int, temporal: str = "ar") -> Floats:
-    """Return 0.5^lag for "ar", or 1 / (lag + 1) up to lag 3 for "band"."""
+def temporal_covariance(
+    n_times: int, temporal: str | Sequence[float] = "ar", autocorrelation: float | None = None
+) -> Floats:
+    """Return the correlations between time points, which depend on their lag alone.
+
+    For "ar" they are autocorrelation^lag, and None stands for the paper's 0.5. For "band" they are
+    1 / (lag + 1) up to lag 3. A list gives the correlations at lags 1, 2 and so on; later ones are 0.
+    """
     check_number("n_times", n_times, 1, integer=True)
-    check_choice("temporal", temporal, ("ar", "band"))
-    lag = np.arange(n_times)
-    return toeplitz(0.5**lag if temporal == "ar" else (lag < 4) / (lag + 1))
+    if isinstance(temporal, str) or np.ndim(temporal) != 1:
+        check_choice("temporal", temporal, ("ar", "band"))
+        if temporal == "ar":
+            strength = 0.5 if autocorrelation is None else autocorrelation
+            check_number("autocorrelation", strength, -1, 1, exclusive=True)
+            return toeplitz(float(strength) ** np.arange(n_times))
+        temporal = (1 / 2, 1 / 3, 1 / 4)
+    if autocorrelation is not None:
+        raise InputError('autocorrelation is the strength of temporal="ar", and goes with no other.')
+    covariance = toeplitz(np.r_[1.0, temporal, np.zeros(n_times)][:n_times])
+    if not np.isfinite(covariance).all() or np.linalg.eigvalsh(covariance)[0] <= 0:
+        raise InputError(f"No series of {n_times} time points has the correlations temporal={temporal}.")
+    return covariance
+
+
+def hub(size: int, rng: np.random.Generator) -> nx.Graph:
+    """Return a star: the first region is linked to all the others."""
+    return nx.star_graph(size - 1)
+
+
+def small_world(size: int, rng: np.random.Generator, neighbours: int = 2, rewiring: float = 0.05) -> nx.Graph:
+    """Return a ring with `neighbours` links a side, each of which is moved with probability `rewiring`."""
+    if size <= 2 * neighbours + 1:  # the ring already links every pair
+        return nx.complete_graph(size)
+    return nx.watts_strogatz_graph(size, 2 * neighbours, rewiring, seed=int(rng.integers(2**31)))
+
+
+GRAPHS: dict[str, Callable[..., nx.Graph]] = {"hub": hub, "small-world": small_world}
 
 
 def _blocks(n_regions: int, n_clusters: int) -> list[slice]:
@@ -122,16 +159,16 @@ def _blocks(n_regions: int, n_clusters: int) -> list[slice]:
     return [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
 
 
-def _adjacency(graph: str, size: int, rng: np.random.Generator) -> Floats:
-    if graph == "hub":
-        return nx.to_numpy_array(nx.star_graph(int(size) - 1))
-    if size <= 5:  # two neighbours a side already link every pair
-        return nx.to_numpy_array(nx.complete_graph(int(size)))
-    return nx.to_numpy_array(nx.watts_strogatz_graph(int(size), 4, 0.05, seed=int(rng.integers(2**31))))
+def _adjacency(graph: Callable[..., Any], size: int, rng: np.random.Generator) -> Floats:
+    made = graph(size, rng)
+    links = np.asarray(nx.to_numpy_array(made) if isinstance(made, nx.Graph) else made) != 0
+    if links.shape != (size, size):
+        raise InputError(f"graph must return a graph of {size} regions, but its shape is {links.shape}.")
+    return ((links | links.T) & ~np.eye(size, dtype=bool)).astype(float)
 
 
 def _block_precision(
-    adjacency: Floats, graph: str, design: str | EdgeWeights, rng: np.random.Generator
+    adjacency: Floats, is_hub: bool, design: str | EdgeWeights, rng: np.random.Generator
 ) -> Floats:
     identity = np.eye(len(adjacency))
     design = RANDOM_WEIGHTS.get(design, design) if isinstance(design, str) else design
@@ -139,7 +176,7 @@ def _block_precision(
         low, high, smallest, scaled = design
         draws = np.triu(rng.uniform(low, high, adjacency.shape) * rng.choice([-1, 1], adjacency.shape))
         weights = adjacency * (draws + draws.T)
-    elif design == "package" and graph == "hub":
+    elif design == "package" and is_hub:
         weights, smallest, scaled = 0.3 * adjacency, 0.2, True
     else:
         # A star of 17 regions or more would not be positive definite on a unit diagonal.

@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -91,3 +92,34 @@ def test_graph_scores_by_hand():
         {"tpr": 0.5, "tnr": 0.5, "fdr": 2 / 3},
         {"tpr": 0, "tnr": 1, "fdr": 0},
     ]
+
+
+@pytest.mark.parametrize("strength", [-0.4, 0, 0.9])
+def test_the_autocorrelation_is_that_which_was_asked_for(strength):
+    series = np.array(simulate_cohort((20, 20), 6, 300, autocorrelation=strength, random_state=0).series)
+    assert np.mean(series[:, 1:] * series[:, :-1]) / np.mean(series**2) == pytest.approx(strength, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [lambda size, rng: nx.path_graph(size), lambda size, rng: 3 * np.tri(size, k=1).T * np.tri(size, k=1)],
+)
+def test_a_function_makes_the_graphs(graph):
+    cohort = simulate_cohort(n_regions=12, graph=graph, random_state=0)
+    links = np.argwhere(np.triu(cohort.graphs[0])).tolist()
+    assert links == [[4, 5], [5, 6], [6, 7], [8, 9], [9, 10], [10, 11]]
+    np.testing.assert_array_equal(cohort.precisions[0] != 0, cohort.graphs[0] | np.eye(12, dtype=bool))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"autocorrelation": 1},
+        {"autocorrelation": 0.3, "temporal": "band"},
+        {"temporal": [0.9]},
+        {"graph": lambda size, rng: nx.path_graph(size + 1)},
+    ],
+)
+def test_an_impossible_design_is_refused(settings):
+    with pytest.raises(InputError, match=next(iter(settings))):
+        simulate_cohort(**settings)

@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from experiments.harness.cache import NUMERICAL_LIBRARIES
 from experiments.harness.paths import ROOT, RunDir, cache_folder, results_folder, run_folder, write_atomically
+from experiments.harness.sources import NUMERICAL_LIBRARIES
 
 PARTS = ("simulation", "reconstruction", "sensitivity", "default_rule", "adhd", "refined", "benchmark")
 REDRAWN = ("results/tables/", "figures/")  # every run of a part makes these afresh, from its stored results

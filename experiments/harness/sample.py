@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from inspect import signature
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from scehg.connectivity import estimate_connectivity
 from scehg.core.arrays import Bools, Floats, Ints
 
@@ -18,13 +20,25 @@ CONNECTIVITY_DEFAULTS = {
 
 
 @dataclass
-class Sample:
-    """One cohort of (time, region) series. Only SCAN, as in the paper, is told ``n_clusters``."""
+class Sample(list[Floats]):
+    """The list of a cohort's (time, region) series that a method is given.
+
+    The list holds copies, which a method may change, and ``series`` holds the originals. ``random_state`` is
+    a seed for the method. ``n_clusters`` is the true number of clusters. Of the paper's methods, only SCAN
+    uses it, as in the paper.
+    """
 
     series: Sequence[Floats]
     n_clusters: int
     random_state: int = 0
     _shared: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self.restore()
+
+    def restore(self) -> None:
+        """Undo whatever a method did to the list, so that the next one sees the same data."""
+        self[:] = [one.copy() for one in self.series]
 
     def connectivity(self, **settings: Any) -> Any:
         """Step one of SCEHG, computed once for all the methods that ask for the same settings."""
@@ -48,3 +62,19 @@ class Estimate(NamedTuple):
     labels: Ints
     graphs: Bools | None
     on_edge: Mapping[str, float] = {}
+
+
+class Truth(NamedTuple):
+    """The true labels, from 0, and each cluster's graph if the design knows them."""
+
+    labels: Ints
+    graphs: Bools | None
+
+
+Method = Callable[..., Any]  # from a Sample to labels, to labels and graphs, or to an Estimate
+
+
+def union_of_graphs(truth: Truth) -> Estimate:
+    """A baseline that is told the true edges, but not whose they are: one cluster, with all of them."""
+    graphs = None if truth.graphs is None else truth.graphs.max(axis=0, keepdims=True)
+    return Estimate(np.zeros_like(truth.labels), graphs)

@@ -56,7 +56,7 @@ def followup_table(abide: Path | None, replications: int, n_jobs: int | None) ->
     trials += [_simulated_gradient] * few
     if abide is not None:
         trials += _real_trials(abide, few)
-    results = parallel_map(_run, enumerate(trials), n_jobs, "After the fit", processes=True)
+    results = parallel_map(_run, list(enumerate(trials)), n_jobs, "After the fit", processes=True)
     scores = pd.DataFrame(list(results))
     rows = [
         (name, target, scores[name].mean(), scores[name].count())

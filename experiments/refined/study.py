@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.harness.cache import cached_map, code_key
+from experiments.harness.cache import cached_map
 from experiments.harness.formats import save_tables
 from experiments.harness.paths import RunDir, cache_folder, results_folder, write_atomically
 from experiments.harness.records import write_record
@@ -66,7 +66,7 @@ def run_study(
         if (part, method) == ("targets", plan.REFINED) and scenario in LEFT_OUT_OF:
             fit = partial(refined, leave_out=True)
         settings: dict[str, Any] = {"n_jobs": n_jobs, "progress": f"{method}: {scenario}"}
-        scores = cached_map(partial(score, fit), trials, cache / code_key(fit), **settings)
+        scores = cached_map(partial(score, fit), trials, cache, **settings)
         rows += [{"part": part, "method": method} | row for row in map(_labelled, trials, scores)]
     _save(rows, run_dir, "fits")
 

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from experiments.compare.columns import SCORE_NAMES
+from experiments.compare.summary import per_fit
 from experiments.harness.formats import Table
 from experiments.simulation.draws import N_CLUSTERS
 from experiments.simulation.family import FORMS, GRIDS, compatibility, in_family, row_name
 from experiments.simulation.methods import PRINTED
 from experiments.simulation.methods.readings import SKM_SUBSAMPLES
-from experiments.simulation.summary import SCORE_NAMES, paper_summary, per_fit
+from experiments.simulation.summary import paper_summary
 
 FOUND = 0.5  # the aRand from which clusters count as found: halfway from chance to perfect
 FACTORS = {

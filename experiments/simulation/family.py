@@ -10,11 +10,14 @@ from itertools import product
 
 import pandas as pd
 
-from experiments.simulation.draws import SCENARIOS, Design, Draw, Method
+from experiments.compare.columns import HEADLINE
+from experiments.compare.summary import summarize
+from experiments.harness.sample import Method
+from experiments.simulation.draws import SCENARIOS, Design, Draw
 from experiments.simulation.methods import BASELINE, METHODS, PAPER_FORMS, PRINTED, PRINTED_OPEN
 from experiments.simulation.methods.readings import DESIGN, OPEN, RECONSTRUCTED, SKM_SUBSAMPLES
 from experiments.simulation.runner import plan
-from experiments.simulation.summary import HEADLINE, paper_summary, summarize
+from experiments.simulation.summary import paper_summary
 from scehg.simulate import DESIGNS
 
 VERDICT_STATE = 20261225  # no one saw its draws before the readings, the rule and the tests were committed

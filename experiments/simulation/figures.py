@@ -5,12 +5,14 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
+from experiments.compare.columns import HEADLINE, SCORE_NAMES
+from experiments.compare.summary import per_fit, summarize
 from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style
 from experiments.simulation.claims import CLAIMS, measure_claims, paper_values
 from experiments.simulation.draws import SIZES
 from experiments.simulation.family import GRIDS, in_family, with_open_grids
-from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, PRINTED_OPEN, label
-from experiments.simulation.summary import HEADLINE, SCORE_NAMES, paper_summary, per_fit, summarize
+from experiments.simulation.methods import PAPER_NAMES, PRINTED, PRINTED_OPEN, UNION, in_order, label
+from experiments.simulation.summary import paper_summary
 from experiments.simulation.tables import scenario_name
 
 AXIS_NAMES = SCORE_NAMES | {"arand": "Adjusted Rand"}
@@ -19,12 +21,12 @@ GRID_COLOURS = dict(zip(GRIDS, (BLUE, ORANGE, GREEN), strict=True))
 
 def comparison_plot(rows: pd.DataFrame) -> Figure:
     """Every cell of Tables 1 to 4: our mean with its 95% Monte Carlo interval, and the paper's."""
-    here = summarize(rows[rows["method"].isin(list(METHODS))])
+    here = summarize(rows[rows["method"] != UNION])
     paper = paper_summary().assign(method=lambda table: table["method"].map(PAPER_NAMES))
     paper = pd.concat([paper, paper.replace({"method": {"SKM-dense": "SKM", PRINTED: PRINTED_OPEN}})])
     paper = paper.drop_duplicates()
     paper = paper.merge(here[["scenario", "n_k", "p", "method"]])
-    methods = [method for method in METHODS if method in set(here["method"])]
+    methods = in_order(here)
     scenarios = sorted(set(here["scenario"]))
     with journal_style():
         figure, grid = _score_grid([label(method) for method in methods], len(scenarios), 0.2)

@@ -2,12 +2,14 @@
 
 import pandas as pd
 
+from experiments.compare.columns import HEADLINE
+from experiments.compare.summary import summarize
 from experiments.harness.paths import results_folder
 from experiments.simulation.claims import CLAIMS, verdict
 from experiments.simulation.family import FROZEN_IN, in_family
 from experiments.simulation.methods import PRINTED, PRINTED_OPEN, UNION
 from experiments.simulation.methods.readings import DESIGN
-from experiments.simulation.summary import HEADLINE, beside_paper, load_rows, paper_summary, summarize
+from experiments.simulation.summary import beside_paper, load_rows, paper_summary
 
 
 def numbers() -> dict[str, str]:

@@ -13,9 +13,9 @@ from experiments.harness.commands import checked_folder, plain_errors, run_parse
 from experiments.harness.formats import save_tables
 from experiments.harness.paths import DEFAULT_RUN, RunDir, figures_folder, results_folder
 from experiments.harness.records import forget_record, write_record
+from experiments.harness.sample import Method
 from experiments.harness.style import save
 from experiments.simulation import figures
-from experiments.simulation.draws import Method
 from experiments.simulation.family import VERDICT_STATE, family_draws, family_methods
 from experiments.simulation.methods import BASELINE, METHODS, PRINTED
 from experiments.simulation.methods.paper import fit_scehg

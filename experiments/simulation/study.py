@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from experiments.compare import compare
 from experiments.harness.formats import save_tables
-from experiments.harness.paths import RunDir, results_folder
-from experiments.simulation.draws import SIZES
+from experiments.harness.paths import RunDir, cache_folder, results_folder
+from experiments.simulation.draws import SIZES, paper_designs
 from experiments.simulation.methods import BASELINE, METHODS
-from experiments.simulation.runner import plan, run
 from experiments.simulation.summary import load_rows, save_rows
 from experiments.simulation.tables import cost_table, simulation_tables
 
@@ -25,7 +25,8 @@ def simulation_study(
     if run_dir is None:
         rows = load_rows().merge(pd.DataFrame(list(sizes), columns=["n_k", "p"]))
         return rows[rows["replication"] < replications]
-    rows = run(plan(replications, sizes=sizes), METHODS | BASELINE, run_dir, n_jobs)
+    folder = cache_folder(run_dir) / "simulation"
+    rows = compare(METHODS | BASELINE, paper_designs(sizes), replications, folder, n_jobs=n_jobs, timed=True)
     save_rows(rows, run_dir)
     tables = simulation_tables(rows) | {"simulation_cost": cost_table(rows)}
     save_tables(tables, "simulation_tables", results_folder(run_dir) / "tables")

@@ -1,4 +1,4 @@
-"""From one row a fit and cluster to means, Monte Carlo errors and comparisons."""
+"""Store the simulation's rows, and compare them with the paper's tables and with the committed run."""
 
 import io
 import sys
@@ -7,24 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from experiments.compare.columns import COLUMNS, HEADLINE, edge_columns
+from experiments.compare.summary import per_fit
 from experiments.harness.paths import RunDir, results_folder, write_atomically
-from experiments.simulation.draws import N_CLUSTERS
 from experiments.simulation.methods import PAPER_FORMS
-from experiments.simulation.runner import CELL, COLUMNS, FIT, GRAPH_SCORES, SCORES, edge_columns
 
-HEADLINE = ["arand", "tpr", "tnr", "fdr"]
 COUNT_NAMES = {"over": "Too many clusters", "under": "Too few"}
-SCORE_NAMES = {
-    "k": "Mean K",
-    "rand": "Rand",
-    "arand": "aRand",
-    "jaccard": "Jaccard",
-    "tpr": "TPR",
-    "tnr": "TNR",
-    "fdr": "FDR",
-    "differing_tpr": "Differing TPR",
-    "differing_fdr": "Differing FDR",
-}
 
 
 def save_rows(rows: pd.DataFrame, run_dir: str | Path, name: str = "replications") -> None:
@@ -40,49 +28,6 @@ def load_rows(run_dir: RunDir = None, name: str = "replications") -> pd.DataFram
 def paper_summary() -> pd.DataFrame:
     """Tables 1 to 4 of arXiv 2110.04516, with the column names of `summarize`."""
     return pd.read_csv(Path(__file__).with_name("paper_tables.csv")).rename(columns={"k_mean": "k"})
-
-
-def per_fit(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row a fit, indexed by `FIT`. A fit's three clusters are not independent, so errors start here."""
-    return rows.groupby(FIT, sort=False)[SCORES].mean()
-
-
-def summarize(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row a cell and method: means over the fits that succeeded, and their standard errors ``*_se``.
-
-    As in the paper, ``*_sd`` pools the three clusters of every replication.
-    """
-    keys = [*CELL, "method"]
-    fits = per_fit(rows)
-    outcomes = pd.DataFrame(
-        {
-            "fits": 1,
-            "failed": fits["k"].isna(),
-            "over": fits["k"] > N_CLUSTERS,
-            "under": fits["k"] < N_CLUSTERS,
-        }
-    )
-    parts = [
-        outcomes.groupby(keys, sort=False).sum(),
-        fits.groupby(keys, sort=False).mean(),
-        fits.groupby(keys, sort=False).sem().add_suffix("_se"),
-        rows.groupby(keys, sort=False)[GRAPH_SCORES].std().add_suffix("_sd"),
-    ]
-    return pd.concat(parts, axis=1).reset_index()
-
-
-def over_cells(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row a design and method: the mean of all finished fits, with its standard error."""
-    keys, weights = [summary["design"], summary["method"]], summary["fits"] - summary["failed"]
-
-    def total(values: pd.DataFrame) -> pd.DataFrame:
-        return values.groupby(keys, sort=False).sum(min_count=1)
-
-    means, errors = summary[SCORES], summary[[f"{score}_se" for score in SCORES]]
-    means = total(means.mul(weights, axis=0)) / total(means.notna().mul(weights, axis=0))
-    errors = total(errors.mul(weights, axis=0) ** 2) ** 0.5 / total(errors.notna().mul(weights, axis=0))
-    counts = total(summary[summary.columns.intersection(["fits", "failed", "over", "under"])])
-    return pd.concat([counts, means, errors], axis=1).reset_index()
 
 
 def beside_paper(summary: pd.DataFrame) -> pd.DataFrame:
@@ -102,17 +47,6 @@ def beside_paper(summary: pd.DataFrame) -> pd.DataFrame:
 def distances(summary: pd.DataFrame, by: str | list[str]) -> pd.Series:
     """The root mean square difference from the paper in the `HEADLINE` scores, over the cells of a group."""
     return np.sqrt(beside_paper(summary).groupby(by, sort=False)["squared_error"].mean()).rename("distance")
-
-
-def differences(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """Each other method less ``reference``, draw by draw: a mean and standard error for each cell."""
-    fits = per_fit(rows).reset_index("method")
-    base = fits[fits["method"] == reference][SCORES]
-    others = fits[fits["method"] != reference]
-    changes = others[SCORES] - base.reindex(others.index).to_numpy()
-    cells = changes.assign(method=others["method"].to_numpy()).groupby([*CELL, "method"], sort=False)
-    counts = pd.DataFrame({"fits": cells.size(), "failed": cells.size() - cells["k"].count()})
-    return pd.concat([counts, cells.mean(), cells.sem().add_suffix("_se")], axis=1).reset_index()
 
 
 def check_against_committed(run_dir: str | Path, name: str) -> None:

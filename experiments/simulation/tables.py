@@ -1,13 +1,16 @@
 """The simulation's tables, with our numbers beside the paper's."""
 
-from collections.abc import Sequence
 from math import ceil
 
 import pandas as pd
 
+from experiments.compare.columns import HEADLINE, PAPER_SCORES, SCORE_NAMES, SCORES, edge_columns
+from experiments.compare.scoring import EDGE
+from experiments.compare.summary import differences, over_cells, summarize
+from experiments.compare.tables import failures, once, score_columns
 from experiments.harness.formats import Table
 from experiments.simulation.claims import measure_claims, verdicts_table
-from experiments.simulation.draws import EDGE, N_CLUSTERS, SCENARIOS
+from experiments.simulation.draws import N_CLUSTERS, SCENARIOS
 from experiments.simulation.family import (
     ALL_OPEN,
     FORMS,
@@ -18,20 +21,9 @@ from experiments.simulation.family import (
     row_name,
     with_open_grids,
 )
-from experiments.simulation.methods import METHODS, PAPER_NAMES, PRINTED, label
+from experiments.simulation.methods import PAPER_NAMES, PRINTED, UNION, in_order, label
 from experiments.simulation.methods.readings import DESIGN
-from experiments.simulation.runner import PAPER_SCORES, SCORES, edge_columns
-from experiments.simulation.summary import (
-    COUNT_NAMES,
-    HEADLINE,
-    SCORE_NAMES,
-    beside_paper,
-    differences,
-    distances,
-    over_cells,
-    paper_summary,
-    summarize,
-)
+from experiments.simulation.summary import COUNT_NAMES, beside_paper, distances, paper_summary
 from scehg.simulate import simulate_cohort
 
 RECONSTRUCTION = (
@@ -74,12 +66,12 @@ def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
     numbers = _beside(summarize(rows), paper, ["n_k", "p"])
     text = pd.DataFrame(
         {
-            "(n_k, p, K)": _once(numbers.apply(lambda row: f"({row.n_k}, {row.p}, {N_CLUSTERS})", axis=1)),
+            "(n_k, p, K)": once(numbers.apply(lambda row: f"({row.n_k}, {row.p}, {N_CLUSTERS})", axis=1)),
             **_method_columns(numbers),
-            **_score_columns(numbers, ["k"], digits=2),
+            **score_columns(numbers, ["k"], digits=2),
             "Freq": numbers.apply(lambda row: f"{row.over:.0f}|{row.under:.0f}", axis=1),
-            **_score_columns(numbers, PAPER_SCORES[1:]),
-            "Failed": _failures(numbers),
+            **score_columns(numbers, PAPER_SCORES[1:]),
+            "Failed": failures(numbers),
         }
     )
     caption = (
@@ -87,9 +79,7 @@ def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
         "Means over the fits that succeeded, with the standard deviation in parentheses and the Monte Carlo "
         "standard error after ±. Freq counts the fits that found too many and too few clusters. "
     )
-    if set(rows["design"]) == {str(DESIGN)}:
-        caption += RECONSTRUCTION
-    return Table(text, numbers, caption.strip(), n_labels=3)
+    return Table(text, numbers, _with_caveat(caption, rows), n_labels=3)
 
 
 def overall_table(rows: pd.DataFrame) -> Table:
@@ -99,17 +89,17 @@ def overall_table(rows: pd.DataFrame) -> Table:
     text = pd.DataFrame(
         {
             **_method_columns(numbers),
-            **_score_columns(numbers[SCORES], ["k"], digits=2),
-            **_score_columns(numbers[SCORES], HEADLINE + DIFFERING),
-            "Failed": _failures(numbers),
+            **score_columns(numbers[SCORES], ["k"], digits=2),
+            **score_columns(numbers[SCORES], HEADLINE + DIFFERING),
+            "Failed": failures(numbers),
         }
     )
     largest = numbers.loc[numbers["failed"] == 0, [f"{score}_se" for score in HEADLINE]].max(axis=None)
     caption = f"Means of the finished fits, over {len(cells)} cells of {_size(rows)}. "
     if pd.notna(largest):
         caption += f"Where none failed, no standard error exceeds {ceil(1000 * largest) / 1000:.3f}. "
-    caption += f"Differing scores the edges that a cluster has and another lacks. {RECONSTRUCTION}"
-    return Table(text, numbers, caption, n_labels=2)
+    caption += "Differing scores the edges that a cluster has and another lacks. "
+    return Table(text, numbers, _with_caveat(caption, rows), n_labels=2)
 
 
 def distance_table(rows: pd.DataFrame) -> Table:
@@ -154,18 +144,18 @@ def compatible_table(rows: pd.DataFrame) -> Table:
         "range of the paper's cells. Each cell lists the numbers of SKM's subsamples with which that is so. "
         "If there is none, it names the score that lies farthest outside."
     )
-    return Table(text.assign(Design=_once(text["Design"])), numbers, caption, n_labels=text.shape[1])
+    return Table(text.assign(Design=once(text["Design"])), numbers, caption, n_labels=text.shape[1])
 
 
 def designs_table(rows: pd.DataFrame) -> Table:
     numbers = over_cells(summarize(rows.assign(design=rows["design"] + ", " + rows["graph"])))
     text = pd.DataFrame(
         {
-            "Design": _once(numbers["design"]),
+            "Design": once(numbers["design"]),
             "Method": numbers["method"].map(label),
-            **_score_columns(numbers, ["k"], digits=2),
-            **_score_columns(numbers, HEADLINE + DIFFERING),
-            "Failed": _failures(numbers),
+            **score_columns(numbers, ["k"], digits=2),
+            **score_columns(numbers, HEADLINE + DIFFERING),
+            "Failed": failures(numbers),
         }
     )
     caption = (
@@ -186,7 +176,7 @@ def ranking_table(rows: pd.DataFrame) -> Table:
         outcomes[f"{score}_tied"] = lead.abs() <= margin
     numbers = pd.DataFrame(outcomes).groupby([changes["design"], changes["method"]], sort=False).sum()
     numbers = numbers.reset_index()
-    text = pd.DataFrame({"Design": _once(numbers["design"]), "Against": numbers["method"].map(label)})
+    text = pd.DataFrame({"Design": once(numbers["design"]), "Against": numbers["method"].map(label)})
     for score in HEADLINE:
         counts = numbers[[f"{score}_{outcome}" for outcome in ("better", "tied", "worse")]].to_numpy()
         text[SCORE_NAMES[score]] = [" / ".join(map(str, row)) if row.any() else "–" for row in counts]
@@ -204,7 +194,7 @@ def grids_table(rows: pd.DataFrame) -> Table:
     sides = fits.melt("method", parameters, "parameter", "side").dropna()
     shares = sides.assign(lowest=(-sides["side"]).clip(0), highest=sides["side"].clip(0))
     numbers = shares.groupby(["method", "parameter"])[["lowest", "highest"]].mean()
-    numbers = numbers.loc[[method for method in METHODS if method in numbers.index]].reset_index()
+    numbers = numbers.loc[[method for method in in_order(rows) if method in numbers.index]].reset_index()
     cells = [f"{row.parameter} {row.lowest:z.1%}/{row.highest:z.1%}" for row in numbers.itertuples()]
     lines = pd.Series(cells).groupby(numbers["method"].map(label), sort=False).agg(", ".join)
     text = pd.DataFrame({"Method": lines.index, "At the lowest/highest value": lines.to_numpy()})
@@ -230,7 +220,7 @@ def edges_table() -> Table:
 
 
 def cost_table(rows: pd.DataFrame) -> Table:
-    fits = rows[(rows["cluster"] == 0) & rows["method"].isin(list(METHODS))]
+    fits = rows[(rows["cluster"] == 0) & (rows["method"] != UNION)]
     numbers = fits.pivot_table("seconds", "method", "p", sort=False).add_prefix("p = ")
     numbers["All draws"] = fits.groupby("method")["seconds"].sum()
     numbers.loc["Together"] = numbers.sum()
@@ -260,11 +250,11 @@ def choices_table(rows: pd.DataFrame) -> Table:
     names = numbers["method"].str.partition(": ")
     text = pd.DataFrame(
         {
-            "Method": _once(names[0].map(label)),
+            "Method": once(names[0].map(label)),
             "Change": names[2],
-            **_score_columns(numbers, ["k"], digits=2, sign="+"),
-            **_score_columns(numbers, HEADLINE, sign="+"),
-            "Failed": _failures(numbers),
+            **score_columns(numbers, ["k"], digits=2, sign="+"),
+            **score_columns(numbers, HEADLINE, sign="+"),
+            "Failed": failures(numbers),
         }
     )
     caption = (
@@ -279,7 +269,7 @@ def _beside(here: pd.DataFrame, paper: pd.DataFrame, keys: list[str]) -> pd.Data
     paper = paper.assign(method=paper["method"].map(PAPER_NAMES), source="paper")
     paper = paper.merge(here[[*dict.fromkeys(["design", *keys, "method"])]])
     both = pd.concat([paper, here.assign(source="here")], ignore_index=True)
-    both["order"] = both["method"].map(list(dict.fromkeys([*METHODS, *here["method"]])).index)
+    both["order"] = both["method"].map(in_order(here).index)
     both = both.sort_values([*keys, "order"], kind="stable", ignore_index=True)
     return both[["source", *here.columns]]
 
@@ -290,29 +280,8 @@ def _method_columns(numbers: pd.DataFrame) -> dict[str, pd.Series]:
     return {"Method": names, "Source": numbers["source"]}
 
 
-def _score_columns(
-    numbers: pd.DataFrame, scores: Sequence[str], digits: int = 3, sign: str = ""
-) -> dict[str, pd.Series]:
-    def cell(row: pd.Series, score: str) -> str:
-        if pd.isna(row[score]):
-            return "–"
-        sd, se = row.get(f"{score}_sd"), row.get(f"{score}_se")
-        mean = f"{row[score]:{sign}z.{digits}f}".replace("-", "−")
-        return mean + ("" if pd.isna(sd) else f" ({sd:.2f})") + ("" if pd.isna(se) else f" ±{se:.{digits}f}")
-
-    return {SCORE_NAMES[score]: numbers.apply(cell, axis=1, args=(score,)) for score in scores}
-
-
-def _failures(numbers: pd.DataFrame) -> pd.Series:
-    return numbers["failed"].map(_count)
-
-
-def _count(value: float) -> str:
-    return "–" if pd.isna(value) else f"{value:.0f}"
-
-
-def _once(column: pd.Series) -> pd.Series:
-    return column.mask(column == column.shift(), "")
+def _with_caveat(caption: str, rows: pd.DataFrame) -> str:
+    return (caption + RECONSTRUCTION * (str(DESIGN) in set(rows["design"]))).strip()
 
 
 def _size(rows: pd.DataFrame) -> str:

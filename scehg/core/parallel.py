@@ -1,7 +1,7 @@
 """The one place where work is spread: over this machine's cores with joblib, or over a Dask cluster."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
@@ -61,13 +61,13 @@ def parallel_map(
     progress: str | None = None,
     processes: bool = False,
 ) -> Iterator[Result]:
-    """Yield `function(item)` for each item, in order.
+    """Yield `function(item)` for each item, in order. An iterator is read only as workers come free.
 
     Threads suit compiled loops and BLAS, which release the GIL; `processes` suits tasks that are mostly
     Python. A call from inside a task runs serially, so there is never more than one level of workers.
     `progress` labels a bar, which appears only once the work has proved long.
     """
-    items = list(items)
+    total = len(items) if isinstance(items, Sized) else None
     if _inside_task.get():
         yield from map(function, items)
         return
@@ -88,7 +88,7 @@ def parallel_map(
             prefer = "processes" if processes else "threads"
             pool = Parallel(effective_n_jobs(n_jobs), own, prefer=prefer, return_as="generator")
             results = pool(delayed(_run_task)(function, item) for item in items)
-        yield from tqdm(results, progress, total=len(items), disable=progress is None, delay=2, leave=False)
+        yield from tqdm(results, progress, total=total, disable=progress is None, delay=2, leave=False)
 
 
 @contextmanager
@@ -130,7 +130,9 @@ def _run_task(function: Callable[[Item], Result], item: Item, limit: bool = True
         _inside_task.reset(token)
 
 
-def _map_on_cluster(client: Any, function: Callable[[Item], Result], items: list[Item]) -> Iterator[Result]:
+def _map_on_cluster(
+    client: Any, function: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Result]:
     # joblib's Dask backend scatters large arguments to workers, and they are lost with a worker.
     # Arguments submitted with a task stay on the scheduler, which can then run the task again.
     try:

@@ -1,15 +1,16 @@
 """The methods of the comparison, in the order of the tables. Each takes a `Sample` and returns an `Estimate`.
 
-To add one, write such a function in a module of its own, which keys its cache, and list it here.
+To add one to the published tables, write such a function in a module of its own, and list it here.
 """
 
 from collections.abc import Iterable
 from functools import partial
 
+import pandas as pd
+
 from experiments.baselines.scan import scan, scan_subjects
 from experiments.baselines.tangent import nilearn_pipeline
-from experiments.harness.sample import Estimate, Sample
-from experiments.simulation.draws import Method, union_of_graphs
+from experiments.harness.sample import Estimate, Method, Sample, union_of_graphs
 from experiments.simulation.methods.paper import fit_scehg
 from experiments.simulation.methods.readings import PRINTED, RECONSTRUCTED
 from experiments.simulation.methods.refined import fit_refined
@@ -19,6 +20,7 @@ __all__ = ["BASELINE", "METHODS", "PAPER_NAMES", "PRINTED", "Estimate", "Sample"
 
 PRINTED_OPEN = f"{PRINTED} [open]"
 UNION = "Union"
+FAILS_OFTEN = "SCAN-public"  # its numerical failures are one of our findings, and no fault to warn of
 
 METHODS: dict[str, Method] = {
     PRINTED: partial(fit_scehg, printed=True, grids="reconstructed"),
@@ -59,6 +61,12 @@ def select(names: Iterable[str] | None) -> dict[str, Method]:
     for name in names:
         check_choice("Each of methods", name, METHODS)
     return {name: METHODS[name] for name in names}
+
+
+def in_order(rows: pd.DataFrame) -> list[str]:
+    """The methods of a result: the built-in ones in the order of the tables, and then any others."""
+    present = list(rows["method"].unique())
+    return [name for name in dict.fromkeys([*METHODS, *present]) if name in present]
 
 
 def label(name: str) -> str:

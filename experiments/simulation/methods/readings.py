@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from experiments.baselines.prclust import prclust
 from experiments.baselines.s4 import N_SUBSAMPLES, SMALLEST_BOUND, skm
 from experiments.baselines.scan_public import scan_public
-from experiments.simulation.draws import Method
+from experiments.harness.sample import Method
 from experiments.simulation.methods.paper import PRINTED_FEATURES, fit_scehg
 from scehg.grids import TAU_QUANTILES
 

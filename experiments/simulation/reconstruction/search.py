@@ -14,11 +14,13 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.baselines.s4 import SMALLEST_BOUND
+from experiments.compare.columns import HEADLINE
+from experiments.compare.summary import summarize
 from experiments.harness.paths import RunDir, results_folder, write_atomically
 from experiments.simulation.draws import SIZES, Design
 from experiments.simulation.methods.readings import PRINTED, SKM_SUBSAMPLES, Grids
 from experiments.simulation.runner import plan, run
-from experiments.simulation.summary import HEADLINE, beside_paper, distances, summarize
+from experiments.simulation.summary import beside_paper, distances
 from scehg.simulate import DESIGNS, EdgeWeights
 
 RANDOM_STATE = 7932246  # the paper's volume, issue and first page

@@ -6,12 +6,13 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
+from experiments.compare.columns import HEADLINE, SCORE_NAMES
 from experiments.harness.formats import Table, save_tables
 from experiments.harness.paths import RunDir, figures_folder, results_folder
 from experiments.harness.style import PAGE_WIDTH, RED, journal_style, save
 from experiments.simulation.methods import label
 from experiments.simulation.reconstruction.search import RIVALS, best_floors, load_search
-from experiments.simulation.summary import COUNT_NAMES, HEADLINE, SCORE_NAMES, beside_paper, distances
+from experiments.simulation.summary import COUNT_NAMES, beside_paper, distances
 
 GRIDS = {
     "bounds": ("smallest_bound", "SKM's smallest bound"),

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from experiments.compare.columns import GRAPH_SCORES, PAPER_SCORES, SCORES
 from experiments.simulation.claims import CLAIMS, measure_claims, paper_values, verdict
 from experiments.simulation.draws import SCENARIOS
 from experiments.simulation.family import CELLS, compatibility, family_draws, family_methods
-from experiments.simulation.runner import GRAPH_SCORES, PAPER_SCORES, SCORES
 from experiments.simulation.summary import paper_summary
 
 DESIGNS = ("uneven", "package", "weak")

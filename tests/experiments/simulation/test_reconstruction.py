@@ -2,12 +2,13 @@
 
 import pandas as pd
 
+from experiments.compare.columns import HEADLINE
 from experiments.harness.paths import results_folder
 from experiments.simulation import draws
 from experiments.simulation.methods import METHODS, PRINTED
 from experiments.simulation.methods.readings import DESIGN, RECONSTRUCTED
 from experiments.simulation.reconstruction import search, views
-from experiments.simulation.summary import HEADLINE, paper_summary
+from experiments.simulation.summary import paper_summary
 from scehg import SCEHG
 
 

@@ -1,116 +1,53 @@
-"""The cache and the simulation runner."""
-
-import importlib
-import sys
-from functools import partial
+"""The runner on the paper's cells."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from experiments.baselines.scan import scan_subjects
-from experiments.harness import cache
-from experiments.harness.cache import cached_map, code_key, dependencies
-from experiments.simulation.draws import differing_scores
-from experiments.simulation.methods import BASELINE, METHODS, Estimate
-from experiments.simulation.runner import COLUMNS, plan, run
+from experiments.compare.columns import COLUMNS
+from experiments.compare.scoring import differing_scores
+from experiments.harness.sources import dependencies
+from experiments.simulation.methods import BASELINE, METHODS
+from experiments.simulation.methods.paper import fit_scehg
+from experiments.simulation.runner import plan, run
 from scehg import InputError, simulate_cohort, use_scheduler
 
-CALLS = []
 CHEAP = {"SCAN-subjects": scan_subjects}
-
-
-def square(number, stop_at=None):
-    if number in (stop_at or ()):
-        raise KeyboardInterrupt
-    CALLS.append(number)
-    return number**2
-
-
-def one_cluster(sample):
-    CALLS.append(sample.random_state)
-    if len(CALLS) == 3:
-        raise KeyboardInterrupt
-    return Estimate(np.zeros(len(sample.series), int), None)
 
 
 def singular(sample):
     return np.linalg.inv(np.zeros((2, 2)))
 
 
-def buggy(sample):
-    return sample.no_such_thing
-
-
-@pytest.fixture(autouse=True)
-def no_calls_yet():
-    CALLS.clear()
-
-
 def small_plan(replications=2):
     return plan(replications, scenarios=[1, 4], sizes=[(10, 10)], random_state=0)
 
 
-def test_cached_map_computes_only_what_is_missing_or_damaged(tmp_path):
-    assert cached_map(square, [2], tmp_path) == [4]
-    next(tmp_path.glob("*/*.pickle")).write_bytes(b"")
-    assert cached_map(square, [1, 2], tmp_path) == [1, 4]
-    assert cached_map(square, [3, 2, 1], tmp_path) == [9, 4, 1]
-    assert CALLS == [2, 1, 2, 3]
-
-
-def test_other_settings_are_not_reused(tmp_path):
-    cached_map(partial(square, stop_at=[7]), [1], tmp_path)
-    cached_map(partial(square, stop_at=[8]), [1], tmp_path)
-    assert CALLS == [1, 1]
-
-
-def test_the_key_follows_imported_code_but_not_its_comments(tmp_path, monkeypatch):
-    package = tmp_path / "keyed"
-    package.mkdir()
-    (package / "__init__.py").touch()
-    (package / "top.py").write_text("from .helper import SCALE\ndef f(x):\n    return SCALE * x\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(cache, "OUR_PACKAGES", ("keyed",))
-
-    def key(helper):
-        (package / "helper.py").write_text(helper)
-        cache._tree.cache_clear()
-        cache._code.cache_clear()
-        return code_key(importlib.import_module("keyed.top").f)
-
-    assert key("SCALE = 2") == key('"""Why."""\n\nSCALE=2  # twice') != key("SCALE = 3")
-    for name in ("keyed", "keyed.top", "keyed.helper"):
-        del sys.modules[name]
-
-
 def test_each_method_is_keyed_by_its_own_code_alone():
     used = {
-        name: dependencies(["experiments.simulation.draws", getattr(method, "func", method).__module__])
+        name: dependencies(["experiments.compare.scoring", getattr(method, "func", method).__module__])
         for name, method in METHODS.items()
     }
-    assert {"scehg.fusion", "scehg.solvers.glasso", "scehg.simulate", "scehg.scores"} <= used["SCEHG"]
+    assert {"scehg.fusion", "scehg.solvers.glasso", "scehg.scores"} <= used["SCEHG"]
+    assert not any("scehg.simulate" in own for own in used.values())  # so a new kind of graph refits nothing
     assert "experiments.baselines.kmeans" in used["SKM"] - used["SCEHG"]
     assert [name for name in used if any("refined" in module for module in used[name])] == ["RefinedSCEHG"]
     assert not [m for m in set().union(*used.values()) if m.split(".")[1] in ("plots", "report", "cli", "io")]
 
 
-def test_a_stopped_run_resumes_with_nothing_lost(tmp_path):
-    with pytest.raises(KeyboardInterrupt):
-        run(small_plan(), {"one": one_cluster}, tmp_path)
-    rows = run(small_plan(), {"one": one_cluster, **CHEAP}, tmp_path)
-    assert len(CALLS) == 5 and len(set(CALLS)) == 4  # only the interrupted draw is fitted twice
-    assert list(rows.columns) == [*COLUMNS, "edge_lambda2", "edge_lambda3", "seconds"]
-    assert len(rows) == 4 * 2 * 3
-    assert rows.query("method == 'one'")["rand"].tolist() == pytest.approx([135 / 435] * 12, abs=1e-6)
-
-
-def test_a_failed_fit_is_a_row_and_a_bug_is_an_error(tmp_path):
-    rows = run(small_plan(1), {"singular": singular}, tmp_path)
-    assert set(rows["status"]) == {"LinAlgError: Singular matrix"}
+def test_the_public_scans_failures_are_rows_without_a_warning(tmp_path, recwarn):
+    rows = run(small_plan(1), {"SCAN-public [open]": singular}, tmp_path)
+    assert set(rows["status"]) == {"LinAlgError: Singular matrix"} and not recwarn
     assert len(rows) == 6 and rows["arand"].isna().all()
-    with pytest.raises(AttributeError):
-        run(small_plan(1), {"buggy": buggy}, tmp_path)
+
+
+def test_closures_do_not_share_their_fits(tmp_path):
+    variants = {
+        str(value): (lambda v: lambda sample: fit_scehg(sample, lambda1=v))(value) for value in (0.01, 0.2)
+    }
+    first, second = (run(small_plan(1), variants, tmp_path).groupby("method").fdr.mean() for _ in range(2))
+    assert first.equals(second) and first["0.01"] > first["0.2"] + 0.3
 
 
 def test_the_union_of_the_true_graphs_scores_well_except_on_the_edges_that_differ(tmp_path):

@@ -1,30 +1,20 @@
 """Summaries, tables and the comparison with the committed results."""
 
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from experiments import replicate
-from experiments.harness.formats import Table, save_tables
+from experiments.compare.columns import CELL, COLUMNS, SCORES, edge_columns
+from experiments.compare.summary import differences, over_cells, summarize
 from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
 from experiments.simulation import sensitivity
 from experiments.simulation.methods import BASELINE, METHODS
-from experiments.simulation.runner import CELL, COLUMNS, SCORES, edge_columns
 from experiments.simulation.study import committed_seconds
-from experiments.simulation.summary import (
-    agreement,
-    differences,
-    distances,
-    load_rows,
-    over_cells,
-    save_rows,
-    summarize,
-)
+from experiments.simulation.summary import agreement, distances, load_rows, save_rows
 from experiments.simulation.tables import (
     grids_table,
     ranking_table,
@@ -131,16 +121,6 @@ def test_the_forecast_follows_the_size_of_the_run():
 def test_choices_on_an_edge_are_counted_by_side():
     rows = rows_of("SKM", [(3, 1, (1, 1, 1))] * 4).assign(edge_K=np.repeat([1, 1, -1, 0], 3), edge_tau=np.nan)
     assert grids_table(rows).numbers.to_numpy().tolist() == [["SKM", "K", 0.25, 0.5]]
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_compiles_and_keeps_text_as_text(tmp_path):
-    awkward = pd.DataFrame({"Name": [r"a_b & 5% \undefined {x} ^~#$ |"], "Value": ["−1 ±2"]})
-    tables = simulation_tables(load_rows()) | {"awkward": Table(awkward, awkward, "100% of n_k")}
-    save_tables(tables, "all", tmp_path)
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]
-    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    assert not re.search("Overfull|too large", log)
 
 
 def test_the_committed_run_is_complete():

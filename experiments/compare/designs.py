@@ -1,0 +1,108 @@
+"""Designs, which say how to draw a cohort whose clusters are known, and the draws from them."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import partial
+from inspect import signature
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from experiments.compare.scoring import numbered
+from experiments.harness.parameters import check_names
+from experiments.harness.sample import Sample, Truth
+from scehg.core.errors import InputError
+from scehg.simulate import simulate_cohort
+
+RANDOM_STATE = 211004516  # the paper's arXiv number; no method was developed on these draws
+ARGUMENTS = [name for name in signature(simulate_cohort).parameters if name != "random_state"]
+
+
+class Design(NamedTuple):
+    """``draw`` makes a cohort from a NumPy Generator. ``scenario`` is 0 unless it is one of the paper's.
+
+    Designs with the same ``stream`` start from the same random numbers, which makes their differences more
+    precise. A name does not enter the stream, so renaming a design changes none of its draws.
+    """
+
+    name: str
+    draw: Callable[[np.random.Generator], Any]
+    scenario: int = 0
+    stream: tuple[int, ...] = ()
+
+
+class Draw(NamedTuple):
+    """One replication of a design. It does not depend on what else is run."""
+
+    design: Design
+    replication: int
+    random_state: int = RANDOM_STATE
+
+    def simulate(self) -> tuple[Truth, Sample]:
+        rng = np.random.default_rng([self.random_state, *self.design.stream, self.replication])
+        try:
+            series, labels, graphs = _parts(self.design.draw(rng))
+        except InputError as error:
+            raise InputError(f"Design {self.design.name!r}: {error}") from None
+        labels, graphs = numbered(labels, graphs, series, f"Design {self.design.name!r}")
+        used = np.unique(labels)
+        truth = Truth(np.searchsorted(used, labels), None if graphs is None else graphs[used])
+        return truth, Sample(series, len(used), int(rng.integers(2**31)))
+
+
+def as_designs(given: Any) -> list[Design]:
+    """One design, a list of designs, or a dict from their names to them."""
+    if _is_one(given):
+        given = [given]
+    named = given.items() if isinstance(given, Mapping) else [(None, one) for one in given]
+    designs = [as_design(one, name) for name, one in named]
+    counts = Counter((design.name, design.stream) for design in designs)
+    if twice := [name for (name, _), count in counts.items() if count > 1]:
+        raise InputError(f"Two designs are called {twice[0]!r}. Give a dict from their names to the designs.")
+    if not designs:
+        raise InputError("There is no design. An empty dict stands for the defaults of simulate_cohort.")
+    return designs
+
+
+def as_design(given: Any, name: object = None) -> Design:
+    """Without a name, a design is called by its function's name or by its arguments."""
+    if isinstance(given, Design):
+        return given if name is None else given._replace(name=str(name))
+    if callable(given):
+        return Design(_shown(given) if name is None else str(name), given)
+    if not isinstance(given, Mapping):
+        raise InputError(f"A design is a dict of simulate_cohort's arguments or a function, not {given!r}.")
+    if "random_state" in given:
+        raise InputError("A design takes no random_state, as all its draws would be one. Give it to compare.")
+    check_names(given, ARGUMENTS, "A design")
+    arguments = ", ".join(f"{key}={_shown(value)}" for key, value in given.items())
+    return Design(arguments or "default" if name is None else str(name), partial(_simulate, dict(given)))
+
+
+def _simulate(arguments: dict[str, Any], rng: np.random.Generator) -> Any:
+    return simulate_cohort(**arguments, random_state=rng)
+
+
+def _is_one(given: Any) -> bool:
+    if not isinstance(given, Mapping):
+        return isinstance(given, Design | str) or callable(given)
+    # The argument graph may be a function, and so looks like a design of that name.
+    return not any(
+        isinstance(value, Mapping | Design) or (callable(value) and key != "graph")
+        for key, value in given.items()
+    )
+
+
+def _shown(value: Any) -> str:
+    return getattr(getattr(value, "func", value), "__name__", "function") if callable(value) else str(value)
+
+
+def _parts(cohort: Any) -> tuple[list[Any], Any, Any]:
+    if hasattr(cohort, "series") and hasattr(cohort, "labels"):
+        cohort = cohort.series, cohort.labels, getattr(cohort, "graphs", None)
+    if not isinstance(cohort, tuple) or len(cohort) not in (2, 3):
+        raise InputError("it must return (series, labels), (series, labels, graphs) or a simulated cohort.")
+    series = [np.asarray(one, dtype=float) for one in cohort[0]]
+    if len({one.shape[1:] for one in series}) != 1 or series[0].ndim != 2:
+        raise InputError("it must give each subject a (time, region) array, all with the same regions.")
+    return series, cohort[1], cohort[2] if len(cohort) == 3 else None

@@ -1,0 +1,151 @@
+"""Lay a table out in LaTeX at 9 pt. It is never scaled down: wide cells wrap, and a long table continues."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import count
+
+Row = list[str]
+
+WIDTH = 450  # points, which A4 and US letter paper both leave between margins of an inch
+MOST_LINES = 46  # on one page, besides the caption
+GAP = 6  # points between columns
+LONGEST_WORD = 20  # letters; a longer one may be broken
+DOCUMENT = r"""\documentclass{article}
+\usepackage[margin=1in]{geometry}
+\usepackage{booktabs}
+\begin{document}
+%s
+\end{document}
+"""
+
+_SYMBOLS = {character: f"\\{character}" for character in "&%$#_{}"}
+_SYMBOLS |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_SYMBOLS |= {"|": "$|$", "<": "$<$", ">": "$>$", "±": r"$\pm$", "−": "$-$", "–": "--", "—": "---", "’": "'"}
+_SYMBOLS |= {
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "×": r"$\times$",
+    '"': "''",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "ł": r"\l{}",
+}
+_SYMBOLS |= {"[": "{[}", "*": "{*}"}  # at the start of a row, LaTeX would take them for options
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho varsigma sigma"
+)
+_SYMBOLS |= {
+    chr(0x3B1 + n): f"$\\{name}$" for n, name in enumerate(f"{_GREEK} tau upsilon phi chi psi omega".split())
+}
+_SYMBOLS |= {"ο": "o", "Δ": r"$\Delta$", "Σ": r"$\Sigma$", "Ω": r"$\Omega$"}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+
+
+def floats(rows: list[Row], n_labels: int, caption: str, label: str) -> str:
+    """The first row is the header. If the first column has blanks, its texts head groups of rows instead."""
+    is_grouped = n_labels > 1 and any(not row[0] for row in rows[1:])
+    header, *body = (row[is_grouped:] for row in rows)
+    titles = [f"{rows[0][0]}: {row[0]}" if is_grouped and row[0] else "" for row in rows[1:]]
+    widths, n_labels = _widths(header, body), n_labels - is_grouped
+
+    def line(row: Row) -> str:
+        cells = [
+            _cell(cell, width, place < n_labels)
+            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ]
+        return " & ".join(cells) + r" \\"
+
+    text = []
+    for number, page in enumerate(_pages(titles, body, widths)):
+        text += [r"\begin{table}[htbp]", rf"\centering\small\setlength{{\tabcolsep}}{{{GAP / 2:g}pt}}"]
+        if number:
+            text += [rf"\tablename~\ref{{{label}}}, continued.\par\medskip"]
+        else:
+            text += [rf"\caption{{{escape(caption)}}}\label{{{label}}}\medskip"]
+        columns = "l" * n_labels + "c" * (len(header) - n_labels)
+        text += [rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\toprule", line(header)]
+        for place, (title, row) in enumerate(page):
+            text += [r"\midrule"] * (place == 0 or bool(title))
+            if title:
+                heading = _cell(title, sum(widths), True)
+                text += [rf"\multicolumn{{{len(header)}}}{{@{{}}l@{{}}}}{{\itshape {heading}}} \\"]
+            text += [line(row)]
+        text += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+    return "\n".join([*text, ""])
+
+
+def escape(text: str) -> str:
+    """Text that prints as it reads. A letter that LaTeX's fonts lack is shown by its Unicode number."""
+    return re.sub(r"\bn\\_k\b", "$n_k$", "".join(map(_letter, unicodedata.normalize("NFKC", text))))
+
+
+def _letter(letter: str) -> str:
+    if letter in _SYMBOLS or letter.isascii():
+        return _SYMBOLS.get(letter, letter if letter.isprintable() else " ")
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"(U+{ord(letter):04X})"
+
+
+def _cell(text: str, width: float, is_label: bool) -> str:
+    if _width(text) <= width:
+        return escape(text)
+    text = " ".join(r"\allowbreak{}".join(map(escape, _words(word))) for word in text.split())
+    return rf"\parbox[t]{{{width:.0f}pt}}{{\{'raggedright' if is_label else 'centering'} {text}\strut}}"
+
+
+def _widths(header: Row, body: list[Row]) -> list[int]:
+    """The columns' widths. As few lines as possible go to a row, and room that is left saves more of them."""
+    columns = [set(column) for column in zip(*body, strict=True)]
+
+    def narrowest(cells: set[str], most_lines: int) -> int:
+        least = max((_width(word) for cell in cells for word in _words(cell)), default=0)
+        return next(w for w in count(int(least) + 1) if all(_lines(cell, w) <= most_lines for cell in cells))
+
+    def widths_at(most_lines: int) -> list[int]:
+        return [
+            max(narrowest(cells, most_lines), narrowest({heading}, most_lines + 2))
+            for heading, cells in zip(header, columns, strict=True)
+        ]
+
+    room = WIDTH - GAP * (len(header) - 1)
+    widths = next(own for lines in range(1, 10) if sum(own := widths_at(lines)) <= room or lines == 9)
+    unwrapped = [narrowest({heading, *cells}, 1) for heading, cells in zip(header, columns, strict=True)]
+    for place in sorted(range(len(widths)), key=lambda place: unwrapped[place] - widths[place]):
+        widths[place] = min(unwrapped[place], widths[place] + max(0, room - sum(widths)))
+    return widths
+
+
+def _pages(titles: list[str], body: list[Row], widths: list[int]) -> Iterator[list[tuple[str, Row]]]:
+    page: list[tuple[str, Row]] = []
+    used, group = 0.0, ""
+    for title, row in zip(titles, body, strict=True):
+        group, height = title or group, max(map(_lines, row, widths))
+        heading = _lines(group, sum(widths)) + 0.5 if group else 0
+        if page and used + height + heading * bool(title) > MOST_LINES:
+            yield page
+            page, used, title = [], 0, group
+        page.append((title, row))
+        used += height + heading * bool(title)
+    yield page
+
+
+def _lines(text: str, width: float) -> int:
+    lines, line = 1, ""
+    for word in _words(text):
+        if line and _width(f"{line} {word}") > width:
+            lines, line = lines + 1, ""
+        line = f"{line} {word}".strip()
+    return lines
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(rf"\S{{1,{LONGEST_WORD}}}", text)
+
+
+def _width(text: str) -> float:
+    """About the width in points, erring on the wide side."""
+    narrow, wide = (len(re.findall(letters, text)) for letters in (r"[ .,:;|'il]", r"[A-Z%&#@+±−<>=mw]"))
+    return 3.1 * narrow + 7.3 * wide + 4.7 * (len(text) - narrow - wide)
