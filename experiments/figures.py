@@ -14,11 +14,13 @@ from experiments.simulation import diagrams, heat_maps, sensitivity
 from experiments.simulation import figures as simulation_figures
 from experiments.simulation.reconstruction import views
 from experiments.simulation.summary import load_rows
+from experiments.simulation.sweeps import views as sweep_views
 
 
 def redraw_simulation(run_dir: RunDir) -> None:
     diagrams.redraw(run_dir)
     heat_maps.redraw(run_dir)
+    sweep_views.redraw(run_dir)
     save(simulation_figures.comparison_plot(load_rows(run_dir)), "comparison", figures_folder(run_dir))
 
 

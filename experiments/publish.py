@@ -51,8 +51,9 @@ def _publish_part(folder: Path, part: str, root: Path) -> str:
     except InputError as error:
         return f"left alone: {error}"
     before = _published_files(part, root)
-    # A resumed run was not timed, so the last one that was stands for it.
-    record["seconds"] = record.get("seconds") or _published_record(part, root).get("seconds")
+    # A resumed run was not measured, so the last one that was stands for it.
+    for cost in "seconds", "gigabytes":
+        record[cost] = record.get(cost) or _published_record(part, root).get(cost)
     # Names in place of patterns, so that the next publication removes nothing that this one did not write.
     contents[f"results/{part}.json"] = json.dumps(record | {"files": list(contents)}, indent=2) + "\n"
     for name, content in contents.items():

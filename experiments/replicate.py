@@ -11,7 +11,9 @@ from typing import Any
 from joblib import cpu_count, effective_n_jobs
 
 from experiments.adhd.study import SKIPPED
+from experiments.compare.runner import affordable
 from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
+from experiments.harness.memory import PeakMemory
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import DEFAULT_RUN, run_folder
 from experiments.harness.records import forget_record, write_record
@@ -19,17 +21,22 @@ from experiments.simulation import diagrams
 from experiments.simulation.draws import RANDOM_STATE, SIZES
 from experiments.simulation.study import FULL_REPLICATIONS, committed_seconds
 from experiments.simulation.summary import check_against_committed
+from experiments.simulation.sweeps import study as sweeps
 from scehg.core.errors import InputError
 from scehg.core.parallel import use_scheduler
 
 SMOKE_RUN = "runs/smoke"
 OTHER_SECONDS = 200  # of CPU time: compilation, the other notebooks and the figures
-FIGURES = ("workflow", "algorithm", "precisions", "temporal", "comparison")
+SWEEP_SECONDS = 10  # of CPU time for one replication
+FIGURES = ("workflow", "algorithm", "precisions", "temporal", "comparison", "sweeps")
 FILES = (
     "results/replications.csv",
     "results/tables/table[1-4].*",
     "results/tables/simulation_*",
-    "notebooks/0[1-47]_*.ipynb",
+    "results/sweeps.csv",
+    "results/tables/sweeps_*",
+    "notebooks/0[1-479]_*.ipynb",
+    "notebooks/10_*.ipynb",
     *(f"figures/{name}.{extension}" for name in FIGURES for extension in ("pdf", "png")),
 )
 
@@ -54,20 +61,24 @@ def replicate(
     if not smoke:
         print(forecast(replications, n_jobs, scheduler, adhd200 is not None), flush=True)
     forget_record(out, "simulation")
-    # These use one core, and so run beside the study.
-    aside = partial(run_notebook, bars=False)
-    others = [
-        partial(aside, "07_your_data", out, run_dir=Path(out) / "your_data"),
-        partial(aside, "01_tour", out),
-        partial(aside, "02_designs", out, run_dir=out),
-        partial(aside, "06_refined", committed, run_dir=None),
+    # The short notebooks go first and two at a time, so that each solver is compiled only once.
+    short = partial(run_notebook, bars=False)
+    steps = [
+        partial(short, "01_tour", out),
+        partial(short, "07_your_data", out, run_dir=Path(out) / "your_data"),
+        partial(short, "06_refined", committed, run_dir=None),
+        partial(short, "03_scenario", out, replications=min(replications, 3), run_dir=out),
+        partial(short, "02_designs", out, run_dir=out),
+        partial(short, "09_compare", out, run_dir=Path(out) / "compare", n_jobs=1),
     ]
-    with _meanwhile(others, wait=not smoke and effective_n_jobs(n_jobs) == 1):
-        diagrams.redraw(out)
-        run_notebook("03_scenario", out, replications=min(replications, 3), **work)
+    with PeakMemory() as memory:
+        with _meanwhile(steps, n_lanes=2 if smoke else min(2, effective_n_jobs(n_jobs))):
+            diagrams.redraw(out)
         run_notebook("04_tables", out, replications=replications, sizes=list(map(list, sizes)), **work)
+        run_notebook("10_sweeps", out, replications=min(replications, sweeps.FULL_REPLICATIONS), **work)
     settings = {"replications": replications, "random_state": RANDOM_STATE}
-    write_record(out, "simulation", full=replications >= FULL_REPLICATIONS, files=FILES, settings=settings)
+    is_full = replications >= FULL_REPLICATIONS
+    write_record(out, "simulation", full=is_full, files=FILES, settings=settings, gigabytes=memory.gigabytes)
 
     if adhd200 is not None:
         fewer: dict[str, Any] = {"replications": replications} if replications < FULL_REPLICATIONS else {}
@@ -81,29 +92,27 @@ def replicate(
     print("Notebook 06 showed the committed results; `make refined` recomputes them.")
     if adhd200 is None:
         print(SKIPPED)
-    check_against_committed(out, "replications")
+    check_against_committed(out, "replications", "sweeps")
 
 
 @contextmanager
-def _meanwhile(steps: Sequence[Callable[[], object]], wait: bool) -> Iterator[None]:
-    """Take the steps in turn while the block runs, or with `wait` before it."""
-    lane = ThreadPoolExecutor(1)
+def _meanwhile(steps: Sequence[Callable[[], object]], n_lanes: int) -> Iterator[None]:
+    """Take the steps while the block runs, and wait for them at its end."""
+    lanes = ThreadPoolExecutor(n_lanes)
     try:
-        pending = [lane.submit(step) for step in steps]
-        if wait:
-            for step in pending:
-                step.result()
+        pending = [lanes.submit(step) for step in steps]
         yield
         for step in pending:
             step.result()
     finally:
-        lane.shutdown(cancel_futures=True)
+        lanes.shutdown(cancel_futures=True)
 
 
 def forecast(replications: int, n_jobs: int, scheduler: str | None, adhd: bool) -> str:
     """About how long a run takes, from the CPU time of the committed one."""
     fits = committed_seconds() * replications / FULL_REPLICATIONS
-    workers = min(effective_n_jobs(n_jobs), cpu_count())
+    fits += SWEEP_SECONDS * min(replications, sweeps.FULL_REPLICATIONS)
+    workers = min(affordable(n_jobs), cpu_count())
     minutes = ceil((OTHER_SECONDS + fits) / workers / 60)
     return (
         f"This takes about {minutes} minutes on {workers} core{'s' * (workers > 1)}"

@@ -132,9 +132,9 @@ def propose(similarity: Floats, n_clusters: int | None = None) -> list[Proposal]
     for count in dict.fromkeys(min(count, n) for count in N_COMPONENTS):
         points = np.ascontiguousarray(components[:, :count])
         median, *taus = np.quantile(upper_triangle(distances(points)), [0.5, *LINKED_SHARES])
-        for solution in fuse_each(points, 0.0, PULL * median / n, taus, tol=1e-4):
-            n_kept = n_clusters or max(1, count_sizeable(solution.labels))
-            labels = join_strays(apart, solution.labels, n_kept)
+        solutions = fuse_each(points, 0.0, PULL * median / n, taus, tol=1e-4)
+        for fused in {each.labels.tobytes(): each.labels for each in solutions}.values():  # many repeat
+            labels = join_strays(apart, fused, n_clusters or max(1, count_sizeable(fused)))
             if labels.tobytes() not in found:
                 found[labels.tobytes()] = Proposal(labels, count, silhouette(apart, labels))
     return list(found.values())

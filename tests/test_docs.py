@@ -12,8 +12,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # Settings, names and dates, and what the paper prints. Every other number in these pages is filled in.
 NOT_MEASURED = {
-    "README.md": "0 0.751 1 2 3 3.11 2023",
-    "replication.md": "0 0.01 0.5 01 1 2 2.1 3 4 5 6 10 14 15 16 25 52 74 100 109 2010.06408 2110.04516",
+    "README.md": "0 0.751 0.8 1 2 3 3.11 07 09 60 2023",
+    "replication.md": "0 0.01 0.5 01 1 2 2.1 3 4 5 6 8 10 14 15 16 25 52 74 100 109 2010.06408 2110.04516",
     "adhd.md": "0 0.05 0.751 1 2 3 4 5 05 6 10 14 19 23 25 49 52 74 75 77 100 109 116 999 1000",
 }
 

@@ -18,8 +18,8 @@ EXPLAINED = {
 def scores_table(rows: pd.DataFrame, scores: Sequence[str] = HEADLINE) -> Table:
     """Every method's mean scores on every design."""
     caption = (
-        f"Mean scores ± their standard errors, over the fits that finished. {what_was_run(rows)} "
-        "Failed counts the other fits."
+        f"Mean scores ± their standard errors, over the fits that finished. Failed counts the others. "
+        f"{what_was_run(rows)}"
     )
     return _table(by_design(per_fit(rows)), scores, caption)
 
@@ -39,10 +39,11 @@ def what_was_run(rows: pd.DataFrame) -> str:
     """One sentence on the number and the sizes of the cohorts."""
     draws = rows.groupby(["design", "scenario", "n_k", "p", "replication"])["cluster"].nunique().reset_index()
     counts = draws.groupby("design").size()
+    times = "once" if counts.max() == 1 else f"{_span(counts)} times"
     return (
-        f"Simulated cohorts{' of each design' * (len(counts) > 1)}: {_span(counts)}, with "
-        f"{_span(draws['cluster'])} clusters, a mean cluster size of {_span(draws['n_k'])} and "
-        f"{_span(draws['p'])} regions."
+        f"{'Each' if len(counts) > 1 else 'The'} design was drawn {times}, with "
+        f"{_span(draws['p'])} regions and {_span(draws['cluster'])} clusters, whose mean size is "
+        f"{_span(draws['n_k'])}."
     )
 
 

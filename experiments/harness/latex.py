@@ -7,9 +7,9 @@ from itertools import count
 
 Row = list[str]
 
-WIDTH = 450  # points, which A4 and US letter paper both leave between margins of an inch
+WIDTH = 468  # points, which US letter paper leaves between margins of an inch
 MOST_LINES = 46  # on one page, besides the caption
-GAP = 6  # points between columns
+LEAST_GAP, MOST_GAP = 5, 12  # points between columns
 LONGEST_WORD = 20  # letters; a longer one may be broken
 DOCUMENT = r"""\documentclass{article}
 \usepackage[margin=1in]{geometry}
@@ -47,7 +47,9 @@ def floats(rows: list[Row], n_labels: int, caption: str, label: str) -> str:
     is_grouped = n_labels > 1 and any(not row[0] for row in rows[1:])
     header, *body = (row[is_grouped:] for row in rows)
     titles = [f"{rows[0][0]}: {row[0]}" if is_grouped and row[0] else "" for row in rows[1:]]
-    widths, n_labels = _widths(header, body), n_labels - is_grouped
+    n_labels -= is_grouped
+    widths = _widths(header, body, n_labels)
+    gap = min(MOST_GAP, max(LEAST_GAP, (WIDTH - sum(widths)) // len(widths)))
 
     def line(row: Row) -> str:
         cells = [
@@ -58,7 +60,7 @@ def floats(rows: list[Row], n_labels: int, caption: str, label: str) -> str:
 
     text = []
     for number, page in enumerate(_pages(titles, body, widths)):
-        text += [r"\begin{table}[htbp]", rf"\centering\small\setlength{{\tabcolsep}}{{{GAP / 2:g}pt}}"]
+        text += [r"\begin{table}[htbp]", rf"\centering\small\setlength{{\tabcolsep}}{{{gap / 2:g}pt}}"]
         if number:
             text += [rf"\tablename~\ref{{{label}}}, continued.\par\medskip"]
         else:
@@ -96,24 +98,25 @@ def _cell(text: str, width: float, is_label: bool) -> str:
     return rf"\parbox[t]{{{width:.0f}pt}}{{\{'raggedright' if is_label else 'centering'} {text}\strut}}"
 
 
-def _widths(header: Row, body: list[Row]) -> list[int]:
-    """The columns' widths. As few lines as possible go to a row, and room that is left saves more of them."""
+def _widths(header: Row, body: list[Row], n_labels: int) -> list[int]:
+    """The columns' widths. As few lines as possible go to a row, and room that is left goes to the labels."""
     columns = [set(column) for column in zip(*body, strict=True)]
 
     def narrowest(cells: set[str], most_lines: int) -> int:
         least = max((_width(word) for cell in cells for word in _words(cell)), default=0)
         return next(w for w in count(int(least) + 1) if all(_lines(cell, w) <= most_lines for cell in cells))
 
-    def widths_at(most_lines: int) -> list[int]:
+    def widths_at(most_lines: int, is_roomy: bool = False) -> list[int]:
         return [
-            max(narrowest(cells, most_lines), narrowest({heading}, most_lines + 2))
+            max(narrowest(cells, most_lines), narrowest({heading}, 1 if is_roomy else most_lines + 2))
             for heading, cells in zip(header, columns, strict=True)
         ]
 
-    room = WIDTH - GAP * (len(header) - 1)
+    room = WIDTH - LEAST_GAP * (len(header) - 1)
+    if sum(unwrapped := widths_at(1, is_roomy=True)) <= room:
+        return unwrapped
     widths = next(own for lines in range(1, 10) if sum(own := widths_at(lines)) <= room or lines == 9)
-    unwrapped = [narrowest({heading, *cells}, 1) for heading, cells in zip(header, columns, strict=True)]
-    for place in sorted(range(len(widths)), key=lambda place: unwrapped[place] - widths[place]):
+    for place in sorted(range(n_labels), key=lambda place: unwrapped[place] - widths[place]):
         widths[place] = min(unwrapped[place], widths[place] + max(0, room - sum(widths)))
     return widths
 

@@ -44,7 +44,13 @@ def forget_record(run_dir: str | Path, part: str) -> None:
 
 
 def write_record(
-    run_dir: str | Path, part: str, *, full: bool, files: Sequence[str], settings: Mapping[str, Any]
+    run_dir: str | Path,
+    part: str,
+    *,
+    full: bool,
+    files: Sequence[str],
+    settings: Mapping[str, Any],
+    gigabytes: float | None = None,
 ) -> None:
     """Say that one of `PARTS` is finished.
 
@@ -60,6 +66,8 @@ def write_record(
         Glob patterns, relative to the run folder, under results/, figures/ and notebooks/.
     settings
         Sizes, random states and whatever else a reader needs to repeat it. No local paths.
+    gigabytes
+        The peak memory, if it was measured. Like the time, it is null if the part resumed.
     """
     packages = ("scehg", *NUMERICAL_LIBRARIES, "pandas")
     end = _describe_code()
@@ -70,6 +78,7 @@ def write_record(
         "commit": commit,
         "clean": commit and commit == start == end,
         "seconds": started and round(time.monotonic() - started),
+        "gigabytes": started and gigabytes and round(gigabytes, 2),
         "files": list(files),
         "settings": dict(settings),
         "versions": {"python": platform.python_version()}

@@ -48,13 +48,13 @@ def comparison_plot(rows: pd.DataFrame) -> Figure:
 
 
 def designs_plot(rows: pd.DataFrame) -> Figure:
-    """Each method with open grids on each design, for hubs above and small worlds below."""
+    """Each method with open grids on each design, for hubs on the left and small worlds on the right."""
     rows = with_open_grids(rows)
     fits, scores = in_family(per_fit(rows).reset_index()), [*HEADLINE, "differing_tpr"]
     methods, designs = rows["method"].unique(), rows["design"].unique()
     with journal_style():
-        figure = Figure(figsize=(PAGE_WIDTH, 5.6))
-        grid = figure.subplots(2, len(scores), sharex=True, sharey=True)
+        figure = Figure(figsize=(PAGE_WIDTH, 9))
+        grid = figure.subplots(len(scores), 2, sharex=True, sharey=True).T
         for row, (graph, own) in zip(grid, fits.groupby("graph"), strict=True):
             row[0].set_title(f"{str(graph).capitalize()} graphs", loc="left", fontweight="bold")
             for axes, score in zip(row, scores, strict=True):
@@ -71,11 +71,11 @@ def designs_plot(rows: pd.DataFrame) -> Figure:
                     cbar=False,
                     annot=text,
                     fmt="",
-                    annot_kws={"size": 4.5},
+                    annot_kws={"size": 6.5},
                     xticklabels=True,
                     yticklabels=True,
                 )
-                axes.set(xlabel=AXIS_NAMES[score], ylabel="")
+                axes.set(xlabel="", ylabel=AXIS_NAMES[score])
                 axes.label_outer(remove_inner_ticks=True)
         figure.supxlabel("Means of the finished fits; darker is better", fontsize="medium")
     return figure

@@ -5,6 +5,7 @@ import pandas as pd
 from experiments.compare.columns import HEADLINE
 from experiments.compare.summary import summarize
 from experiments.harness.paths import results_folder
+from experiments.harness.records import read_record
 from experiments.simulation.claims import CLAIMS, verdict
 from experiments.simulation.family import FROZEN_IN, in_family
 from experiments.simulation.methods import PRINTED, PRINTED_OPEN, UNION
@@ -46,6 +47,7 @@ def numbers() -> dict[str, str]:
         "paper.skm.tnr": f"{skm.paper_tnr.mean():.2f}",
         "scan.failed": f"{here.failed['SCAN-public'] / here.fits['SCAN-public']:.0%}",
         "scan.arand": f"{here.arand['SCAN']:.2f}",
+        "simulation.gigabytes": f"{(read_record(None, 'simulation') or {})['gigabytes']:.1f}",
         "claims": len(verdicts),
         "reproduced": verdicts.count("Reproduced"),
         "reproduced.unruled": unruled.count("Reproduced"),

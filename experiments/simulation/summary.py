@@ -49,12 +49,14 @@ def distances(summary: pd.DataFrame, by: str | list[str]) -> pd.Series:
     return np.sqrt(beside_paper(summary).groupby(by, sort=False)["squared_error"].mean()).rename("distance")
 
 
-def check_against_committed(run_dir: str | Path, name: str) -> None:
+def check_against_committed(run_dir: str | Path, *names: str) -> None:
     """End a command with the comparison, and with an error if the run disagrees."""
-    if not (results_folder() / f"{name}.csv").exists():
-        print(f"There is no committed {name}.csv to compare this run with.")
+    if lacking := [name for name in names if not (results_folder() / f"{name}.csv").exists()]:
+        print(f"There is no committed {lacking[0]}.csv to compare this run with.")
         return
-    disagrees, verdict = agreement(load_rows(run_dir, name), load_rows(None, name))
+    disagrees, verdict = agreement(
+        *(pd.concat(load_rows(own, name) for name in names) for own in (run_dir, None))
+    )
     if disagrees:
         sys.exit(
             f"{verdict}\nThe run is complete and kept. If the change is meant, `make publish` adopts it."

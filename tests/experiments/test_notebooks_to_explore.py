@@ -1,5 +1,9 @@
 """What the notebooks say of themselves."""
 
+import subprocess
+import sys
+from functools import partial
+
 import matplotlib
 import matplotlib.pyplot as plt
 import nbformat
@@ -11,9 +15,10 @@ from PIL import Image
 
 from experiments.harness.paths import ROOT, notebooks_folder
 from experiments.harness.style import journal_style, save
+from experiments.simulation.draws import Draw
 from experiments.simulation.methods.readings import DESIGN
-from scehg import clustering_scores, simulate_cohort
-from scehg.simulate import temporal_covariance
+from scehg import EdgeWeights, clustering_scores, simulate_cohort
+from scehg.simulate import small_world, temporal_covariance
 
 
 @pytest.fixture
@@ -39,7 +44,7 @@ def run_cells(monkeypatch):
 
 @pytest.mark.parametrize("p", [10, 20])  # unequal blocks, and rings that are not complete
 def test_notebook_02_builds_the_matrices_of_the_simulation(run_cells, p):
-    built = run_cells("02_designs", p=p, n_k=4, random_state=5)
+    built = run_cells("02_designs", p=p, n_k=4, n_cohorts=1, random_state=5)
     for graph in ("hub", "small-world"):
         expected = simulate_cohort(n_regions=p, graph=graph, design=DESIGN, random_state=5).precisions
         np.testing.assert_array_equal(built["precisions"][graph], expected)
@@ -117,3 +122,54 @@ def test_notebook_07_makes_a_cohort_from_fmriprep(run_cells, tmp_path):
     assert np.diag(np.corrcoef(cohort.series[0].T, expected.T), 6).min() > 0.8
     partial = pd.read_table(next((tmp_path / "run" / "signals").glob("sub-03*")))
     assert list(partial) == ["10", "30", "40", "50", "60"]
+
+
+def test_every_number_of_notebook_02_reaches_the_design(run_cells):
+    numbers = {
+        "n_clusters": 2,
+        "p": 21,
+        "n_times": 40,
+        "n_k": 3,
+        "low": 0.2,
+        "high": 0.4,
+        "smallest_eigenvalue": 0.1,
+    }
+    numbers |= {"neighbours": 1, "rewiring": 0.5, "autocorrelation": 0.3, "band_lags": 1}
+    built = run_cells("02_designs", **numbers, n_cohorts=1, random_state=5)
+    graph, weights = partial(small_world, neighbours=1, rewiring=0.5), EdgeWeights(0.2, 0.4, 0.1)
+    expected = simulate_cohort((3, 3), 21, graph=graph, design=weights, random_state=5)
+    np.testing.assert_array_equal(built["precisions"]["small-world"], expected.precisions)
+    assert [own[0, :3].tolist() for own in built["covariances"].values()] == [[1, 0.3, 0.09], [1, 0.5, 0]]
+    assert np.shape(built["series"]) == (6, 40, 21)
+
+
+@pytest.mark.parametrize("scenario", [1, 4])
+def test_notebook_03_has_the_papers_draws_until_a_number_is_changed(run_cells, tmp_path, scenario):
+    small = {"scenario": scenario, "replications": 1, "methods": ["SCAN-subjects"], "run_dir": tmp_path}
+    built = run_cells("03_scenario", **small)
+    np.testing.assert_array_equal(built["series"], Draw(DESIGN, scenario, 10, 10, 0).simulate()[1])
+    changed = run_cells(
+        "03_scenario", **small, n_clusters=2, n_times=30, high=2, autocorrelation=0, band_lags=0
+    )
+    series = np.array(changed["series"])
+    assert series.shape == (20, 30, 10) and abs(np.mean(series[:, 1:] * series[:, :-1])) < 0.05
+    assert built["is_the_papers"] and not changed["is_the_papers"] and "U(0, 2)" in changed["rows"].design[0]
+
+
+def test_notebook_09_puts_a_method_from_a_cell_beside_scehg(run_cells, tmp_path):
+    rows = run_cells("09_compare", replications=2, run_dir=tmp_path, n_jobs=1)["rows"]
+    assert rows.groupby("method").fdr.count().to_dict() == {"My method": 12, "SCEHG": 12}
+    assert "My method" in (tmp_path / "scores.tex").read_text() and (tmp_path / "scores_plot.pdf").exists()
+
+
+def test_papermill_itself_stops_at_a_misspelt_parameter(tmp_path):
+    notebook = notebooks_folder() / "10_sweeps.ipynb"
+    line = [sys.executable, "-m", "papermill", notebook, tmp_path / "out.ipynb", "-p", "replicatons", "2"]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert done.returncode and "Did you mean 'replications'?" in done.stderr
+
+
+@pytest.mark.parametrize("path", sorted(notebooks_folder().glob("*.ipynb")), ids=lambda path: path.stem)
+def test_every_notebook_checks_its_parameters_at_once(path):
+    first, second, *_ = (cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code")
+    assert "parameters" in first.metadata.tags and "\ncheck_parameters()" in second.source

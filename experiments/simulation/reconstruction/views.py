@@ -76,7 +76,7 @@ def search_plot(cells: pd.DataFrame) -> Figure:
         for axes, rival in zip(panels, RIVALS, strict=True):
             far = distances(first[first["method"] == rival], ["design", "alpha_floor"]).unstack()
             text = far.map(lambda distance: f"{distance:.2f}".removeprefix("0"))
-            style = {"cmap": "Blues_r", "vmin": 0, "vmax": 0.3, "cbar": False, "annot_kws": {"size": 6}}
+            style = {"cmap": "Blues_r", "vmin": 0, "vmax": 0.3, "cbar": False, "annot_kws": {"size": 6.5}}
             order = best_floors(cells).index
             sns.heatmap(far.loc[order], annot=text.loc[order], fmt="", yticklabels=True, ax=axes, **style)
             axes.set(title=label(rival), xlabel="Floor of alpha", ylabel="")

@@ -41,7 +41,7 @@ def test_differences_are_paired_and_the_caption_says_what_was_run():
     rows = rows_of(mine=[0.9, 0.5, 0.4, 1.0], base=[0.8, 0.2, np.nan, 0.8])
     table = differences_table(rows, "base")
     assert table.text.to_numpy().tolist() == [["d", "mine", "+0.00 ±0.00", "+0.200 ±0.058", "1"]]
-    assert "cohorts: 4, with 2 clusters, a mean cluster size of 7 and 9 regions" in table.caption
+    assert "drawn 4 times, with 9 regions and 2 clusters, whose mean size is 7" in table.caption
     assert scores_table(rows).text.aRand.tolist() == ["0.700 ±0.147", "0.600 ±0.200"]
 
 

@@ -15,6 +15,7 @@ from experiments.simulation import sensitivity
 from experiments.simulation.methods import BASELINE, METHODS
 from experiments.simulation.study import committed_seconds
 from experiments.simulation.summary import agreement, distances, load_rows, save_rows
+from experiments.simulation.sweeps.views import sweep_tables
 from experiments.simulation.tables import (
     grids_table,
     ranking_table,
@@ -104,6 +105,7 @@ def test_a_command_that_disagrees_fails_and_its_run_can_still_be_published(
     rows = load_rows(name=name).head(300).assign(seconds=0)
     monkeypatch.setattr(sensitivity, "sensitivity_rows", lambda *_: rows)
     save_rows(rows, tmp_path, name)
+    save_rows(load_rows(name="sweeps"), tmp_path, "sweeps")
     command.main(["--out", str(tmp_path)])
 
     rows["arand"] -= 0.1
@@ -114,8 +116,8 @@ def test_a_command_that_disagrees_fails_and_its_run_can_still_be_published(
 
 
 def test_the_forecast_follows_the_size_of_the_run():
-    short, long = (int(re.search(r"\d+", replicate.forecast(n, 1, None, False))[0]) for n in (1, 100))
-    assert long - short == pytest.approx(0.99 * committed_seconds() / 60, abs=1)
+    short, long = (int(re.search(r"\d+", replicate.forecast(n, 1, None, False))[0]) for n in (50, 100))
+    assert long - short == pytest.approx(0.5 * committed_seconds() / 60, abs=1)
 
 
 def test_choices_on_an_edge_are_counted_by_side():
@@ -133,5 +135,6 @@ def test_the_committed_run_is_complete():
 def test_committed_tables_are_those_of_the_committed_rows():
     folder = results_folder() / "tables"
     tables = simulation_tables(load_rows()) | sensitivity_tables(load_rows(name="sensitivity"))
+    tables |= sweep_tables(load_rows(name="sweeps"))
     for name, table in tables.items():
         assert (folder / f"{name}.md").read_text(encoding="utf-8") == table.markdown(), name
