@@ -11,14 +11,17 @@ from typing import Any
 from joblib import cpu_count, effective_n_jobs
 
 from experiments.adhd.study import SKIPPED
+from experiments.compare.designs import Draw
 from experiments.compare.runner import affordable
+from experiments.compare.scoring import score_draw
 from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
 from experiments.harness.memory import PeakMemory
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import DEFAULT_RUN, run_folder
 from experiments.harness.records import forget_record, write_record
 from experiments.simulation import diagrams
-from experiments.simulation.draws import RANDOM_STATE, SIZES
+from experiments.simulation.draws import RANDOM_STATE, SIZES, paper_design
+from experiments.simulation.methods import select
 from experiments.simulation.study import FULL_REPLICATIONS, committed_seconds
 from experiments.simulation.summary import check_against_committed
 from experiments.simulation.sweeps import study as sweeps
@@ -26,7 +29,7 @@ from scehg.core.errors import InputError
 from scehg.core.parallel import use_scheduler
 
 SMOKE_RUN = "runs/smoke"
-OTHER_SECONDS = 200  # of CPU time: compilation, the other notebooks and the figures
+OTHER_SECONDS = 150  # of CPU time: compilation, the other notebooks and the figures
 SWEEP_SECONDS = 10  # of CPU time for one replication
 FIGURES = ("workflow", "algorithm", "precisions", "temporal", "comparison", "sweeps")
 FILES = (
@@ -35,7 +38,7 @@ FILES = (
     "results/tables/simulation_*",
     "results/sweeps.csv",
     "results/tables/sweeps_*",
-    "notebooks/0[1-479]_*.ipynb",
+    "notebooks/0[1-49]_*.ipynb",
     "notebooks/10_*.ipynb",
     *(f"figures/{name}.{extension}" for name in FIGURES for extension in ("pdf", "png")),
 )
@@ -61,21 +64,25 @@ def replicate(
     if not smoke:
         print(forecast(replications, n_jobs, scheduler, adhd200 is not None), flush=True)
     forget_record(out, "simulation")
-    # The short notebooks go first and two at a time, so that each solver is compiled only once.
-    short = partial(run_notebook, bars=False)
-    steps = [
-        partial(short, "01_tour", out),
-        partial(short, "07_your_data", out, run_dir=Path(out) / "your_data"),
-        partial(short, "06_refined", committed, run_dir=None),
-        partial(short, "03_scenario", out, replications=min(replications, 3), run_dir=out),
-        partial(short, "02_designs", out, run_dir=out),
-        partial(short, "09_compare", out, run_dir=Path(out) / "compare", n_jobs=1),
+    # The short notebooks use one core, and so run beside the long ones.
+    aside = partial(run_notebook, bars=False)
+    short = [
+        partial(aside, "02_designs", out, run_dir=out),
+        partial(aside, "03_scenario", out, replications=min(replications, 3), run_dir=out),
+        partial(aside, "09_compare", out, run_dir=Path(out) / "compare", n_jobs=1),
     ]
+    if smoke:
+        short.append(partial(aside, "06_refined", committed, run_dir=None))
+        short.append(partial(aside, "07_your_data", out, run_dir=Path(out) / "your_data"))
+    in_turn = not smoke and effective_n_jobs(n_jobs) == 1
     with PeakMemory() as memory:
-        with _meanwhile(steps, n_lanes=2 if smoke else min(2, effective_n_jobs(n_jobs))):
+        # The tour compiles SCEHG's solvers, and we the others'. Otherwise every worker would compile them all.
+        with _meanwhile([partial(aside, "01_tour", out)], in_turn):
+            _compile_rivals()
             diagrams.redraw(out)
-        run_notebook("04_tables", out, replications=replications, sizes=list(map(list, sizes)), **work)
-        run_notebook("10_sweeps", out, replications=min(replications, sweeps.FULL_REPLICATIONS), **work)
+        with _meanwhile(short, in_turn):
+            run_notebook("04_tables", out, replications=replications, sizes=list(map(list, sizes)), **work)
+            run_notebook("10_sweeps", out, replications=min(replications, sweeps.FULL_REPLICATIONS), **work)
     settings = {"replications": replications, "random_state": RANDOM_STATE}
     is_full = replications >= FULL_REPLICATIONS
     write_record(out, "simulation", full=is_full, files=FILES, settings=settings, gigabytes=memory.gigabytes)
@@ -89,23 +96,31 @@ def replicate(
         run_notebook("08_reconstruction", committed, replications=1)
 
     print(f"Tables, figures and notebooks are in {run_folder(out)}.")
-    print("Notebook 06 showed the committed results; `make refined` recomputes them.")
+    print("Notebooks 06 and 07 are about our own estimator, and `make refined` runs them.")
     if adhd200 is None:
         print(SKIPPED)
     check_against_committed(out, "replications", "sweeps")
 
 
+def _compile_rivals() -> None:
+    truth, sample = Draw(paper_design(), 0).simulate()
+    score_draw(truth, sample, select(["RefinedSCEHG", "SCAN-subjects", "SKM-dense", "SCAN-public"]))
+
+
 @contextmanager
-def _meanwhile(steps: Sequence[Callable[[], object]], n_lanes: int) -> Iterator[None]:
-    """Take the steps while the block runs, and wait for them at its end."""
-    lanes = ThreadPoolExecutor(n_lanes)
+def _meanwhile(steps: Sequence[Callable[[], object]], wait: bool) -> Iterator[None]:
+    """Take the steps in turn while the block runs, or with `wait` before it."""
+    lane = ThreadPoolExecutor(1)
     try:
-        pending = [lanes.submit(step) for step in steps]
+        pending = [lane.submit(step) for step in steps]
+        if wait:
+            for step in pending:
+                step.result()
         yield
         for step in pending:
             step.result()
     finally:
-        lanes.shutdown(cancel_futures=True)
+        lane.shutdown(cancel_futures=True)
 
 
 def forecast(replications: int, n_jobs: int, scheduler: str | None, adhd: bool) -> str:

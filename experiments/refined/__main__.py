@@ -1,6 +1,7 @@
 """Run the study of RefinedSCEHG through its notebook."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
 from experiments.harness.notebooks import run_notebook
@@ -30,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         forget_record(out, "refined")
         work = {**paths, "n_jobs": options.jobs, "scheduler": options.scheduler, "random_state": options.seed}
         run_notebook("06_refined", out, run_dir=out, replications=options.reps, **work)
+        run_notebook("07_your_data", out, run_dir=Path(out) / "your_data")
         record(out, options.reps, options.seed)
     print(f"Tables, figures and the notebook are in {run_folder(out)}.")
     if missing := [f"{name.upper()}=path" for name, path in paths.items() if path is None]:

@@ -15,7 +15,7 @@ from scehg.core.arrays import partial_correlations, upper_triangle
 from scehg.simulate import RANDOM_WEIGHTS, EdgeWeights, simulate_cohort
 
 RANDOM_STATE = 20261231  # neither a method nor the levels below were chosen on these draws
-FULL_REPLICATIONS = 15
+FULL_REPLICATIONS = 10
 WEIGHTS = RANDOM_WEIGHTS["reconstructed"]
 START: dict[str, Any] = {
     "sizes": (10, 10, 10),
