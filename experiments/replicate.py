@@ -76,7 +76,7 @@ def replicate(
         short.append(partial(aside, "07_your_data", out, run_dir=Path(out) / "your_data"))
     in_turn = not smoke and effective_n_jobs(n_jobs) == 1
     with PeakMemory() as memory:
-        # The tour compiles SCEHG's solvers, and we the others'. Otherwise every worker would compile them all.
+        # The tour compiles SCEHG's solvers while we compile the rest, so that no worker has to.
         with _meanwhile([partial(aside, "01_tour", out)], in_turn):
             _compile_rivals()
             diagrams.redraw(out)

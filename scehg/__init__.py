@@ -4,14 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._fast.glasso import graphical_lasso
+    from .cohort import Cohort
     from .core.errors import InputError, ScehgWarning
     from .core.parallel import use_scheduler
     from .estimator import SCEHG
-    from .io import Cohort, load_cohort
+    from .io import load_cohort
     from .refined import RefinedSCEHG
     from .scores import clustering_scores, graph_scores
     from .simulate import EdgeWeights, simulate_cohort
-    from .solvers.glasso import graphical_lasso
     from .sprclust import SPRclust
 
 __version__ = "1.2.3"
@@ -33,7 +34,7 @@ __all__ = [
 
 # Names load on first use, so that `scehg --help` does not wait for numba and scikit-learn.
 _MODULES = {
-    "Cohort": "io",
+    "Cohort": "cohort",
     "EdgeWeights": "simulate",
     "InputError": "core.errors",
     "RefinedSCEHG": "refined",
@@ -42,7 +43,7 @@ _MODULES = {
     "ScehgWarning": "core.errors",
     "clustering_scores": "scores",
     "graph_scores": "scores",
-    "graphical_lasso": "solvers.glasso",
+    "graphical_lasso": "_fast.glasso",
     "load_cohort": "io",
     "simulate_cohort": "simulate",
     "use_scheduler": "core.parallel",

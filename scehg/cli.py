@@ -15,13 +15,13 @@ from typing import Any, TextIO
 import scehg
 
 from .core.errors import InputError, ScehgWarning
+from .core.options import OPTIONS
 
-# The options that go to `load_cohort` under their own names, and their values when they are not given.
+# The reader's options that have a flag, and their defaults. The phenotypes are passed on separately.
 READING: dict[str, Any] = {
-    **dict.fromkeys(["lobes", "transpose", "drop_dead_regions", "matrices", "drop_incomplete"], False),
-    **dict.fromkeys(["pattern", "matrix_kind", "n_times", "variable", "scan_regions", "regions", "atlas"]),
-    **dict.fromkeys(["id_column", "z_scale"]),
-    **{"keep": [], "exclude": []},
+    name: option.default
+    for name, option in OPTIONS.items()
+    if (option.metadata["flag"] or option.default is False) and name != "phenotypes"
 }
 
 
@@ -128,45 +128,11 @@ def _add_reading(command: argparse.ArgumentParser, fitting: bool) -> None:
         metavar="INPUT",
         help="a scan table; or files, folders, globs, or .tar.gz or .zip archives",
     )
-    add("--pattern", metavar="GLOB", help="read only the files that match; put it in quotes")
-    add(
-        "--variable", metavar="NAME", help="the array to read from .mat, .npz or HDF5 files that hold several"
-    )
-    add("--transpose", action=switch, help="the files' rows are regions, not time points")
-    add("--matrices", action=switch, help="the files hold connectivity matrices, not time series")
-    kinds = ["correlation", "covariance", "fisher-z", "precision"]
-    add("--matrix-kind", choices=kinds, help="what the matrices hold, where their values do not tell")
-    scale = _number(float, lambda value: 0 < value < float("inf"), "a number above 0")
-    add(
-        "--z-scale",
-        type=scale,
-        metavar="FACTOR",
-        help="the matrices hold Fisher z times this, as z statistics do",
-    )
-    about = "the time points behind each matrix: a number, or a phenotype column"
-    add("--n-times", type=lambda text: int(text) if text.isdecimal() else text, metavar="N", help=about)
-    about = "a table with a row a subject; may be repeated"
-    add("--phenotypes", action="append", default=None, metavar="CSV", help=about)
-    add(
-        "--id-column", metavar="COLUMN", help="the phenotypes' identifiers, where their heading does not tell"
-    )
-
-    add = command.add_argument_group("subjects and regions", argument_default=argparse.SUPPRESS).add_argument
-    about = 'only the subjects whose phenotypes meet it, such as "age<6"; may be repeated'
-    add("--keep", action="append", metavar="CONDITION", help=about)
-    add("--exclude", nargs="+", action="extend", metavar="ID", help="subjects to leave out")
-    add("--atlas", metavar="TABLE", help="the regions' names, and optionally their networks and MNI centres")
-    add("--scan-regions", metavar="TABLE", help="each scan's regions, for unlabelled files that lack some")
-    if fitting:
-        about = "the regions to use: names, positions from 1 and ranges, such as 1-8,Insula_L"
-        add("--regions", nargs="+", action="extend", metavar="LIST", help=about)
-        add("--lobes", action="store_true", help="average AAL regions into eight lobes")
-        add("--drop-dead-regions", action="store_true", help="drop for everyone a region that anyone lacks")
-        add(
-            "--drop-incomplete",
-            action="store_true",
-            help="leave out subjects who lack a region or a confound",
-        )
+    for name, option in OPTIONS.items():
+        flag = {"action": switch} if option.default is False else option.metadata["flag"]
+        if flag and (fitting or not option.metadata["by_fit"]):
+            add(f"--{name.replace('_', '-')}", help=option.metadata["about"], **flag)
+    command.set_defaults(phenotypes=None)
 
 
 def _number(kind: type, valid: Callable[[Any], bool], expected: str) -> Callable[[str], Any]:

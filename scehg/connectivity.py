@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._fast import glasso
 from .core.arrays import Bools, Floats, Ints, upper_triangle
 from .core.errors import InputError, ScehgWarning, listing
 from .core.parallel import parallel_map
 from .core.validation import Checked
-from .solvers import glasso
 
 N_FOLDS = 5
 N_ALPHAS = 10

@@ -1,31 +1,27 @@
-"""The paper's Algorithm 1, which minimises
+"""Algorithm 1 of the paper and its ADMM (section 2.2), as printed and in the paper's symbols.
 
-    S(mu) = ½ Σ |x_i - mu_i|² + lambda1 Σ |mu_i|₁ + lambda2 Σ_{i<j} min(|mu_i - mu_j|, tau).
+Row x_i of X holds subject i's features, and mu_i is that subject's centroid. Problem (2.1) is to minimise
 
-Each step fixes the pairs that are closer than tau, and solves the convex problem that penalises only those.
+    S(mu, theta) = ½ Σ_i ‖x_i - mu_i‖₂² + lambda1 Σ_i ‖mu_i‖₁ + lambda2 Σ_{i<j} min(‖theta_ij‖₂, tau)
+
+subject to theta_ij = mu_i - mu_j. The second term makes the centroids sparse. The third pulls them together,
+but only those that are closer than tau. Subjects whose centroids become equal form a cluster.
+
+This code runs with ``solver="admm"``. The default solver reaches the same answer by a faster route.
 """
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from math import inf, sqrt
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import pdist, squareform
 
 from .core.arrays import Bools, Floats, Ints, averaging, order_by_size, soft_threshold
-from .solvers.admm import admm_step
-from .solvers.convex import Step, Task, guess, prove
-from .solvers.links import look_ahead
-from .solvers.pairs import distances, distinct, measure, truncated_sum
 
-SOLVERS = ("auto", "admm")
-TOLERANCE = 1e-8
-MAX_ITER = 10_000
-_MAX_STEPS = 1000
-_ROUGH = 6e-3  # the accuracy to try first: only the last step needs to be exact
-_REACH = 2e-3  # of the mean distance: centroids this close are guessed to be fusing
-_LANES = 16  # zero columns fill the last vector instruction, whose remainder would be slow
-
-_Cores = tuple[Ints, Bools]
+RHO = 0.4  # the paper's value, which affects only how soon ADMM converges
+TOLERANCE = 1e-8  # the error that is allowed in the centroids, relative to the norm of X
+MAX_ITER = 10_000  # iterations within one convex step
+MAX_STEPS = 1000  # convex steps; Theorem 2.1 says that finitely many are enough
 
 
 @dataclass(frozen=True)
@@ -55,136 +51,85 @@ class Solution:
         return replace(self, centers=self.centers[self.labels[rows[firsts]]], labels=labels)
 
 
-def fuse(
+def objective(X: Floats, mu: Floats, lambda1: float, lambda2: float, tau: float) -> float:
+    """Return S of problem (2.1). `pdist` lists ‖theta_ij‖₂ for all pairs i < j."""
+    fit, sparsity, fusion = np.sum((X - mu) ** 2) / 2, np.abs(mu).sum(), np.minimum(pdist(mu), tau).sum()
+    return float(fit + lambda1 * sparsity + lambda2 * fusion)
+
+
+def algorithm_1(
     X: Floats,
     lambda1: float,
     lambda2: float,
     tau: float,
-    solver: str = "auto",
     tol: float = TOLERANCE,
     max_iter: int = MAX_ITER,
     start: Ints | None = None,
 ) -> Solution:
-    """Run Algorithm 1 on clean (subject, feature) data, to an error of `tol` times their norm.
+    """Minimise S, which is not convex, by solving the convex problem (2.2) again and again.
 
-    It starts from mu = X, or with the clusters that `start` labels already fused.
+    Step m + 1 penalises only the pairs with ‖theta_ij‖₂ < tau after step m. The paper starts from mu = X.
+    Its remark in section 2.2.2 allows other starts, such as the clusters that `start` labels, already fused.
     """
-    problem = _Problem(np.ascontiguousarray(X, float), float(lambda1), float(lambda2), solver, tol, max_iter)
-    if start is not None:
-        problem.start_fused(start)
-    return problem.run(float(tau))
+    accuracy = tol * float(np.linalg.norm(X))
+    mu = X if start is None else soft_threshold(averaging(start) @ X, lambda1)[start]
+    S, errors = [objective(X, mu, lambda1, lambda2, tau)], []
+    for _ in range(MAX_STEPS):
+        is_close = pdist(mu) < tau
+        mu, error = admm(X, is_close, lambda1, lambda2, accuracy, max_iter)
+        S.append(objective(X, mu, lambda1, lambda2, tau))
+        errors.append(error)
+        # The paper goes on while S falls. With the same close pairs, the next step would repeat this one.
+        is_settled = np.array_equal(pdist(mu) < tau, is_close)
+        if is_settled or S[-1] >= S[-2]:
+            break
+    labels = order_by_size(np.unique(mu + 0.0, axis=0, return_inverse=True)[1].ravel())  # -0.0 + 0.0 is 0.0
+    centers = mu[np.unique(labels, return_index=True)[1]]
+    return Solution(centers, labels, np.array(S), max(errors), is_settled and max(errors) <= accuracy)
 
 
-def fuse_each(
-    X: Floats,
-    lambda1: float,
-    lambda2: float,
-    taus: Iterable[float],
-    solver: str = "auto",
-    tol: float = TOLERANCE,
-    max_iter: int = MAX_ITER,
-) -> Iterator[Solution]:
-    """Yield what `fuse` gives for each tau, but sooner, above all if they increase.
+def admm(
+    X: Floats, is_close: Bools, lambda1: float, lambda2: float, accuracy: float, max_iter: int
+) -> tuple[Floats, float]:
+    """Solve the convex problem (2.2) by the updates (2.4). Return mu and an estimate of its error.
 
-    Every run starts from mu = X. A step has one optimum, so earlier runs can help to find it without
-    changing it.
+    `is_close` is the paper's indicator I(‖theta_ij‖₂ < tau). Like theta and v, it has a row for each pair.
     """
-    problem = _Problem(np.ascontiguousarray(X, float), float(lambda1), float(lambda2), solver, tol, max_iter)
-    return map(problem.run, map(float, taus))
+    n = len(X)
+    first, second = np.triu_indices(n, 1)
+    mu = X.copy()
+    theta = X[first] - X[second]
+    v = np.zeros_like(theta)
+    curvature = 1 + RHO * (n - 1)
+    for _ in range(max_iter):
+        # mu_i: the columns of the lasso (2.5) are orthogonal, so one soft threshold solves it.
+        previous, offsets = mu.copy(), theta + v
+        for i in range(n):
+            from_later = (mu[i + 1 :] + offsets[first == i]).sum(axis=0)
+            from_earlier = (mu[:i] - offsets[second == i]).sum(axis=0)
+            mu[i] = soft_threshold(X[i] + RHO * (from_later + from_earlier), lambda1) / curvature
+
+        # theta_ij: only the differences of the close pairs are penalised, and so shrunk.
+        differences = mu[first] - mu[second]
+        theta = differences - v
+        theta[is_close] = prox(theta[is_close], lambda2 / RHO)
+
+        # v_ij: the scaled dual variable gathers what is left of the constraint.
+        violation = theta - differences
+        v += violation
+
+        # The paper gives no rule for stopping. Residuals understate the error, so we count them 100 times.
+        error = 100 * float(max(np.linalg.norm(violation), curvature * np.linalg.norm(mu - previous)))
+        if error <= accuracy:
+            break
+
+    # ADMM reaches equal centroids and zeros only in the limit, so we read them off at its accuracy.
+    clusters = connected_components(squareform(is_close & (pdist(mu) <= accuracy)))[1]
+    mu = (averaging(clusters) @ mu)[clusters]
+    return np.where(np.abs(mu) > accuracy / 10, mu, 0.0), error
 
 
-def _magnitudes(X: Floats) -> tuple[Floats, float]:
-    """Each column's largest absolute value, and the sum of them all."""
-    sizes = np.abs(X)
-    return sizes.max(axis=0), float(sizes.sum())
-
-
-def _padded_columns(X: Floats, columns: Ints) -> Floats:
-    padding = np.zeros(-len(columns) % _LANES, np.int64)
-    padded = X.take(np.concatenate([columns, padding]), axis=1)
-    padded[:, len(columns) :] = 0
-    return padded
-
-
-class _Problem:
-    """Algorithm 1 for one X, lambda1 and lambda2."""
-
-    def __init__(self, X: Floats, lambda1: float, lambda2: float, solver: str, tol: float, max_iter: int):
-        self.lambdas, self.solver, self.max_iter = (lambda1, lambda2), solver, max_iter
-        (n, self.width), lengths, (largest, total) = X.shape, distances(X), _magnitudes(X)
-        self.alive = (largest > lambda1).nonzero()[0]  # any other is zero in every centroid
-        self.data = _padded_columns(X, self.alive)
-        self.apart = lengths if len(self.alive) == self.width else distances(self.data)
-        square = float(np.vdot(X, X))
-        self.dead_cost = (square - float(np.vdot(self.data, self.data))) / 2
-        self.exact, self.rough = tol * sqrt(square), _ROUGH * sqrt(square)
-        self.reach, self.nobody = _REACH * float(lengths.sum()) / n**2, np.zeros(n, bool)
-        cost = lambda1 * total - self.dead_cost
-        self.start = self.first = Step(self.data, np.arange(n), lengths, cost, self.reach)
-        self.last_end: tuple[bytes, Step, float] | None = None
-
-    def start_fused(self, labels: Ints) -> None:
-        centers = soft_threshold(averaging(labels) @ self.data, self.lambdas[0])
-        measured = measure(self.data, centers, labels, self.lambdas[0])
-        self.start = self.first = Step(centers, labels, *measured, self.reach)
-
-    def run(self, tau: float) -> Solution:
-        step, error, cores = self.start, 0.0, None
-        penalised, path, doubts = step.lengths < tau, [self._objective(step, tau)], []
-        for count in range(_MAX_STEPS):
-            pattern = penalised.tobytes()  # ten times as quick to compare, on small arrays
-            if self.last_end and self.last_end[0] == pattern:
-                step, error, cores = self.last_end[1], self.last_end[2], None
-            else:
-                step, error, cores = self._solve(penalised, tau, step, cores, step if count else self.first)
-            self.first = self.first if count else step
-            path.append(self._objective(step, tau))
-            solved = error <= self.exact or cores is not None
-            if not solved:
-                doubts.append(error)
-            penalised = step.lengths < tau
-            settled = penalised.tobytes() == pattern  # the next step would repeat this one
-            if settled or (not solved and path[-1] >= path[-2]):
-                break
-        if error <= self.exact:
-            self.last_end = pattern, step, error
-        clusters = distinct(step.centers, step.groups, step.lengths, self.alive, self.width)
-        return Solution(*clusters, np.array(path), max([error, *doubts]), settled and not doubts)
-
-    def _objective(self, step: Step, tau: float) -> float:
-        return self.dead_cost + step.cost + self.lambdas[1] * truncated_sum(step.lengths, tau)
-
-    def _solve(
-        self, penalised: Bools, tau: float, previous: Step, cores: _Cores | None, step: Step
-    ) -> tuple[Step, float, _Cores | None]:
-        """Solve a step from a guess; return it with its error.
-
-        A rough solution will do if it is sure to lead to the right next step. It comes with that one's cores.
-        """
-        X, (lambda1, lambda2) = self.data, self.lambdas
-        if self.solver == "admm":
-            centers, groups, error = admm_step(X, penalised, lambda1, lambda2, self.exact, self.max_iter)
-            return Step(centers, groups, *measure(X, centers, groups, lambda1), 0.0), error, None
-        known = X, self.apart, lambda1, lambda2, tau
-        cores = cores or look_ahead(*known, previous.lengths, self.nobody, 0.0)[1]
-        task = Task(X, penalised if lambda2 else penalised & False, lambda1, lambda2, *cores, self.max_iter)
-        if np.count_nonzero(task.whole) == len(X):
-            return guess(task, step, self.reach, self.exact), 0.0, None
-        accuracy, reach, pattern = self.rough, self.reach, penalised.tobytes()
-        while accuracy > self.exact:
-            step = guess(task, step, reach, accuracy)
-            if (step.lengths < tau).tobytes() == pattern:  # it looks like the last step
-                break
-            allowed, cores = look_ahead(*known, step.lengths, task.whole, accuracy)
-            if allowed == inf:  # only now is a proof worth its time
-                guessed, (step, error) = step, prove(task, step, accuracy)
-                if error > accuracy:
-                    return step, error, None
-                if step is guessed:
-                    return step, error, cores
-                allowed, cores = look_ahead(*known, step.lengths, task.whole, error)
-                if allowed == inf and (step.lengths < tau).tobytes() != pattern:
-                    return step, error, cores
-                reach = step.reach
-            accuracy = max(0.7 * min(allowed, accuracy / 2), accuracy / 30)  # a rough margin may mislead
-        return *prove(task, guess(task, step, reach, self.exact), self.exact), None
+def prox(t: Floats, s: float) -> Floats:
+    """Return the paper's prox_s(t) = (1 - s / ‖t‖₂)₊ t for each row t."""
+    norms = np.linalg.norm(t, axis=1, keepdims=True)
+    return (1 - np.divide(s, norms, out=np.ones_like(norms), where=norms > s)) * t

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._fast.pairs import distances
 from .core.arrays import Floats, upper_triangle
-from .solvers.pairs import distances
 
 LAMBDA1_FACTORS = (0.25, 0.5, 1.0)
 LAMBDA2_FACTORS = (3.0, 6.0, 12.0)

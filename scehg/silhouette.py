@@ -11,21 +11,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.special import ndtri
 
 from . import stability
+from ._fast.fusion import fuse, fuse_each
+from ._fast.pairs import distances
 from .core.arrays import (
     Bools,
     Floats,
     Ints,
     averaging,
+    indicators,
     order_by_size,
     soft_threshold,
     upper_triangle,
 )
 from .core.parallel import single_threaded
-from .fusion import fuse, fuse_each
-from .separation import parted_clusters
-from .solvers.pairs import distances
 from .tuning import (
     STABLE_CONCORDANCE,
     Candidate,
@@ -43,6 +44,7 @@ LINKED_SHARES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)  # the shares of p
 PULL = 12.0  # lambda2 of a proposal, in median distances over n: enough to fuse those who are linked
 SMALLEST = 3  # a smaller cluster consists of stray subjects
 SPARSITY = 1.2  # lambda1, in standard deviations of a feature within the clusters
+NO_GAP = sqrt(12)  # the separation of the two halves of a uniform distribution
 
 
 class Proposal(NamedTuple):
@@ -164,6 +166,24 @@ def silhouette(dissimilarities: Floats, labels: Ints) -> float:
     between = means.min(axis=0)
     larger = np.maximum(np.maximum(within, between), np.finfo(float).tiny)
     return float(np.mean((sizes > 1) * (between - within) / larger))
+
+
+def parted_clusters(gram: Floats, labels: Ints, level: float) -> Bools:
+    """Tell for each cluster whether gaps part it from all others, given the centred rows' inner products.
+
+    The separation of two clusters is the distance between their means, in standard deviations of the wider
+    one along the line that joins them. There is a gap if it exceeds `NO_GAP` at this one-sided `level`.
+    """
+    members, sizes = indicators(labels), np.bincount(labels)
+    # A subject has no part in the line on which it is placed, or noise in many features would open a gap.
+    likeness = (gram - np.diag(np.diag(gram))) @ members / np.maximum(sizes - members, 1)
+    places = likeness[np.arange(len(labels)), labels][:, None] - likeness
+    means = averaging(labels) @ places
+    variances = members.T @ np.square(places - means[labels]) / np.maximum(sizes - 1, 1)[:, None]
+    # The usual standard error of Cohen's d, at the value that is tested.
+    error = np.sqrt(np.add.outer(1 / sizes, 1 / sizes) + NO_GAP**2 / (2 * np.add.outer(sizes, sizes)))
+    is_gap = means + means.T > (NO_GAP - ndtri(level) * error) * np.sqrt(np.maximum(variances, variances.T))
+    return (is_gap.sum(axis=1) == len(sizes) - 1) & (len(sizes) > 1)
 
 
 def stationary(X: Floats, gram: Floats, labels: Ints, lambda1: float | None = None) -> Candidate:

@@ -12,13 +12,20 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import validate_data
 
 from . import silhouette, tuning
+from ._fast.fusion import SOLVERS, fuse
+from ._fast.pairs import distances
 from .core.arrays import Floats, Ints, Seed, order_by_size
 from .core.errors import ScehgWarning
 from .core.parallel import parallel_map
-from .core.validation import check_choice, check_grid, check_number, check_run_settings, generator
-from .fusion import MAX_ITER, SOLVERS, TOLERANCE, fuse
-from .solvers import admm
-from .solvers.pairs import distances
+from .core.validation import (
+    check_admm_memory,
+    check_choice,
+    check_grid,
+    check_number,
+    check_run_settings,
+    generator,
+)
+from .fusion import MAX_ITER, TOLERANCE
 from .tuning import Choice, Options, Penalties
 
 
@@ -153,7 +160,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         check_number("tol", self.tol, 0, 1, exclusive=True)
         check_run_settings(self.random_state, self.n_jobs)
         if self.solver == "admm":
-            admm.check_memory(n_subjects, n_features)
+            check_admm_memory(n_subjects, n_features)
 
     def _given(self) -> list[Any]:
         return [self.lambda1, self.lambda2, self.tau]

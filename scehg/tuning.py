@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from . import grids, stability
+from ._fast.fusion import fuse, fuse_each
 from .core.arrays import Bools, Floats, Ints
 from .core.validation import check_choice, check_grid, check_number
-from .fusion import Solution, fuse, fuse_each
+from .fusion import Solution
 from .grids import Point
 
 CRITERIA = ("top", "sum", "geometric")
@@ -130,7 +131,7 @@ def choose_by_stability(
 class Trials:
     """The candidates' fits to X and their scores on its subsamples, each made once.
 
-    `solver` holds the settings of `fusion.fuse_each`.
+    `solver` holds the settings of `fuse_each`.
     """
 
     def __init__(

@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from scehg import InputError, RefinedSCEHG, load_cohort, simulate_cohort
 from scehg.cli import main
-from scehg.io.regions.atlas import aal_regions
+from scehg.cohort.atlas import aal_regions
 from scehg.report import load_model
 
 REGIONS = [f"R{number}" for number in range(12)]

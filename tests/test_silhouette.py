@@ -9,9 +9,8 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 from scehg import SCEHG, ScehgWarning, SPRclust, simulate_cohort
 from scehg.connectivity import estimate_connectivity
-from scehg.separation import parted_clusters
-from scehg.silhouette import join_strays, silhouette
-from scehg.solvers.admm import admm_step
+from scehg.fusion import admm
+from scehg.silhouette import join_strays, parted_clusters, silhouette
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
@@ -37,8 +36,8 @@ def test_one_more_step_of_the_printed_admm_moves_nothing(sizes, settings):
     fit = SPRclust(**settings).fit(X)
     lambda1, lambda2, tau = fit.penalties_
     apart = cdist(fit.centroids_, fit.centroids_)
-    centers, groups, _ = admm_step(X, apart < tau, lambda1, lambda2, 1e-9, 50_000)
-    np.testing.assert_allclose(centers[groups], fit.centroids_, atol=1e-8)
+    mu, _ = admm(X, apart[np.triu_indices(len(X), 1)] < tau, lambda1, lambda2, 1e-9, 50_000)
+    np.testing.assert_allclose(mu, fit.centroids_, atol=1e-8)
     np.testing.assert_array_equal(apart == 0, fit.labels_[:, None] == fit.labels_)
     fusion = lambda2 * np.minimum(apart, tau).sum() / 2
     objective = ((X - fit.centroids_) ** 2).sum() / 2 + lambda1 * np.abs(fit.centroids_).sum() + fusion

@@ -8,10 +8,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from scehg import InputError, SPRclust, fusion
-from scehg.solvers.convex import Step, Task, certify, guess, prove
-from scehg.solvers.links import look_ahead
-from scehg.solvers.pairs import distances, measure
+from scehg import InputError, SPRclust
+from scehg._fast import fusion
+from scehg._fast.convex import Step, Task, certify, guess, prove
+from scehg._fast.links import look_ahead
+from scehg._fast.pairs import distances, measure
 
 SOLVERS = ["auto", "admm"]
 

@@ -14,10 +14,10 @@ from experiments.harness.datasets import ADHD200_SCANS, read_adhd200
 from experiments.harness.formats import select
 from experiments.harness.paths import run_folder
 from experiments.harness.records import read_record
+from scehg.cohort.atlas import aal_regions, average_lobes
 from scehg.core.arrays import Floats, Ints
 from scehg.core.errors import InputError, ScehgWarning, listing
 from scehg.core.validation import check_number
-from scehg.io.regions.atlas import aal_regions, average_lobes
 from scehg.simulate import simulate_cohort
 
 PHENOTYPES = ["QC_Rest_1", "DX", "Gender", "Age"]

@@ -16,8 +16,8 @@ from experiments.harness.datasets import ADHD200_SCANS
 from experiments.harness.formats import select
 from experiments.harness.paths import RunDir, figures_folder
 from experiments.harness.style import BLUE, GREY, ORANGE, PAGE_WIDTH, journal_style, save
+from scehg.cohort.atlas import aal_regions
 from scehg.core.arrays import Floats
-from scehg.io.regions.atlas import aal_regions
 from scehg.plots import plot_brain
 from scehg.plots.outline import VIEWS
 from scehg.plots.style import INK, NEGATIVE, POSITIVE

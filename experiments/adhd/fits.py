@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from scehg import SCEHG
+from scehg._fast.fusion import fuse
 from scehg.connectivity import Connectivity, estimate_connectivity
 from scehg.core.arrays import Bools, Floats, Ints
 from scehg.core.errors import ScehgWarning
-from scehg.fusion import fuse
 from scehg.grids import default_grid
 from scehg.stability import presence
 from scehg.tuning import Penalties

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from experiments.harness.sample import Estimate, Sample
+from scehg._fast.fusion import fuse
+from scehg._fast.pairs import distances
 from scehg.core.arrays import Floats, Ints, symmetric
-from scehg.fusion import fuse
 from scehg.grids import Point, default_axes, search
-from scehg.solvers.pairs import distances
 from scehg.tuning import Candidate, Penalties, competitors
 
 N_SPLITS = 10

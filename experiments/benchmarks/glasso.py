@@ -16,10 +16,10 @@ from sklearn.covariance import GraphicalLassoCV
 from experiments.benchmarks.measure import Row, timed
 from experiments.harness.datasets import read_adhd200
 from scehg import graphical_lasso, simulate_cohort
+from scehg._fast.glasso import emptying_alpha
 from scehg.connectivity import N_ALPHAS, N_FOLDS, estimate_connectivity
 from scehg.core.arrays import Floats
 from scehg.core.parallel import single_threaded
-from scehg.solvers.glasso import emptying_alpha
 
 ACCURACY = 1e-4  # the largest error allowed in any entry of the precision
 R_PROGRAM = """

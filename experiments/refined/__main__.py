@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         run_notebook("06_refined", out, run_dir=out, replications=options.reps, **work)
         run_notebook("07_your_data", out, run_dir=Path(out) / "your_data")
         record(out, options.reps, options.seed)
-    print(f"Tables, figures and the notebook are in {run_folder(out)}.")
+    print(f"Tables, figures and the notebooks are in {run_folder(out)}.")
     if missing := [f"{name.upper()}=path" for name, path in paths.items() if path is None]:
         print(f"Skipped the tests that need {', '.join(missing)}: see docs/refined-study.md.")
 

@@ -25,7 +25,7 @@ from experiments.simulation.methods import METHODS
 from scehg.core.validation import check_number
 
 RANDOM_STATE = 20261229  # kept for the published study; the rules were developed on other states
-FILES = ("results/refined/*", "results/tables/refined_*", "figures/refined_*", "notebooks/06_refined.ipynb")
+FILES = ("results/refined/*", "results/tables/refined_*", "figures/refined_*", "notebooks/0[67]_*.ipynb")
 # Where a clear verdict is tried again without a subject: real scans, and the faintest simulated clusters.
 LEFT_OUT_OF = (
     *("Real: one scanner", "Real: a uniform gradient", "Real: a skewed gradient"),

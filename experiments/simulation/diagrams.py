@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from experiments.harness.paths import RunDir, figures_folder
 from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, journal_style, save
 from scehg import SCEHG, simulate_cohort
+from scehg._fast.fusion import fuse
 from scehg.core.arrays import Floats, Ints, partial_correlations
-from scehg.fusion import fuse
 
 COLOURS = np.array([BLUE, ORANGE, GREEN])
 ARROW = {"arrowstyle": "-|>", "color": "#333333", "linewidth": 0.8, "shrinkA": 0, "shrinkB": 0}

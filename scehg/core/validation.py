@@ -1,5 +1,6 @@
 """Checks at the door, so that the solvers see only clean arrays."""
 
+import os
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from .regions import match_regions
 MIN_SUBJECTS = 4  # two clusters of two
 MIN_TIMES = 10  # five folds of two
 MAX_REGIONS = 2_000  # two million edges a subject, and twice the finest common atlases
+_ADMM_ARRAYS = 6  # with a row for each pair of subjects: theta, v, and those that their updates need
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,17 @@ def check_run_settings(random_state: Any, n_jobs: Any) -> None:
     generator(random_state)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}.")
+
+
+def check_admm_memory(n_subjects: int, n_features: int) -> None:
+    """Refuse a problem for which the printed ADMM would take more than half of this machine's memory."""
+    needed = _ADMM_ARRAYS * 8 * n_features * n_subjects * (n_subjects - 1) / 2
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 16e9
+    if needed > installed / 2:
+        raise InputError(
+            f'solver="admm" would need about {needed / 1e9:,.0f} GB of memory for {n_subjects} subjects and '
+            f'{n_features} features. Use solver="auto", which reaches the same point in far less.'
+        )
 
 
 def generator(random_state: Any) -> np.random.Generator:

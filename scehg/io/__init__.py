@@ -9,7 +9,7 @@ the phenotypes and matches the regions. Each folder imports only from those afte
 - `decode`: bytes become arrays and tables.
 """
 
-from .cohort import Cohort
+from ..cohort import Cohort
 from .load import inspect_cohort, load_cohort
 from .subjects.phenotypes import read_phenotypes
 

@@ -1,6 +1,5 @@
 """Read the cohort of a command, a first or a second, with the confounds that it names."""
 
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from itertools import zip_longest
@@ -10,25 +9,21 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..checks.likeness import TOO_ALIKE
+from ..cohort import Cohort
 from ..core.errors import InputError, listing
+from ..core.options import OPTIONS
 from ..core.regions import are_positions, warn_of_positions
 from ..covariates import check_kinds, match_columns, spelling
-from .cohort import Cohort
 from .load import load_cohort
-from .regions.atlas import aal_regions
 from .subjects.table_file import given_table
 
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
 DERIVED = ("scan_length", "scan_folder")  # phenotypes that need no table
-KEPT_OPTIONS = ("pattern", "transpose", "matrix_kind", "variable", "z_scale")
-# All that a stored model may say about reading. It never chooses subjects, or names other files.
-STORED_OPTIONS: dict[str, Any] = {
-    **dict.fromkeys(["pattern", "matrix_kind", "variable"], str),
-    **dict.fromkeys(["transpose", "lobes", "labelled"], int),
-    **{"z_scale": int | float, "regions": list},
-}
+# All that a stored model may say about reading, with the type of each. It also tells if its files had labels.
+STORED_OPTIONS = {name: own.metadata["stored"] for name, own in OPTIONS.items() if own.metadata["stored"]}
+STORED_OPTIONS["labelled"] = int
 
 
 def read_cohort(
@@ -81,13 +76,11 @@ def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[st
 
 def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The options of `load_cohort` that would read other files as `cohort` was read, down to its regions."""
-    reading = {name: settings[name] for name in KEPT_OPTIONS if name in settings}
+    kept = [name for name, own in OPTIONS.items() if own.metadata["stored"] and not own.metadata["by_fit"]]
+    reading = {name: settings[name] for name in kept if name in settings}
     reading["labelled"] = cohort.labelled
-    notes = " ".join(cohort.notes)
-    if "AAL regions were averaged into" in notes:  # only the notes tell what went into the lobes
-        absent = re.search(r"The lobes lack AAL regions ([0-9, ]+)", notes)
-        ids = aal_regions().index.astype(str).drop(absent[1].split(", ") if absent else [])
-        return reading | {"lobes": True, "regions": list(ids)}
+    if cohort.lobe_regions is not None:
+        return reading | {"lobes": True, "regions": cohort.lobe_regions}
     # Unlabelled files that were used whole must have just as many regions, so none are chosen from them.
     whole = are_positions(cohort.regions) and not (
         settings.get("regions") or settings.get("drop_dead_regions")

@@ -10,33 +10,15 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.formats import TABLES, suffix
+from ..core.options import ReadingOptions
 from ..core.validation import check_choice, check_number
 from .decode.sources import as_paths
 from .scans.scan import Request
 
 
 @dataclass
-class Options:
-    """See `load_cohort` for each."""
-
-    lobes: bool = False
-    pattern: str | None = None
-    transpose: bool = False
-    phenotypes: Any = None
-    drop_dead_regions: bool = False
-    matrices: bool = False
-    matrix_kind: str | None = None
-    n_times: Any = None
-    variable: str | None = None
-    scan_regions: Any = None
-    keep: Any = ()
-    exclude: Any = ()
-    complete: Any = ()
-    drop_incomplete: bool = False
-    regions: Any = None
-    atlas: Any = None
-    id_column: str | None = None
-    z_scale: float | None = None
+class Options(ReadingOptions):
+    """The options in their plain forms, and what follows from them."""
 
     def __post_init__(self) -> None:
         pattern = self.pattern

@@ -11,19 +11,19 @@ import pandas as pd
 from ..checks import of_values
 from ..checks.files import Claim, accounting, drafted_names, identity, names
 from ..checks.likeness import likeness
+from ..cohort import Cohort, LeftOut, add_atlas
+from ..cohort.atlas import Atlas
+from ..cohort.matrices import to_covariances
 from ..core.errors import Doubt, InputError, ScehgWarning, listing
 from ..core.formats import matches
 from ..core.regions import match_regions
 from ..core.validation import check_n_times
-from .cohort import Cohort, LeftOut, add_atlas
 from .decode.sources import Paths, as_paths, find_sources
 from .options import Options, as_texts
-from .regions.atlas import Atlas
 from .regions.choosing import are_other_labels, wanted_regions
 from .regions.matching import align_regions, all_regions, check_shapes
 from .regions.tables import label_from, read_atlas, read_scan_regions
 from .scans.companions import accompany, companion_of
-from .scans.matrices import to_covariances
 from .scans.names import OFF_PATTERN
 from .scans.scan import Scan
 from .scans.shelf import Shelf

@@ -38,10 +38,6 @@ class Clustering:
     gap_scores: Floats | None = None  # (subject, gap)
     recurrence: float = np.nan  # and those up to 1.2.1 lack this
 
-    def assign(self, features: Floats, design: Floats) -> Ints:
-        """The cluster of each new subject."""
-        return (features @ self.feature_slopes + design @ self.design_slopes).argmax(axis=1)
-
 
 def cluster(
     features: Floats, design: Floats, n_clusters: int | None, level: float, groups: Groups | None = None

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._fast.pairs import pool_rows
 from ..core.arrays import Floats, Ints
-from ..solvers.inverse import symmetric_inverse
-from ..solvers.pairs import pool_rows
+from .inverse import symmetric_inverse
 from .space import View
 
 

@@ -12,7 +12,7 @@ from ..core.arrays import Bools, Floats, Ints, averaging, indicators, upper_tria
 from ..core.parallel import in_threads
 from ..core.products import subtract_product
 from ..covariates import Groups
-from ..solvers.inverse import symmetric_inverse, upper_inverse
+from .inverse import symmetric_inverse, upper_inverse
 
 RIDGE = 1e-6  # keeps a singular mean invertible, and is too small to bias a zero
 

@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.parallel import own_threads
 from ..core.validation import check_number, check_run_settings, check_series, generator
 from ..covariates import Groups, Kinds, associations, axis_associations
-from ..covariates.known import check_known, subject_table
+from ..covariates.known import check_known
 from .axes import find_axes
 from .clustering import cluster
 from .doubts import local_causes, warn_of_doubts
@@ -23,7 +23,7 @@ from .features import cohort_mean, whitener
 from .power import power_curve
 from .replication import Replication
 from .subjects import correlations_of, lengths_of, tangent_features
-from .subtypes import Subtypes
+from .subtypes import PlacementRule, Subtypes
 from .typical import fit_typical
 
 
@@ -120,8 +120,8 @@ class RefinedSCEHG(CohortClusterer):
         with own_threads(self.n_jobs):
             correlations, lengths = correlations_of(cohort, self.n_jobs, self.progress), lengths_of(cohort)
             reference = cohort_mean(correlations, sum(lengths))
-            self._whitener = whitener(reference)
-            features = self._features(correlations)
+            to_tangent = whitener(reference)
+            features = tangent_features(correlations, to_tangent, self.n_jobs, self.progress)
             axes = find_axes(features, design, related)
             unweighted = features.astype(np.float16)  # clustering overwrites them; three digits do for a flag
             self._clustering = found = cluster(features, design, self.n_clusters, self.level, related)
@@ -142,14 +142,15 @@ class RefinedSCEHG(CohortClusterer):
         if known.table.shape[1]:
             self.associations_ = associations(self.labels_, known.table, related, known.kinds)
             self.axis_associations_ = axis_associations(self.axes_, known.table, related, known.kinds)
-        self._subtypes = Subtypes(
+        supported = len(set(found.populations)) > 1
+        self._subtypes: PlacementRule = Subtypes(
             regions=cohort.regions,
             sizes=np.bincount(found.labels).tolist(),
-            supported=len(set(found.populations)) > 1,
+            supported=supported,
             level=float(self.level),
             from_matrices=cohort.matrices is not None,
             coder=self._coder,
-            whitener=self._whitener,
+            whitener=to_tangent,
             effects=axes.effects,
             feature_slopes=np.hstack([found.feature_slopes, axes.slopes]),
             design_slopes=np.hstack([found.design_slopes, -axes.effects @ axes.slopes]),
@@ -158,7 +159,7 @@ class RefinedSCEHG(CohortClusterer):
             tamed=True,
             fitted_scans=fitted_scans,
         )
-        self._local_causes = local_causes(found.features, found.labels) if self._subtypes.supported else []
+        self._local_causes = local_causes(found.features, found.labels) if supported else []
         names = getattr(X, "region_names", cohort.regions)
         causes = [cause.in_words(names) for cause in self._local_causes]
         with own_threads(self.n_jobs):
@@ -167,8 +168,8 @@ class RefinedSCEHG(CohortClusterer):
 
     def predict(self, X: Any, confounds: Any = None) -> Ints:
         """Assign new subjects to the clusters. Give the same `confounds` columns as to `fit`."""
-        correlations, design, _ = self._prepare(X, confounds)
-        return self._clustering.assign(self._features(correlations), design)
+        check_is_fitted(self, "labels_")
+        return self._subtypes.predict(X, confounds, self.n_jobs, self.progress)
 
     def place(self, X: Any, confounds: Any = None) -> pd.DataFrame:
         """Like `predict`, with the evidence, and also for a site that the fit did not see.
@@ -192,7 +193,7 @@ class RefinedSCEHG(CohortClusterer):
         `replicates` and the `verdict` in words; the cohort's own `n_clusters`, `p_value` and `labels`; their
         adjusted Rand index `arand` with the predicted clusters; and the `map_agreement` of the differences.
         """
-        return self._fitted_subtypes().replicate(X, confounds, self.n_jobs, groups=groups)
+        return self._fitted_subtypes().replicate(X, confounds, groups, n_jobs=self.n_jobs)
 
     def power(self, X: Any, confounds: Any = None, n_draws: int = 20) -> pd.DataFrame:
         """Find the smallest planted subgroup that would be found in 80% of draws. It costs 5 `n_draws` fits.
@@ -207,7 +208,9 @@ class RefinedSCEHG(CohortClusterer):
         of them `found`. `smallest` marks the answer, and no row if even the strongest was not found.
         """
         check_number("n_draws", n_draws, 1, integer=True)
-        correlations, design, n_times = self._prepare(X, confounds)
+        check_is_fitted(self, "labels_")
+        cohort, _, design, correlations = self._subtypes.prepare(X, confounds, self.n_jobs, self.progress)
+        n_times = sum(lengths_of(cohort))
         if len(design) != len(self.labels_):
             raise InputError(f"power takes the {len(self.labels_)} fitted subjects, not {len(design)}.")
         populations = self._clustering.populations[self.labels_]
@@ -221,8 +224,17 @@ class RefinedSCEHG(CohortClusterer):
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_to_features" in state:  # pickles of releases up to 1.1.0
-            state["_whitener"] = state.pop("_to_features").keywords["whitener"]
+        to_features = state.pop("_to_features", None)  # releases up to 1.1.0 kept the whitener in a function
+        if "labels_" in state and "_subtypes" not in state:  # release 1.0.0 kept only what predict needs
+            found = state["_clustering"]
+            state["_subtypes"] = PlacementRule(
+                regions=state["regions_"],
+                sizes=np.bincount(found.labels).tolist(),
+                coder=state["_coder"],
+                whitener=state.pop("_whitener") if to_features is None else to_features.keywords["whitener"],
+                feature_slopes=found.feature_slopes,
+                design_slopes=found.design_slopes,
+            )
         super().__setstate__(state)
 
     def _check_settings(self, n_subjects: int) -> None:
@@ -234,26 +246,11 @@ class RefinedSCEHG(CohortClusterer):
 
     def _fitted_subtypes(self) -> Subtypes:
         check_is_fitted(self, "labels_")
-        if not hasattr(self, "_subtypes"):
+        if not isinstance(self._subtypes, Subtypes):
             raise InputError(
                 "This model is from release 1.0.0, which kept too little for that. Fit it again."
             )
         return self._subtypes
-
-    def _prepare(self, X: Any, confounds: Any) -> tuple[Floats, Floats, int]:
-        """A cohort's correlations, design and number of time points, on the fit's regions and coding."""
-        check_is_fitted(self, "labels_")
-        warn_of_values(cohort := check_series(X, min_subjects=1), X)
-        table = self._coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
-        design = self._coder.design(table, cohort.subjects)
-        if table.shape[1] and not self.confounds_:
-            raise InputError("The fit adjusted for no confounds, so predict takes none.")
-        tamed = hasattr(self, "_subtypes") and self._subtypes.tamed
-        correlations = correlations_of(cohort, self.n_jobs, self.progress, self.regions_, tamed)
-        return correlations, design, sum(lengths_of(cohort))
-
-    def _features(self, correlations: Floats) -> Floats:
-        return tangent_features(correlations, self._whitener, self.n_jobs, self.progress)
 
     def _test_edges(self, correlations: Floats, confounds: Floats, groups: Groups) -> Floats:
         """Test plain correlations, and then partial ones. Returns each cluster's mean Fisher z."""

@@ -18,8 +18,8 @@ from scipy.linalg import orth
 from ..core.arrays import Floats, Ints
 from ..core.parallel import in_threads
 from ..covariates import Groups
-from ..solvers.bisection import bisect
-from ..solvers.kmeans import kmeans
+from .bisection import bisect
+from .kmeans import kmeans
 from .levels import levels_of, recurs
 
 # K-means has the same five starts for the data and for every draw.

@@ -1,8 +1,11 @@
-"""What a fit knows of its clusters, without any subject's data: enough to meet a second cohort."""
+"""What a fit knows of its clusters, without any subject's data: enough to place a second cohort."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from functools import wraps
+from numbers import Integral
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -22,52 +25,108 @@ from .typical import Typical
 
 ENOUGH_TO_CENTRE = 10  # subjects of a new site, whose mean then has a tenth of one subject's variance
 
+Method = TypeVar("Method", bound=Callable[..., Any])
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Subtypes:
-    """A fitted `RefinedSCEHG` as far as new subjects need it. `scehg.report.load_model` returns one."""
+
+class NewCohort(NamedTuple):
+    """New subjects, on the fit's regions and with their confounds coded as the fit's were."""
+
+    checked: Checked
+    confounds: pd.DataFrame
+    design: Floats
+    correlations: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PlacementRule:
+    """The linear rule that gives new subjects a cluster. Every kind of prediction goes through it."""
 
     regions: list[str]
     sizes: list[int]
+    coder: ConfoundCoder
+    whitener: Floats
+    feature_slopes: Floats  # a column for each cluster's log odds, and then one for each axis
+    design_slopes: Floats
+    tamed: bool = False  # whether spikes were down-weighted, which releases up to 1.1.0 did not do
+
+    def predict(
+        self, X: Any, confounds: Any = None, n_jobs: int | None = None, progress: bool = True
+    ) -> Ints:
+        """See `RefinedSCEHG.predict`."""
+        new = self.prepare(X, confounds, n_jobs, progress)
+        features = tangent_features(new.correlations, self.whitener, n_jobs, progress)
+        return self._scores(features, new.design)[0].argmax(axis=1)
+
+    def prepare(
+        self, X: Any, confounds: Any, n_jobs: int | None, progress: bool, unseen: bool = False
+    ) -> NewCohort:
+        """Check new subjects, and treat them as the fitted ones were. `unseen` allows new categories."""
+        warn_of_values(cohort := check_series(X, min_subjects=1), X)
+        table = self.coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
+        if table.shape[1] and not self.coder.names:
+            raise InputError("The fit adjusted for no confounds, so new subjects take none.")
+        design = self.coder.design(table, cohort.subjects, unseen=unseen)
+        return NewCohort(
+            cohort, table, design, correlations_of(cohort, n_jobs, progress, self.regions, self.tamed)
+        )
+
+    def _scores(self, features: Floats, design: Floats) -> list[Floats]:
+        """Return the clusters' log odds, and the scores on the axes."""
+        return np.hsplit(features @ self.feature_slopes + design @ self.design_slopes, [len(self.sizes)])
+
+
+def _accepts_earlier_order(method: Method) -> Method:
+    """Releases up to 1.2.3 took n_jobs, random_state and then groups. Groups are never a single number."""
+
+    @wraps(method)
+    def call(self: Any, *args: Any, **named: Any) -> Any:
+        if len(args) > 3 or (len(args) == 3 and (isinstance(args[2], Integral) or "groups" in named)):
+            args, named = (
+                args[:2],
+                dict(zip(("n_jobs", "random_state", "groups"), args[2:], strict=False), **named),
+            )
+        return method(self, *args, **named)
+
+    return cast(Method, call)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Subtypes(PlacementRule):
+    """A fitted `RefinedSCEHG` as far as new subjects need it. `scehg.report.load_model` returns one."""
+
     supported: bool  # whether the fit's own test told any clusters apart
     level: float
     from_matrices: bool
-    coder: ConfoundCoder
-    whitener: Floats
     effects: Floats  # of the design on the features
-    feature_slopes: Floats  # the clusters' log odds, and then the axes
-    design_slopes: Floats
     maps: Floats  # each cluster's mean Fisher z
     typical: Typical
     reading: dict[str, Any] = field(default_factory=dict)  # how the command line read the cohort
-    tamed: bool = False  # whether spikes were, which releases up to 1.1.0 did not do
     fitted_scans: Bools | None = None  # their `scan_filter`, which releases up to 1.2.1 did not keep
 
     def place(self, X: Any, confounds: Any = None, n_jobs: int | None = None) -> pd.DataFrame:
         """See `RefinedSCEHG.place`."""
-        return self.meet(X, confounds, n_jobs, compared=False)[0]
+        return self.place_and_replicate(X, confounds, n_jobs, compared=False)[0]
 
+    @_accepts_earlier_order
     def replicate(
         self,
         X: Any,
         confounds: Any = None,
+        groups: Any = None,
+        *,
         n_jobs: int | None = None,
         random_state: Any = 0,
-        groups: Any = None,
     ) -> Replication:
         """See `RefinedSCEHG.replicate`. The result does not depend on `random_state`."""
-        return cast(Replication, self.meet(X, confounds, n_jobs, groups)[1])
+        return cast(Replication, self.place_and_replicate(X, confounds, n_jobs, groups)[1])
 
-    def meet(
+    def place_and_replicate(
         self, X: Any, confounds: Any, n_jobs: int | None, groups: Any = None, compared: bool = True
     ) -> tuple[pd.DataFrame, Replication | None]:
         """Place a cohort and, if it is to be `compared`, cluster it on its own as well."""
-        warn_of_values(cohort := check_series(X, min_subjects=1), X)
-        table = self.coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
+        with own_threads(n_jobs):
+            cohort, table, design, correlations = self.prepare(X, confounds, n_jobs, True, unseen=True)
         related = groups_of(groups, cohort)
-        if table.shape[1] and not self.coder.names:
-            raise InputError("The fit adjusted for no confounds, so new subjects take none.")
-        design = self.coder.design(table, cohort.subjects, unseen=True)
         if self.from_matrices != (cohort.matrices is not None):
             warnings.warn(
                 "One cohort has time series, which are prewhitened, and the other has matrices, which cannot "
@@ -76,7 +135,6 @@ class Subtypes:
                 stacklevel=3,
             )
         with own_threads(n_jobs):
-            correlations = correlations_of(cohort, n_jobs, True, self.regions, self.tamed)
             features = tangent_features(correlations, self.whitener, n_jobs, False)
             # Before centring, which makes anyone's errors cancel.
             shared, objection = (
@@ -133,9 +191,7 @@ class Subtypes:
                 warnings.warn(message, ScehgWarning, stacklevel=4)
 
     def _table(self, features: Floats, design: Floats, cohort: Checked) -> pd.DataFrame:
-        odds, axes = np.hsplit(
-            features @ self.feature_slopes + design @ self.design_slopes, [len(self.sizes)]
-        )
+        odds, axes = self._scores(features, design)
         labels = odds.argmax(axis=1)
         columns = {
             "subject": cohort.subjects,

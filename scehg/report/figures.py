@@ -15,8 +15,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..cohort import Cohort
 from ..core.arrays import Floats
-from ..io import Cohort
 from ..plots import plot_brain, plot_circle, plot_matrix
 from ..plots.networks import MAX_NAMES
 from ..plots.style import GREY, INK

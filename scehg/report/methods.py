@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cohort import Cohort
 from ..covariates import PERMUTATIONS
-from ..io import Cohort
 from .grammar import counted, joined
 from .methods_data import data_methods
 from .tables import groups_in, has_follow_up, is_refined

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from .. import __version__
-from ..io import Cohort
+from ..cohort import Cohort
 from ..io.inputs import scan_lengths
 from .grammar import counted, joined
 
@@ -35,6 +35,7 @@ FILES = ("scan_regions", "atlas", "phenotypes")  # a paper has no use for their 
 
 def data_methods(cohort: Cohort, settings: Mapping[str, Any]) -> list[str]:
     """Describe the cohort, and each option that chose or changed its data."""
+    settings = {**settings, "lobes": settings.get("lobes") or cohort.lobe_regions is not None}
     sizes = [f"{len(cohort.regions)} {'lobes' if settings.get('lobes') else 'regions'}"]
     if lengths := scan_lengths(cohort):
         span = min(lengths) if min(lengths) == max(lengths) else f"{min(lengths)} to {max(lengths)}"

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ..cohort import Cohort
 from ..core.arrays import Floats
 from ..covariates import described
-from ..io import Cohort
 from ..io.inputs import covariate_table
 from ..plots import (
     plot_axes,

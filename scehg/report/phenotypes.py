@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cohort import Cohort
 from ..covariates import associations
-from ..io import Cohort
 from ..io.inputs import covariate_table
 from .grammar import figure, joined
 

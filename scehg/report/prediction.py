@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..cohort import Cohort
 from ..core.errors import InputError
 from ..core.validation import check_series
 from ..covariates.known import groups_of
-from ..io import Cohort
 from ..io.decode.spreadsheets import to_csv
 from .figures import Figures
 from .folder import check_folder
@@ -42,12 +42,12 @@ def save_prediction(
 
     check_cohort(cohort)
     subtypes = model._fitted_subtypes() if hasattr(model, "_fitted_subtypes") else model
-    if not hasattr(subtypes, "meet"):
+    if not hasattr(subtypes, "place_and_replicate"):
         raise InputError("Only a RefinedSCEHG, or what load_model returns, can place new subjects.")
     check_destination(folder := Path(folder).expanduser(), force)
     with python_warnings.catch_warnings(record=True) as caught:
         python_warnings.simplefilter("always")
-        placed, replication = subtypes.meet(cohort, confounds, n_jobs, groups)
+        placed, replication = subtypes.place_and_replicate(cohort, confounds, n_jobs, groups)
     for warning in caught:
         python_warnings.warn(warning.message, stacklevel=2)
 

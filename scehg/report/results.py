@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
+from ..cohort import Cohort
 from ..core.errors import InputError
-from ..io import Cohort
 from ..io.decode.spreadsheets import to_csv
 from ..io.inputs import reading_to_keep, scan_lengths
 from ..io.subjects.table_file import table_text

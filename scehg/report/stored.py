@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..cohort import Cohort
 from ..core.errors import InputError, listing
 from ..covariates import ConfoundCoder
-from ..io import Cohort
 from ..io.decode.limits import unpacked_limit, unzipped_size
 from ..io.inputs import STORED_OPTIONS
 from .tables import shown_names

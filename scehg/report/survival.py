@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cohort import Cohort
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.parallel import own_threads
 from ..core.validation import Checked, check_series
-from ..io import Cohort
 from ..scores import clustering_scores
 from .grammar import joined
 from .tables import is_refined

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..cohort import Cohort
+from ..cohort.atlas import aal_regions
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
 from ..covariates import Groups, Kinds, associations, axis_associations, described, is_identifier
-from ..io import Cohort
 from ..io.inputs import covariate_table
-from ..io.regions.atlas import aal_regions
 from .phenotypes import cluster_profiles
 
 if TYPE_CHECKING:

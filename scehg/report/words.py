@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..cohort import Cohort
 from ..core.errors import listing
-from ..io import Cohort
 from .grammar import counted, joined
 from .phenotypes import phenotype_finding
 from .survival import resampling_sentence

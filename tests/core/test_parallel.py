@@ -74,11 +74,9 @@ def test_compiled_code_runs_with_nowhere_to_cache(tmp_path):
     package = shutil.copytree(
         Path(scehg.__file__).parent, tmp_path / "scehg", ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "solvers" / "__pycache__").touch()
+    (package / "_fast" / "__pycache__").touch()
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("NUMBA", "XDG"))}
-    program = (
-        "from scehg.solvers.pairs import *; print(distances(np.eye(2))[0, 1], distances.stats.cache_path)"
-    )
+    program = "from scehg._fast.pairs import *; print(distances(np.eye(2))[0, 1], distances.stats.cache_path)"
     output = subprocess.check_output(
         [sys.executable, "-c", program], cwd=tmp_path, env=environment | {"HOME": os.devnull}, text=True
     )

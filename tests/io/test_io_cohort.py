@@ -1,16 +1,18 @@
 """From folders and archives to subjects, regions and phenotypes."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from scehg import InputError, ScehgWarning, load_cohort
+from scehg import Cohort, InputError, ScehgWarning, load_cohort
+from scehg.cohort.atlas import aal_regions
 from scehg.core.validation import check_series
 from scehg.io import read_phenotypes
-from scehg.io.regions.atlas import aal_regions
+from scehg.io.inputs import reading_to_keep
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -350,3 +352,14 @@ def test_phenotypes_that_cannot_be_joined_are_refused(tmp_path, write, table, me
     write("table.csv", table)
     with pytest.raises(InputError, match=message):
         load_cohort(tmp_path / "scans", phenotypes=tmp_path / "table.csv")
+
+
+def test_what_went_into_the_lobes_is_kept_without_the_notes_and_in_earlier_pickles(tmp_path):
+    ids = list(aal_regions().index.astype(str))[2:]
+    for number in range(4):
+        series = np.random.default_rng(number).normal(size=(20, len(ids)))
+        pd.DataFrame(series, columns=ids).to_csv(tmp_path / f"s{number}.csv", index=False)
+    cohort, earlier = load_cohort(tmp_path, lobes=True), Cohort.__new__(Cohort)
+    earlier.__setstate__({name: value for name, value in vars(cohort).items() if name != "lobe_regions"})
+    for own in replace(cohort, notes=[])[:3], earlier:
+        assert reading_to_keep(own, {}) == {"labelled": True, "lobes": True, "regions": ids}

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from scehg import InputError, ScehgWarning, load_cohort
-from scehg.io.regions.atlas import aal_regions
+from scehg.cohort.atlas import aal_regions
 
 pytestmark = pytest.mark.filterwarnings("error")
 

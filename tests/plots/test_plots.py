@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sklearn.decomposition import PCA
 
 from scehg import InputError, plots
-from scehg.io.regions.atlas import aal_regions
+from scehg.cohort.atlas import aal_regions
 from scehg.plots.outline import VIEWS, smooth
 from scehg.plots.style import NEGATIVE, POSITIVE
 

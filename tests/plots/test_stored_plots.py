@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from scehg import Cohort, InputError, RefinedSCEHG, plots, simulate_cohort
-from scehg.io.regions.atlas import lobe_centres
+from scehg.cohort.atlas import lobe_centres
 from scehg.report import load_model, save_results
 
 PROMISES = Path(__file__).parents[1] / "promises"

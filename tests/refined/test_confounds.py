@@ -11,9 +11,9 @@ from sklearn.metrics import adjusted_rand_score
 from experiments.refined.trials import Trial, sample_of
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort
 from scehg.covariates import ConfoundCoder, is_identifier
+from scehg.refined.bisection import bisect
 from scehg.refined.clustering import cluster
 from scehg.refined.levels import levels_of
-from scehg.solvers.bisection import bisect
 
 
 def design_of(table):

@@ -16,6 +16,7 @@ from scehg.refined.edges import correlation_model, to_precisions
 from scehg.refined.features import prewhitened_correlation
 from scehg.refined.power import plant
 from scehg.refined.typical import fit_typical
+from scehg.report import load_model, save_results
 
 
 def scans(loads, seed=0, n_times=150):
@@ -232,3 +233,23 @@ def test_breaks_reach_the_prewhitening():
     cohort = Cohort(series, list("abcdef"), list("ABCDEFGHIJKL"), breaks=[[40, 90]] * 6)
     expected = np.tanh(np.mean([np.arctanh(prewhitened_correlation(s, [40, 90])[0, 1]) for s in series]))
     assert RefinedSCEHG(1).fit(cohort).correlations_[0, 0, 1] == pytest.approx(expected)
+
+
+def test_a_stored_model_takes_groups_where_the_estimator_does_and_still_in_the_earlier_order(tmp_path):
+    first, second = (simulate_cohort((15, 15), random_state=0).series[half::2] for half in (0, 1))
+    cohort = Cohort(first, list(map(str, range(15))), list(map(str, range(10))))
+    save_results(tmp_path, fitted := RefinedSCEHG().fit(cohort), cohort)
+    stored, families = load_model(tmp_path), np.arange(15) // 2  # eight families are too few to tell
+    grouped = [
+        fitted.replicate(second, None, families),
+        stored.replicate(second, None, families),
+        stored.replicate(second, None, 1, 0, families),
+        stored.replicate(second, None, None, groups=families),
+    ]
+    assert all("too few" in found.verdict for found in grouped)
+    assert stored.replicate(second, None, 2).replicates and stored.replicate(second, None, None, 5).replicates
+    assert (
+        stored.predict(second).tolist()
+        == fitted.predict(second).tolist()
+        == fitted.place(second).cluster.tolist()
+    )

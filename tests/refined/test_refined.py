@@ -16,7 +16,7 @@ from scehg.core.arrays import partial_correlations, upper_triangle
 from scehg.refined.clustering import cluster
 from scehg.refined.edges import EdgeModel
 from scehg.refined.features import prewhiten, prewhitened_correlation
-from scehg.solvers.kmeans import kmeans
+from scehg.refined.kmeans import kmeans
 
 
 @pytest.fixture(scope="module")

@@ -17,8 +17,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, simulate_cohort
+from scehg.cohort.atlas import aal_regions, lobe_centres
 from scehg.io.decode.spreadsheets import to_csv
-from scehg.io.regions.atlas import aal_regions, lobe_centres
 from scehg.report import save_results, to_networkx
 from scehg.report.words import finding
 

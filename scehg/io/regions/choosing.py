@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...cohort.atlas import Atlas, lobe_members, recognise
 from ...core.errors import InputError, listing
 from ...core.validation import MAX_REGIONS, too_many_regions
-from .atlas import Atlas, lobe_members, recognise
 from .tables import match_atlas
 
 _RANGE = re.compile(r"([0-9]{1,15})(?:\s*[-–:]\s*([0-9]{1,15}))?")

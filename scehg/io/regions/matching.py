@@ -5,11 +5,12 @@ from collections import Counter
 
 import numpy as np
 
+from ...cohort.matrices import dead_rows
 from ...core.errors import InputError, ScehgWarning, listing
 from ...core.regions import match_regions, positions, warn_of_positions
 from ...core.validation import MIN_TIMES
 from ..scans.scan import TRANSPOSE_HINT, Scan
-from ..scans.signal import dead_regions, dead_rows
+from ..scans.signal import dead_regions
 
 _LEAVE_OUT = " drop_incomplete (--drop-incomplete) leaves out such subjects."
 

@@ -6,6 +6,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from ...cohort.atlas import Atlas, aal_regions, describe
 from ...core.errors import InputError, listing
 from ...core.formats import FORMATS, stem, suffix
 from ...core.regions import BACKGROUND, are_positions
@@ -15,7 +16,6 @@ from ..decode.sources import Paths, as_paths, find_sources
 from ..decode.tables import Table, frame_table, read_tables, to_numbers
 from ..scans.companions import label
 from ..scans.scan import Scan
-from .atlas import Atlas, aal_regions, describe
 
 _THING = r"((roi|region|parcel|node|label|area|atlas)s?[-_. ]*)?"
 _HEADINGS = {

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ...cohort.matrices import mirror
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.formats import suffix
@@ -13,7 +14,6 @@ from ..decode.errors import NotAScan
 from ..decode.limits import check_count, check_scans
 from .entries import account, asked_for, choose, family, is_place
 from .lists import SUBJECT_LIST, Lists
-from .matrices import mirror
 from .names import kind_by_name
 from .scan import IS_MATRIX, Contents, Request, Scan
 

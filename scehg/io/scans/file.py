@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...cohort.matrices import mirror
 from ...core.formats import ARRAYS, CIFTI, stem, suffix
 from ...core.validation import is_symmetric
 from ..decode.arrays import read_arrays
@@ -10,7 +11,6 @@ from ..decode.tables import Table, read_tables
 from .containers import find_scans
 from .entries import account, asked_for, choose, family, is_place
 from .lists import gather
-from .matrices import mirror
 from .names import IS_IMAGE, is_image, kind_by_name
 from .pipelines import cifti_scan, conn_scans, netcc_scan
 from .scan import IS_MATRIX, Contents, Request, Scan

@@ -12,16 +12,6 @@ def dead_regions(values: Floats) -> Bools:
     return ~(np.fmax.reduce(values) > np.fmin.reduce(values))
 
 
-def dead_rows(matrix: Floats) -> Bools:
-    """Which regions of a matrix have no connections, and no variance, no values, or only shrinkage's 1."""
-    off = ~np.eye(len(matrix), dtype=bool)
-    unconnected = ~((np.nan_to_num(matrix) != 0) & off).any(axis=1)
-    # A sparse model leaves regions unconnected too, but then it has zeros among the others as well.
-    others = matrix[np.ix_(~unconnected, ~unconnected)]
-    is_dense = len(others) > 2 and np.mean(others + np.eye(len(others)) == 0) < 0.02
-    return unconnected & (is_dense | ~(np.diag(matrix) > 0) | (np.isnan(matrix) | ~off).all(axis=1))
-
-
 def censor(scan: Scan) -> None:
     """Leave out the volumes that were censored, which are zero or missing in every region."""
     live = scan.values[:, ~dead_regions(scan.values)]

@@ -6,6 +6,7 @@ from math import isqrt
 
 import numpy as np
 
+from ...cohort.matrices import mirror
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.formats import stem
@@ -15,7 +16,6 @@ from ..decode.cells import as_label, extent, is_comment, is_number, is_whole, is
 from ..decode.errors import NotAScan
 from ..decode.tables import Table, to_numbers
 from .containers import stack_scans
-from .matrices import mirror
 from .scan import Scan
 
 _MOST_PHENOTYPES = 500  # columns before the edges

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from ...cohort.matrices import unflatten
 from ...core.errors import InputError, listing
 from ..decode.header import shared_header
-from .matrices import unflatten
 from .scan import Scan
 
 

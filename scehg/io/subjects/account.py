@@ -1,22 +1,13 @@
 """Say what became of every file and subject, from the scan table."""
 
 from collections import Counter, defaultdict
-from typing import TypedDict
 
+from ...cohort import FileRecord
 from ...core.errors import listing
 from ...core.formats import leaf, stem
 from ..scans.names import FILTERED, UNFILTERED
 from ..scans.scan import Scan
 from .table import Row, ScanTable
-
-
-class FileRecord(TypedDict):
-    """What became of one file, or of one entry."""
-
-    path: str
-    subject: str | None
-    used: bool
-    reason: str
 
 
 def file_records(table: ScanTable, scans: dict[Row, Scan], matrices: bool) -> list[FileRecord]:

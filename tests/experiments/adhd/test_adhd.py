@@ -18,8 +18,8 @@ from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
 from experiments.simulation import diagrams
 from scehg import SCEHG
+from scehg.cohort.atlas import aal_regions
 from scehg.core.errors import InputError, ScehgWarning
-from scehg.io.regions.atlas import aal_regions
 
 SITES = ("Peking_1", "Peking_2", "Peking_3", "KKI")
 SIZE = [5, 4]

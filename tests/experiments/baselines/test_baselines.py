@@ -17,7 +17,7 @@ from experiments.harness.paths import ROOT
 from experiments.refined.cohorts import lifelike_cohort
 from experiments.simulation.methods import METHODS, Sample, select
 from scehg import InputError, graph_scores, simulate_cohort
-from scehg.fusion import fuse
+from scehg._fast.fusion import fuse
 from scehg.grids import default_grid
 from scehg.tuning import Penalties
 

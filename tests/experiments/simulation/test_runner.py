@@ -29,7 +29,7 @@ def test_each_method_is_keyed_by_its_own_code_alone():
         name: dependencies(["experiments.compare.scoring", getattr(method, "func", method).__module__])
         for name, method in METHODS.items()
     }
-    assert {"scehg.fusion", "scehg.solvers.glasso", "scehg.scores"} <= used["SCEHG"]
+    assert {"scehg.fusion", "scehg._fast.glasso", "scehg.scores"} <= used["SCEHG"]
     assert not any("scehg.simulate" in own for own in used.values())  # so a new kind of graph refits nothing
     assert "experiments.baselines.kmeans" in used["SKM"] - used["SCEHG"]
     assert [name for name in used if any("refined" in module for module in used[name])] == ["RefinedSCEHG"]

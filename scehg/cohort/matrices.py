@@ -5,12 +5,12 @@ from math import isqrt
 
 import numpy as np
 
-from ...checks.values import matrices as check_matrices
-from ...core.arrays import Floats, upper_triangle
-from ...core.errors import InputError, ScehgWarning, listing
-from ...core.validation import check_choice, is_symmetric, unstack
+from ..checks.values import matrices as check_matrices
+from ..core.arrays import Bools, Floats, upper_triangle
+from ..core.errors import InputError, ScehgWarning, listing
+from ..core.options import MATRIX_KINDS
+from ..core.validation import check_choice, is_symmetric, unstack
 
-KINDS = ("correlation", "covariance", "fisher-z", "precision")
 # The share of the variance that negative eigenvalues may hold. Rounding to two decimals gives less.
 MAX_DEFECT = 0.02
 
@@ -21,6 +21,16 @@ _SCALED = (
 )
 _NEARLY_ONE = 3.0  # the z of a correlation of 0.995, which only copies of a region reach
 _SAMPLE = 20  # subjects whose eigenvalues decide between two readings
+
+
+def dead_rows(matrix: Floats) -> Bools:
+    """Which regions of a matrix have no connections, and no variance, no values, or only shrinkage's 1."""
+    off = ~np.eye(len(matrix), dtype=bool)
+    unconnected = ~((np.nan_to_num(matrix) != 0) & off).any(axis=1)
+    # A sparse model leaves regions unconnected too, but then it has zeros among the others as well.
+    others = matrix[np.ix_(~unconnected, ~unconnected)]
+    is_dense = len(others) > 2 and np.mean(others + np.eye(len(others)) == 0) < 0.02
+    return unconnected & (is_dense | ~(np.diag(matrix) > 0) | (np.isnan(matrix) | ~off).all(axis=1))
 
 
 def mirror(values: Floats) -> Floats:
@@ -109,9 +119,9 @@ def _fill(vectors: Floats, rows: np.ndarray, columns: np.ndarray) -> Floats:
 def to_covariances(
     matrices: Floats, subjects: list[str], kind: str | None, flattened: bool
 ) -> tuple[Floats, list[str]]:
-    """Positive semi-definite matrices from a stack of one of `KINDS`, and notes on what was assumed."""
+    """Return positive semi-definite matrices from a stack of any kind, and notes on what was assumed."""
     if kind is not None:
-        check_choice("matrix_kind", kind, KINDS)
+        check_choice("matrix_kind", kind, MATRIX_KINDS)
     for matrix, subject in zip(matrices, subjects, strict=True):
         if not np.isfinite(upper_triangle(matrix)).all():
             raise InputError(

@@ -3,8 +3,8 @@ import pytest
 from sklearn.covariance import graphical_lasso as sklearn_glasso
 
 from scehg import InputError, ScehgWarning, graphical_lasso
+from scehg._fast.glasso import emptying_alpha
 from scehg.connectivity import cross_validation, estimate_connectivity, kernel_weights
-from scehg.solvers.glasso import emptying_alpha
 
 
 def kkt_violation(S, alpha, precision):
@@ -78,7 +78,7 @@ def test_stopping_short_warns(settings):
 
 
 def test_subjects_that_do_not_converge_are_named_once_and_recorded(monkeypatch):
-    monkeypatch.setattr("scehg.solvers.glasso.MAX_SWEEPS", 3)
+    monkeypatch.setattr("scehg._fast.glasso.MAX_SWEEPS", 3)
     rng = np.random.default_rng(0)
     series = [rng.normal(size=(31, 100)) + rng.normal(size=(31, 1)) for _ in range(2)]
     with pytest.warns(ScehgWarning, match="subject ann, bo") as caught:

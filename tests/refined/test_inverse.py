@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scehg.solvers.inverse import symmetric_inverse
+from scehg.refined.inverse import symmetric_inverse
 
 
 @pytest.mark.parametrize("shift", [1.0, -5.0], ids=["definite", "indefinite"])

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats
-from ...core.errors import InputError, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, listing
 
 
 class Atlas(NamedTuple):

@@ -1,1 +1,0 @@
-"""Numerical kernels: clean arrays in, arrays out."""
