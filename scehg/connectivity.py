@@ -1,4 +1,9 @@
-"""Step one of SCEHG (the paper's section 3.1): a sparse precision matrix for each subject."""
+"""The first step of SCEHG (the paper's section 3.1): a sparse precision matrix for each subject.
+
+A subject's time series gives a covariance matrix that is smoothed over time (3.1). The graphical lasso (3.2)
+turns that into a sparse precision matrix, whose non-zero entries are the edges of the subject's network. The
+lasso's penalty, which we call alpha, is chosen for each subject by cross-validation.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -18,14 +23,14 @@ from .core.validation import Checked
 N_FOLDS = 5
 N_ALPHAS = 10
 PATH_RATIO = 0.1
-_DECADES = 4  # where a path without a `path_ratio` ends at the latest
+_DECADES = 4  # A path without a `path_ratio` falls by at most this many powers of ten.
 
 
 @dataclass(frozen=True)
 class Connectivity:
-    """Each subject's precision (n, p, p), its penalty, and whether its solver converged.
+    """Each subject's precision matrix, its alpha, and whether its solver converged.
 
-    `on_edge` is -1 for a subject whose alpha is the lowest of its path, and 0 for the others.
+    `on_edge` is -1 for a subject whose alpha is the lowest that was tried, and 0 for the others.
     """
 
     precisions: Floats
@@ -35,12 +40,15 @@ class Connectivity:
 
     @property
     def features(self) -> Floats:
-        """The precisions' upper triangles, (n, p(p-1)/2)."""
+        """The upper triangles of the precision matrices, with a row for each subject."""
         return upper_triangle(self.precisions)
 
 
 class _Scan(NamedTuple):
-    """A subject's series with the rows that start a new stretch of time, or a matrix, which has no rows."""
+    """One subject's time series, or that subject's connectivity matrix.
+
+    `breaks` are the rows of a series that follow a gap in time. For a matrix it is None.
+    """
 
     values: Floats
     n_times: int | None
@@ -95,7 +103,7 @@ def estimate_connectivity(
             ScehgWarning,
             stacklevel=3,
         )
-    # The default path is short on purpose, and binds on most data: a warning would come with every fit.
+    # Most data reach the end of the default path, which is short on purpose, so that end does not warn.
     if on_edge.any() and (alpha is not None or path_ratio != PATH_RATIO):
         is_cut = alpha is None and path_ratio
         advice = " path_ratio=None follows it further, which takes longer." if is_cut else ""
@@ -109,10 +117,10 @@ def estimate_connectivity(
 
 
 def kernel_weights(n_times: int, bandwidth: float, breaks: Sequence[int] = ()) -> Floats:
-    """Return the weight of each time point in the paper's kernel covariance; they sum to 1.
+    """Return the weight of each time point in the paper's kernel covariance (3.1). The weights sum to 1.
 
-    Averaging the smoothed covariances over time is the same as weighting each time point once. The kernel
-    does not reach across `breaks`, the rows that start a new stretch of time.
+    The paper smooths a covariance around every time point and averages those. That is the same as weighting
+    each time point once. The kernel does not reach across `breaks`, the rows that follow a gap in time.
     """
     stretches = pairwise([0, *breaks, n_times])
     return np.concatenate([_stretch_weights(end - start, bandwidth) for start, end in stretches]) / n_times
@@ -120,7 +128,7 @@ def kernel_weights(n_times: int, bandwidth: float, breaks: Sequence[int] = ()) -
 
 @lru_cache
 def _stretch_weights(n_times: int, bandwidth: float) -> Floats:
-    reach = min(n_times - 1, int(9 * bandwidth))  # beyond it the Gaussian is below rounding error
+    reach = min(n_times - 1, int(9 * bandwidth))  # Further out, the Gaussian is below rounding error.
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / bandwidth) ** 2)
 
     def smooth(values: Floats) -> Floats:
@@ -132,9 +140,10 @@ def _stretch_weights(n_times: int, bandwidth: float) -> Floats:
 def cross_validation(
     weighted: Floats, weights: Floats, penalize_diagonal: bool = False
 ) -> Callable[[float], float]:
-    """Return the held-out loss, summed over contiguous blocks of time, as a function of a falling alpha.
+    """Return a function that gives the held-out loss of an alpha. Call it with ever smaller alphas.
 
-    `weighted` is the series with each row scaled by the square root of its weight.
+    The folds are contiguous blocks of time, because neighbouring time points are correlated. `weighted` is
+    the series with each row scaled by the square root of its weight.
     """
     size, longer = divmod(len(weighted), N_FOLDS)
     starts = [fold * size + min(fold, longer) for fold in range(N_FOLDS)]
@@ -142,23 +151,23 @@ def cross_validation(
     shares = np.add.reduceat(weights, starts)[:, None, None]
     total, regions = held_out.sum(axis=0), np.arange(weighted.shape[1])
     train, test = (total - held_out) / (1 - shares), held_out / shares
-    # A region may be flat outside one block.
+    # A region may be constant outside the held-out block, and the lasso needs it to have some variance.
     train[:, regions, regions] = np.maximum(train[:, regions, regions], 1e-6 * np.diag(total))
     return glasso.path_loss(train, test, penalize_diagonal)
 
 
 def akaike(covariance: Floats, n_times: int, penalize_diagonal: bool = False) -> Callable[[float], float]:
-    """Return AIC a time point, as a function of a falling alpha.
+    """Return a function that gives an alpha's AIC, divided by the number of time points.
 
-    It estimates the held-out loss without the series, and so chooses much as cross-validation would.
+    AIC estimates the held-out loss without the series, and so chooses much as cross-validation would.
     """
     return glasso.path_loss(covariance[None], covariance[None], penalize_diagonal, edge_cost=2 / n_times)
 
 
 def choose_alpha(loss: Callable[[float], float], top: float, path_ratio: float | None) -> tuple[float, int]:
-    """Return the best alpha of a path from `top` down, and -1 if it is the path's lowest, else 0.
+    """Return the best alpha of a path that falls from `top`, with -1 if it is the path's lowest, or else 0.
 
-    Without a `path_ratio` the path goes to a tenth, and then on, in like steps, while its lowest is best.
+    Without a `path_ratio` the path falls to a tenth, and then continues for as long as its lowest is best.
     """
     length = N_ALPHAS if path_ratio else _DECADES * (N_ALPHAS - 1) + 1
     path = [top * (path_ratio or PATH_RATIO) ** (step / (N_ALPHAS - 1)) for step in range(length)]
@@ -184,6 +193,7 @@ def _estimate_subject(
     alpha: Any,
     path_ratio: float | None,
 ) -> tuple[Floats, float, float, int]:
+    """Return a subject's precision matrix, its alpha, the solver's error, and its entry of `on_edge`."""
     if scan.breaks is None:
         deviations = np.sqrt(np.diag(scan.values)) if standardize else np.ones(len(scan.values))
         covariance = (scan.values + scan.values.T) / 2 / np.outer(deviations, deviations)
@@ -191,7 +201,7 @@ def _estimate_subject(
     else:
         series = scan.values - scan.values.mean(axis=0)
         if standardize:
-            series /= np.abs(series).max(axis=0)  # so that squares neither overflow nor underflow
+            series /= np.abs(series).max(axis=0)  # This keeps the squares from overflowing or vanishing.
             series /= series.std(axis=0)
         weights = kernel_weights(len(series), bandwidth, scan.breaks)
         weighted = series * np.sqrt(weights)[:, None]

@@ -18,10 +18,10 @@ from scipy.spatial.distance import pdist, squareform
 
 from .core.arrays import Bools, Floats, Ints, averaging, order_by_size, soft_threshold
 
-RHO = 0.4  # the paper's value, which affects only how soon ADMM converges
-TOLERANCE = 1e-8  # the error that is allowed in the centroids, relative to the norm of X
-MAX_ITER = 10_000  # iterations within one convex step
-MAX_STEPS = 1000  # convex steps; Theorem 2.1 says that finitely many are enough
+RHO = 0.4  # This is the paper's value. It affects only how soon ADMM converges.
+TOLERANCE = 1e-8  # The centroids may be wrong by this much, relative to the norm of X.
+MAX_ITER = 10_000  # One convex step may take this many iterations.
+MAX_STEPS = 1000  # Theorem 2.1 says that finitely many convex steps are enough.
 
 
 @dataclass(frozen=True)

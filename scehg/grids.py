@@ -1,4 +1,4 @@
-"""Grids of penalties that come from the data, and grow until the choice lies inside them."""
+"""The paper gives no grids of penalties. Ours come from the data, and grow until they hold the choice."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,24 +14,24 @@ from .core.arrays import Floats, upper_triangle
 LAMBDA1_FACTORS = (0.25, 0.5, 1.0)
 LAMBDA2_FACTORS = (3.0, 6.0, 12.0)
 TAU_QUANTILES = (0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.6, 0.8)
-NEGLIGIBLE = 1e-3  # of a penalty's own scale: where halving stops, as good as at zero
+NEGLIGIBLE = 1e-3  # A penalty this far below its own scale is as good as zero, so halving stops there.
 
 Point = tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Axis:
-    """One parameter's `values` in a grid, and the `reserve` that the grid may grow into, nearest first.
+    """One parameter's `values` in a grid, and a `reserve` of further values that the grid may grow into.
 
-    `ends` are the parameter's natural ends, such as the penalties that select everything and nothing. A grid
-    that stops at or past one of them does not bind there. `scouts` join the grid from the start, where a
-    choice inside `values` may be only a local optimum.
+    `ends` are the values past which nothing changes, such as the penalty that removes every feature. A choice
+    there is no sign that the grid is too short. `far_values` are searched from the start too, in case the
+    best of `values` is only a local optimum.
     """
 
     values: Sequence[float]
     reserve: Sequence[float] = ()
     ends: tuple[float, float] = (0.0, np.inf)
-    scouts: Sequence[float] = ()
+    far_values: Sequence[float] = ()
 
     @classmethod
     def geometric(cls, values: Sequence[float], ends: tuple[float, float], factor: float = 2.0) -> Self:
@@ -56,14 +56,13 @@ class Axis:
 
 
 def search(axes: Mapping[str, Axis], choose: Callable[[list[Point]], Point]) -> tuple[Point, dict[str, int]]:
-    """Choose from the grid of `axes`, extending it until the choice is inside; return that and its edges.
+    """Return the best point of a grid, and each parameter's `Axis.edge` there.
 
-    Each round, every axis on whose edge the choice lies gains its next value on that side. `choose` gets the
-    whole grid each time, so it should remember its fits. It must return the first of equally good points:
-    those that would extend the grid come last, so that a plateau is not followed for ever, and otherwise
-    the order is that of the axes' sorted values. The edges are each parameter's `Axis.edge` at the end.
+    Whenever the choice lies on an edge of an axis, that axis gains its next value and the choice is made
+    again. `choose` gets the whole grid each time, so it should remember its fits. It must return the first
+    of equally good points. Points that would extend the grid come last, so that a tie never extends it.
     """
-    axes = {name: replace(axis, values=[*axis.values, *axis.scouts]) for name, axis in axes.items()}
+    axes = {name: replace(axis, values=[*axis.values, *axis.far_values]) for name, axis in axes.items()}
     while True:
         growing = [{value for value in axis.values if axis.beyond(value)} for axis in axes.values()]
         grid = product(*(sorted(axis.values) for axis in axes.values()))
@@ -93,18 +92,20 @@ def default_axes(
     """
     n, d = X.shape
     lengths = np.unique(np.append(upper_triangle(distances(np.ascontiguousarray(X))), 0.0))
-    noise = np.quantile(lengths, 0.1) / np.sqrt(2 * d)  # close pairs differ by noise alone
-    pull = np.median(lengths) / n  # m linked subjects fuse once lambda2 reaches their diameter over m
-    halfway = (lengths + np.append(lengths[1:], 2 * lengths[-1])) / 2  # so that rounding never decides a pair
+    noise = np.quantile(lengths, 0.1) / np.sqrt(2 * d)  # The closest pairs differ by noise alone.
+    pull = np.median(lengths) / n  # m close subjects fuse once lambda2 reaches their diameter over m.
+    # tau lies halfway between two distances, so that rounding never decides whether a pair is close.
+    halfway = (lengths + np.append(lengths[1:], 2 * lengths[-1])) / 2
 
     def taus(quantiles: ArrayLike) -> list[float]:
         return _distinct(np.quantile(halfway, np.asarray(quantiles), method="lower"))
 
-    # tau halves the share of pairs that is left beyond it, and below the closest pair halves itself.
+    # Each further tau halves the share of pairs that lies beyond the grid. Past the last pair, tau is halved.
     halves = 0.5 ** np.arange(len(halfway).bit_length() + 1)
     tails = taus([*TAU_QUANTILES[0] * halves, *1 - (1 - TAU_QUANTILES[-1]) * halves, 1])
     tau_axis = Axis.geometric(tails, (NEGLIGIBLE * tails[0], lengths[-1]))
-    axes = {  # the upper ends: no feature is selected; all linked subjects fuse; all pairs are linked
+    # At the three upper ends, no feature is selected, all close subjects fuse, and all pairs are close.
+    axes = {
         "lambda1": Axis.geometric(
             _distinct(np.multiply(LAMBDA1_FACTORS, noise)), (NEGLIGIBLE * noise, np.abs(X).max())
         ),
@@ -115,7 +116,7 @@ def default_axes(
     }
     # F̄ can have several peaks along lambda1, so the search starts with 2 and 4 times the noise as well.
     larger = [value for value in axes["lambda1"].reserve if value > noise]
-    axes["lambda1"] = replace(axes["lambda1"], scouts=larger[:2])
+    axes["lambda1"] = replace(axes["lambda1"], far_values=larger[:2])
     if tau is None and not np.array_equal(tau_quantiles, TAU_QUANTILES):
         tau = taus(tau_quantiles)
     for (name, axis), given in zip(axes.items(), (lambda1, lambda2, tau), strict=True):

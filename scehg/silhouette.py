@@ -1,7 +1,9 @@
 """Our own rule for choosing the clusters and the penalties. It is the default, and is not in the paper.
 
-Algorithm 1 proposes partitions of the subjects, and the one with the best silhouette wins. The penalties are
-then set so that this partition is a stationary point of the paper's objective.
+Algorithm 1 proposes partitions of the subjects, and the one with the best silhouette wins. A subject's
+silhouette says how much closer it is to its own cluster than to the next one. The penalties are then set so
+that Algorithm 1 leaves the winning partition as it is. `gram` always holds the inner products of the
+subjects' centred features.
 """
 
 from collections.abc import Mapping
@@ -33,18 +35,18 @@ from .tuning import (
     Choice,
     Options,
     Penalties,
-    Spread,
+    TaskMapper,
     competitors,
     score,
     tabulate,
 )
 
-N_COMPONENTS = (2, 4, 8, 16)  # the means of K clusters span K - 1 principal components
-LINKED_SHARES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)  # the shares of pairs that are closer than tau
-PULL = 12.0  # lambda2 of a proposal, in median distances over n: enough to fuse those who are linked
-SMALLEST = 3  # a smaller cluster consists of stray subjects
-SPARSITY = 1.2  # lambda1, in standard deviations of a feature within the clusters
-NO_GAP = sqrt(12)  # the separation of the two halves of a uniform distribution
+N_COMPONENTS = (2, 4, 8, 16)  # The means of K clusters span K - 1 principal components.
+LINKED_SHARES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)  # These shares of the pairs lie within tau.
+PULL = 12.0  # A proposal's lambda2 is this many median distances over n, which fuses the close subjects.
+SMALLEST = 3  # The members of a smaller cluster count as stray subjects.
+SPARSITY = 1.2  # lambda1 is this many standard deviations of a feature within the clusters.
+NO_GAP = sqrt(12)  # The two halves of a uniform distribution have this separation, and no gap.
 
 
 class Proposal(NamedTuple):
@@ -61,16 +63,16 @@ def choose_by_silhouette(
     n_clusters: int | None,
     rng: np.random.Generator,
     solver: Mapping[str, Any],
-    spread: Spread,
+    map_tasks: TaskMapper,
 ) -> Choice:
     """Choose the clusters, and repeat that choice on subsamples to tell whether it is stable."""
-    order = np.lexsort((*X.T, np.square(X).sum(axis=1)))  # so that the order of the rows changes nothing
+    order = np.lexsort((*X.T, np.square(X).sum(axis=1)))  # Sorted, the rows' order cannot matter.
     back, X, options = np.argsort(order), X[order], Options()
     subsamples = options.subsamples(len(X), rng)
     with single_threaded():
         gram = (centred := X - X.mean(axis=0)) @ centred.T
         grams = [gram, *(gram[np.ix_(members, members)] for members in subsamples)]
-        (proposals, winner), *repeats = spread(partial(search, n_clusters=n_clusters), grams)
+        (proposals, winner), *repeats = map_tasks(partial(search, n_clusters=n_clusters), grams)
         candidates = [stationary(X, gram, proposal.labels, lambda1) for proposal in proposals]
         parts = [
             stationary(X[members], own_gram, own[best].labels, lambda1)
@@ -78,7 +80,7 @@ def choose_by_silhouette(
         ]
         penalties, labels = candidates[winner][:2]
         solution = fuse(X, **penalties._asdict(), **solver, start=labels)
-        has_gap = parted_clusters(gram, solution.labels, level=0.05).any()
+        has_gap = separated_clusters(gram, solution.labels, level=0.05).any()
 
     chosen = np.arange(len(proposals)) == winner
     scores = np.array([score(each, parts, subsamples, options.trim)[:2] for each in candidates]).T
@@ -95,26 +97,28 @@ def choose_by_silhouette(
 
 
 def search(gram: Floats, n_clusters: int | None) -> tuple[list[Proposal], int]:
-    """Return the proposals, and the winner's index, given the inner products of the centred features.
+    """Return the proposed partitions, and the index of the best one.
 
     The silhouette tends to join neighbouring clusters when others lie far away. So a proposal with more
-    clusters overrules it if gaps part them all, at a strict level because many proposals are tried.
+    clusters overrules it if there are gaps between all of them. That test has a strict level, because many
+    proposals are tried.
     """
     proposals = propose(similarities(gram), n_clusters)
     merits = np.nan_to_num([proposal.silhouette for proposal in proposals], nan=-1).round(12)
     winner, *others = sorted(np.flatnonzero(_competes(proposals, n_clusters)), key=lambda one: -merits[one])
     for other in others:
         labels = proposals[other].labels
-        if labels.max() > proposals[winner].labels.max() and parted_clusters(gram, labels, 0.001).all():
+        if labels.max() > proposals[winner].labels.max() and separated_clusters(gram, labels, 0.001).all():
             winner = other
     return proposals, int(winner)
 
 
 def similarities(gram: Floats) -> Floats:
-    """Return the cosines between subjects, given the inner products of their differences from the mean.
+    """Return the cosines of the angles between the subjects, as seen from the cohort's mean.
 
     A noisy or short scan lies far from everyone, so angles are a better guide than distances. But a subject
-    at the mean has no direction, so the angles are seen from above it, at half the median subject's distance.
+    near the mean has no reliable direction. So all subjects get one more feature with a common value, half
+    the median distance from the mean, which makes those near the mean point the same way.
     """
     raised = gram + (np.median(np.diag(gram)) / 4 or 1.0)
     norms = np.sqrt(np.diag(raised))
@@ -135,7 +139,7 @@ def propose(similarity: Floats, n_clusters: int | None = None) -> list[Proposal]
         points = np.ascontiguousarray(components[:, :count])
         median, *taus = np.quantile(upper_triangle(distances(points)), [0.5, *LINKED_SHARES])
         solutions = fuse_each(points, 0.0, PULL * median / n, taus, tol=1e-4)
-        for fused in {each.labels.tobytes(): each.labels for each in solutions}.values():  # many repeat
+        for fused in {each.labels.tobytes(): each.labels for each in solutions}.values():  # Many are equal.
             labels = join_strays(apart, fused, n_clusters or max(1, count_sizeable(fused)))
             if labels.tobytes() not in found:
                 found[labels.tobytes()] = Proposal(labels, count, silhouette(apart, labels))
@@ -143,7 +147,7 @@ def propose(similarity: Floats, n_clusters: int | None = None) -> list[Proposal]
 
 
 def count_sizeable(labels: Ints) -> int:
-    """Return the number of clusters that are more than stray subjects."""
+    """Return the number of clusters that are large enough not to count as stray subjects."""
     return int(np.sum(np.bincount(labels) >= min(SMALLEST, len(labels) // 2)))
 
 
@@ -168,7 +172,7 @@ def silhouette(dissimilarities: Floats, labels: Ints) -> float:
     return float(np.mean((sizes > 1) * (between - within) / larger))
 
 
-def parted_clusters(gram: Floats, labels: Ints, level: float) -> Bools:
+def separated_clusters(gram: Floats, labels: Ints, level: float) -> Bools:
     """Tell for each cluster whether gaps part it from all others, given the centred rows' inner products.
 
     The separation of two clusters is the distance between their means, in standard deviations of the wider
@@ -180,7 +184,7 @@ def parted_clusters(gram: Floats, labels: Ints, level: float) -> Bools:
     places = likeness[np.arange(len(labels)), labels][:, None] - likeness
     means = averaging(labels) @ places
     variances = members.T @ np.square(places - means[labels]) / np.maximum(sizes - 1, 1)[:, None]
-    # The usual standard error of Cohen's d, at the value that is tested.
+    # This is the usual standard error of Cohen's d, at the value that is tested.
     error = np.sqrt(np.add.outer(1 / sizes, 1 / sizes) + NO_GAP**2 / (2 * np.add.outer(sizes, sizes)))
     is_gap = means + means.T > (NO_GAP - ndtri(level) * error) * np.sqrt(np.maximum(variances, variances.T))
     return (is_gap.sum(axis=1) == len(sizes) - 1) & (len(sizes) > 1)
@@ -197,7 +201,7 @@ def stationary(X: Floats, gram: Floats, labels: Ints, lambda1: float | None = No
         residual = np.square(X - means[labels]).sum() / max(1, len(X) - len(means))
         lambda1 = SPARSITY * sqrt(residual / X.shape[1])
         while lambda1 and np.count_nonzero(distances(soft_threshold(means, lambda1)) == 0) > len(means):
-            lambda1 /= 2  # it has erased all that tells two clusters apart
+            lambda1 /= 2  # It had erased everything that tells two clusters apart.
     centroids = soft_threshold(means, lambda1)
     apart, lengths = distances(centroids), np.sqrt(_squared_distances(gram))
     tau = apart[apart > 0].min() / 2 if apart.any() else lengths.max()

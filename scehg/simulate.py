@@ -1,4 +1,4 @@
-"""Matrix-normal cohorts with known clusters and graphs: the paper's section 4."""
+"""The simulation of the paper's section 4: cohorts whose true clusters and networks are known."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,22 @@ from .core.validation import check_choice, check_number, generator
 
 
 class EdgeWeights(NamedTuple):
-    """Weights from ±U(low, high), on a diagonal that is raised until the smallest eigenvalue is as given."""
+    """How the edges of a simulated network get their weights, which the paper does not say.
+
+    Each weight has a random sign, and a size that is uniform between `low` and `high`.
+
+    Parameters
+    ----------
+    low : float
+        Smallest size of a weight.
+    high : float, default=1.0
+        Largest size of a weight.
+    smallest_eigenvalue : float, default=0.2
+        The diagonal of the precision matrix is raised until its smallest eigenvalue is this. A larger value
+        makes the edges weaker.
+    unit_variances : bool, default=True
+        Whether the matrix is then scaled so that every region has variance 1.
+    """
 
     low: float
     high: float = 1.0
@@ -38,7 +53,19 @@ RANDOM_WEIGHTS = {
 
 @dataclass(frozen=True)
 class SimulatedCohort:
-    """Series of shape (time, region), their true labels, and each cluster's graph and precision."""
+    """A simulated cohort, with the truth that a method should find.
+
+    Parameters
+    ----------
+    series : list of ndarray of shape (n_times, n_regions)
+        Each subject's time series.
+    labels : ndarray of shape (n_subjects,)
+        Each subject's true cluster.
+    graphs : ndarray of bool, of shape (n_clusters, n_regions, n_regions)
+        Each cluster's true edges.
+    precisions : ndarray of shape (n_clusters, n_regions, n_regions)
+        Each cluster's true precision matrix.
+    """
 
     series: list[Floats]
     labels: Ints
@@ -57,24 +84,55 @@ def simulate_cohort(
     *,
     autocorrelation: float | None = None,
 ) -> SimulatedCohort:
-    """Draw a cohort whose clusters differ in their graphs alone.
+    """Draw a cohort whose clusters differ only in their networks.
 
-    The regions form one block per cluster, and at least three if they can. Clusters share the blocks'
-    edges and weights, except that cluster k lacks block k.
+    The regions form one block for each cluster, and at least three blocks if there are enough regions. All
+    clusters share the edges and weights within the blocks, except that cluster k lacks those of block k.
+    Each subject's series is drawn from a matrix normal distribution.
 
     Parameters
     ----------
-    sizes : the number of subjects in each cluster.
-    graph : "hub" (each block is a star) or "small-world" (a ring, two neighbours a side, 5% rewired).
-        Or a function of a block's number of regions and a NumPy ``Generator``, which returns the block's
-        graph as a networkx graph or as an adjacency matrix.
-    temporal, autocorrelation : how time points depend on each other; see `temporal_covariance`.
-    design : the edge weights. "calibrated" draws them from ±U(0.5, 1) and "uneven" from ±U(0, 1); both
-        raise the smallest eigenvalue to 0.2 and scale to unit variances. "moderate" and "faint" draw from
-        ±U(0.3, 0.5), raise it to 0.2 and 0.5, and do not scale. "package" takes the defaults of the R
-        generators that the paper names. "weak" is I + 0.25 A. "reconstructed" is "uneven" with a smallest
-        eigenvalue of 0.35: the weights that we fitted to the paper's tables, and use in our own Tables 1 to
-        4. `EdgeWeights` gives other random weights.
+    sizes : list of int, default=(10, 10, 10)
+        Number of subjects in each cluster.
+    n_regions : int, default=10
+        Number of brain regions.
+    n_times : int, default=100
+        Number of time points in each subject's series.
+    graph : {"hub", "small-world"} or callable, default="hub"
+        The edges within a block. In a hub, one region is linked to all the others. A small world is a ring
+        with two neighbours on each side, in which 5% of the links are moved. A function gets the block's
+        number of regions and a NumPy ``Generator``, and returns a networkx graph or an adjacency matrix.
+    temporal : {"ar", "band"} or list of float, default="ar"
+        The correlation between time points. For "ar" it is `autocorrelation` to the power of the lag. For
+        "band" it is 1 / (lag + 1) up to lag 3. A list gives it at lags 1, 2 and so on.
+    design : str or EdgeWeights, default="calibrated"
+        The edge weights. These names are known:
+
+        - "calibrated" is ``EdgeWeights(0.5)``, and "uneven" is ``EdgeWeights(0.0)``.
+        - "reconstructed" is "uneven" with a smallest eigenvalue of 0.35. We fitted it to the paper's
+          tables, and use it in our own Tables 1 to 4.
+        - "moderate" and "faint" have weights from 0.3 to 0.5, smallest eigenvalues of 0.2 and 0.5, and no
+          scaling.
+        - "package" takes the defaults of the R generators that the paper names.
+        - "weak" gives every edge the weight 0.25, on a diagonal of ones.
+    random_state : int, Generator, RandomState or None, default=None
+        Seed of the draw.
+    autocorrelation : float, default=None
+        Correlation of neighbouring time points, if `temporal` is "ar". None stands for the paper's 0.5.
+
+    Returns
+    -------
+    SimulatedCohort
+        The time series, with the true clusters and networks.
+
+    Examples
+    --------
+    >>> from scehg import simulate_cohort
+    >>> cohort = simulate_cohort(sizes=(3, 2), n_regions=6, n_times=50, random_state=0)
+    >>> cohort.labels.tolist()
+    [0, 0, 0, 1, 1]
+    >>> cohort.series[0].shape
+    (50, 6)
     """
     if np.ndim(sizes) != 1 or len(sizes) == 0:
         raise InputError(f"sizes must list the number of subjects in each cluster, not {sizes!r}.")
@@ -144,7 +202,7 @@ def hub(size: int, rng: np.random.Generator) -> nx.Graph:
 
 def small_world(size: int, rng: np.random.Generator, neighbours: int = 2, rewiring: float = 0.05) -> nx.Graph:
     """Return a ring with `neighbours` links a side, each of which is moved with probability `rewiring`."""
-    if size <= 2 * neighbours + 1:  # the ring already links every pair
+    if size <= 2 * neighbours + 1:  # The ring already links every pair.
         return nx.complete_graph(size)
     return nx.watts_strogatz_graph(size, 2 * neighbours, rewiring, seed=int(rng.integers(2**31)))
 
@@ -155,7 +213,7 @@ GRAPHS: dict[str, Callable[..., nx.Graph]] = {"hub": hub, "small-world": small_w
 def _blocks(n_regions: int, n_clusters: int) -> list[slice]:
     n_blocks = max(n_clusters, min(3, n_regions // 2))
     sizes = [len(block) for block in np.array_split(np.arange(n_regions), n_blocks)]
-    stops = np.cumsum(sizes[::-1])  # larger blocks go last, as in the R package huge
+    stops = np.cumsum(sizes[::-1])  # The larger blocks go last, as in the R package huge.
     return [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
 
 

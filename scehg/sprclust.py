@@ -1,4 +1,4 @@
-"""SPRclust: clustering by sparse, fused centroids (the paper's section 2)."""
+"""SPRclust, the paper's section 2: clustering in which sparse centroids are pulled together."""
 
 import warnings
 from collections.abc import Sequence
@@ -30,52 +30,120 @@ from .tuning import Choice, Options, Penalties
 
 
 class NotConverged(ScehgWarning, ConvergenceWarning):
-    """A solver stopped short. Filters for either parent catch it."""
+    """A solver stopped before it was accurate enough. A filter for either parent class catches this."""
 
 
 class SPRclust(ClusterMixin, BaseEstimator):
-    """Sparse penalised regression-based clustering of the rows of a matrix.
+    """Cluster the rows of a matrix by sparse penalised regression.
 
-    Minimises ½ Σ |x_i - mu_i|² + lambda1 Σ |mu_i|₁ + lambda2 Σ_{i<j} min(|mu_i - mu_j|, tau). Rows with
-    equal centroids form a cluster.
+    Each row x_i gets a centroid mu_i, and rows with equal centroids form a cluster. The centroids minimise
+    the paper's problem (2.1)::
+
+        ½ Σ_i ‖x_i - mu_i‖₂² + lambda1 Σ_i ‖mu_i‖₁ + lambda2 Σ_{i<j} min(‖mu_i - mu_j‖₂, tau)
 
     By default a rule of our own chooses the clusters and the penalties: Algorithm 1 proposes partitions, and
     the one with the best silhouette wins. The paper's tuning, by stability in subsamples, takes its place if
-    you give a grid, lambda2 or tau, name any of that tuning's options, or set `guard=False`.
+    you give a grid, `lambda2` or `tau`, name any of that tuning's options, or set ``guard=False``.
 
     Parameters
     ----------
-    lambda1, lambda2, tau : a number fixes the penalty, a list is a grid to tune on, and None takes the
-        penalty from the data.
-    extend_grid : in the paper's tuning, extend a grid from the data until the choice is inside it. Your own
-        is never extended.
-    solver : "auto" is the fast solver; "admm" is Algorithm 1 as printed, and needs n² d memory.
-    n_clusters : prefer, and then force, this many clusters.
-    guard : use our own rule, in which stray subjects join the nearest cluster. False is the paper's tuning.
-    criterion : "top" takes the best F̄ among the `top_share` best C̄. "sum" and "geometric" combine the
-        two, with `weight` on C̄. Left at None in the paper's tuning, they are "top" and 0.5.
-    tau_quantiles : the quantiles of the pairwise distances that make the grid of tau.
-    n_subsamples, subsample_share, top_share, trim : the paper's B, r, s and alpha. None stands for its
-        values of 5, 0.5, 0.4 and 0.2.
-    tol, max_iter : the error allowed, relative to the norm of X, and the iterations allowed in a descent.
-    progress : show a bar during long work.
+    lambda1 : float or list of float, default=None
+        Strength of the penalty that sets small entries of the centroids to zero. A number fixes it, a list
+        is a grid to choose from, and None takes it from the data.
+    lambda2 : float or list of float, default=None
+        Strength of the penalty that pulls centroids together. It is given in the same ways as `lambda1`.
+    tau : float or list of float, default=None
+        Distance beyond which two centroids do not pull at each other. It is given in the same ways too.
+    solver : {"auto", "admm"}, default="auto"
+        The default is our fast solver. "admm" is Algorithm 1 as printed, which gives the same answer far
+        more slowly, and stores a row of features for every pair of subjects.
+    n_clusters : int, default=None
+        Number of clusters to return. Solutions with at least this many are preferred, and any further
+        clusters are then merged. None lets the data decide.
+    guard : bool, default=True
+        Whether to choose the clusters by our own rule, in which stray subjects join the nearest cluster.
+        False uses the paper's tuning.
+    extend_grid : bool, default=True
+        Whether the paper's tuning may extend a grid until its choice lies inside. A grid that you give is
+        never extended.
+    criterion : {"top", "sum", "geometric"}, default=None
+        How the paper's tuning combines the stability of the clusters (C̄) with that of the selected features
+        (F̄). "top" takes the best F̄ among the candidates with the best C̄, and is what None stands for. The
+        others take a weighted sum or product.
+    tau_quantiles : list of float, default=None
+        Quantiles of the distances between subjects that form the grid of `tau`.
+    n_subsamples : int, default=None
+        Number of random subsamples on which stability is scored. None stands for the paper's B = 5.
+    subsample_share : float, default=None
+        Share of the subjects in each subsample. None stands for the paper's r = 0.5.
+    top_share : float, default=None
+        Share of the candidates that "top" keeps for their C̄. None stands for the paper's s = 0.4.
+    trim : float, default=None
+        Share of the least stable subjects that C̄ leaves out. None stands for the paper's 0.2.
+    weight : float, default=None
+        Weight of C̄ in "sum" and "geometric". None stands for 0.5.
+    tol : float, default=1e-8
+        Error that is allowed in the centroids, relative to the norm of the features.
+    max_iter : int, default=10000
+        Largest number of iterations within one step of Algorithm 1.
+    random_state : int, Generator, RandomState or None, default=0
+        Seed for drawing the subsamples.
+    n_jobs : int, default=None
+        Number of cores to use. None means one, and -1 means all. It does not affect the result.
+    progress : bool, default=True
+        Whether to show a progress bar during long work.
 
     Attributes
     ----------
-    labels_, n_clusters_ : clusters, numbered from 0, largest first.
-    fused_labels_ : the same before `n_clusters` pooled any.
-    centroids_, penalties_, objective_, objective_path_ : the solution, and the objective after each step.
-    n_iter_, converged_, error_ : how the solver ended. With "auto", `error_` is a certified bound on the
-        Frobenius distance of `centroids_` from the optimum of the last convex step.
-    rule_ : how the penalties were chosen: by "silhouette", by "stability", or "fixed" by you.
-    tuning_, comembership_, stable_ : every candidate's scores; how often each pair shared a cluster in the
-        subsamples; whether the choice was admissible with C̄ >= 0.5 and, by our rule, has a gap between its
-        clusters. None if all penalties are numbers.
-    on_edge_ : for each penalty, -1 if the choice is the lowest of its grid and 1 if the highest, which also
-        warns. 0 if it is inside, fixed, or at a natural end, past which nothing would change.
+    labels_ : ndarray of shape (n_subjects,)
+        Each subject's cluster. Clusters are numbered from 0, largest first.
+    n_clusters_ : int
+        Number of clusters.
+    stable_ : bool or None
+        Whether the clusters recur in subsamples (C̄ is at least 0.5) and, under our rule, one of them is
+        parted from the others by a gap. If it is False, the clusters are no evidence of subgroups. It is
+        None if no stability was scored.
+    fused_labels_ : ndarray of shape (n_subjects,)
+        The clusters before `n_clusters` merged any.
+    centroids_ : ndarray of shape (n_subjects, n_features)
+        Each subject's centroid, the paper's mu.
+    penalties_ : Penalties
+        The values of lambda1, lambda2 and tau that were used.
+    rule_ : {"silhouette", "stability", "fixed"}
+        Whether our rule, the paper's tuning or you chose the penalties.
+    tuning_ : DataFrame or None
+        A row for each candidate, with its penalties and scores.
+    comembership_ : ndarray of shape (n_subjects, n_subjects) or None
+        Share of the subsamples that put two subjects in one cluster, among those that drew both.
+    objective_ : float
+        Value of the objective at the solution.
+    objective_path_ : ndarray of shape (n_iter_ + 1,)
+        Value of the objective at the start, and after each step of Algorithm 1.
+    n_iter_ : int
+        Number of steps of Algorithm 1.
+    converged_ : bool
+        Whether the solver reached `tol`.
+    error_ : float
+        Distance of `centroids_` from the optimum of the last step, in the Frobenius norm. The fast solver
+        proves this bound, and ADMM estimates it.
+    on_edge_ : dict
+        For each penalty, -1 if the choice is the lowest of its grid and 1 if it is the highest; a warning
+        then says so. It is 0 if the choice is inside, fixed, or at an end past which nothing would change.
+    n_features_in_ : int
+        Number of columns of the data.
+
+    Examples
+    --------
+    >>> from scehg import SPRclust
+    >>> X = [[5.0, 0.1], [5.2, -0.1], [4.8, 0.0], [-3.0, 0.1], [-3.2, -0.1]]
+    >>> model = SPRclust(lambda1=0.2, lambda2=1.0, tau=2.0).fit(X)
+    >>> model.labels_.tolist()
+    [0, 0, 0, 1, 1]
+    >>> model.centroids_[[0, -1]].round(2).tolist()
+    [[4.8, 0.0], [-2.9, 0.0]]
     """
 
-    extend_grid = False  # as in the models that release 1.0.0 pickled
+    extend_grid = False  # Models pickled by release 1.0.0 lack this parameter, and never extended a grid.
 
     def __init__(
         self,
@@ -121,7 +189,20 @@ class SPRclust(ClusterMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Cluster the rows of X, of shape (subjects, features). `y` is ignored."""
+        """Cluster the rows of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_subjects, n_features)
+            A row of features for each subject.
+        y : None
+            Ignored, as by scikit-learn's clusterers.
+
+        Returns
+        -------
+        SPRclust
+            This estimator, fitted.
+        """
         data = validate_data(self, X, dtype=np.float64, order="C", force_writeable=True, ensure_min_samples=2)
         self._check_settings(*data.shape)
         solver: dict[str, Any] = {"solver": self.solver, "tol": self.tol, "max_iter": self.max_iter}
@@ -150,7 +231,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         for name in ("lambda1", "lambda2"):
             if getattr(self, name) is not None:
                 check_grid(name, getattr(self, name), 0)
-        if self.tau is not None:  # an infinite one truncates nothing, which is convex clustering
+        if self.tau is not None:  # An infinite tau is allowed, and gives ordinary convex clustering.
             check_grid("tau", [0 if tau == np.inf else tau for tau in np.ravel(self.tau).tolist()], 0)
         check_choice("solver", self.solver, SOLVERS)
         Options(**Options.named_in(self))
@@ -166,7 +247,7 @@ class SPRclust(ClusterMixin, BaseEstimator):
         return [self.lambda1, self.lambda2, self.tau]
 
     def _rule(self) -> str:
-        """Our rule derives lambda2 and tau, and has no grid. Whoever sets one of those gets the paper's."""
+        """Name the rule that chooses the penalties. Ours has no grid, and derives lambda2 and tau itself."""
         lambda1, lambda2, tau = given = self._given()
         if all(values is not None and np.size(values) == 1 for values in given):
             return "fixed"
@@ -174,13 +255,13 @@ class SPRclust(ClusterMixin, BaseEstimator):
         return "stability" if has_grid or Options.named_in(self) or not self.guard else "silhouette"
 
     def _choose(self, X: Floats, solver: dict[str, Any]) -> Choice:
-        spread = partial(parallel_map, n_jobs=self.n_jobs, progress="Tuning" if self.progress else None)
+        map_tasks = partial(parallel_map, n_jobs=self.n_jobs, progress="Tuning" if self.progress else None)
         rng, given = generator(self.random_state), self._given()
         if self.rule_ == "silhouette":
-            return silhouette.choose_by_silhouette(X, given[0], self.n_clusters, rng, solver, spread)
+            return silhouette.choose_by_silhouette(X, given[0], self.n_clusters, rng, solver, map_tasks)
         options = Options(**Options.named_in(self))
         return tuning.choose_by_stability(
-            X, given, self.extend_grid, self.n_clusters, options, rng, solver, spread
+            X, given, self.extend_grid, self.n_clusters, options, rng, solver, map_tasks
         )
 
     def _force_cluster_count(self, X: Floats, labels: Ints) -> Ints:

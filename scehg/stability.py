@@ -29,9 +29,11 @@ def comembership(runs: Ints) -> Floats:
 
 
 def concordance(labels: Ints, shared: Floats, trim: float) -> float:
-    """Return C̄: the mean of the subjects' sensitivity + specificity - 1, without the lowest `trim`.
+    """Return the paper's C̄, which says how well the clusters recur in the subsamples.
 
-    Pairs never drawn together are left out, and so are subjects without a score, such as singletons.
+    A subject's score is how often it was with its own cluster's members, minus how often it was with anyone
+    else. C̄ is the mean score without the lowest `trim` share. Pairs that were never drawn together are left
+    out, and so are subjects who have no score, such as those alone in their cluster.
     """
     known = ~np.isnan(shared)
     np.fill_diagonal(known, False)
@@ -41,7 +43,7 @@ def concordance(labels: Ints, shared: Floats, trim: float) -> float:
 
 
 def presence(centroids: Floats, labels: Ints) -> Floats:
-    """Return the share of each cluster's members whose centroid is non-zero in each feature, (K, d)."""
+    """Return the share of each cluster's members whose centroid is non-zero in each feature."""
     members = labels == np.arange(labels.max() + 1)[:, None]
     return (members.astype(float) @ (centroids != 0)) / members.sum(axis=1, keepdims=True)
 
@@ -58,12 +60,13 @@ def feature_concordance(
     labelings: Sequence[Ints],
     selections: Sequence[Bools],
 ) -> float:
-    """Return F̄: the mean over clusters of sensitivity + specificity - 1 of their selected features.
+    """Return the paper's F̄, which says how well the selected features recur in the subsamples.
 
-    A cluster is matched to the subsample's cluster that holds most of its members. A subsample that lacks it
-    selects nothing for it, and still counts: else a lone subject, who always agrees with itself, would score
-    near 1. Subsamples with more clusters than the full fit are omitted, and so are clusters that select no
-    feature or all of them.
+    It is the mean, over the clusters, of sensitivity + specificity - 1. A cluster is matched to the
+    subsample's cluster that holds most of its members. A subsample that lacks the cluster selects nothing
+    for it, and still counts. Otherwise a lone subject, who always agrees with itself, would score near 1.
+    Subsamples with more clusters than the full fit are left out, and so are clusters that select no feature
+    or all of them.
     """
     times_selected, n_kept = np.zeros(selected.shape), 0
     for members, sub_labels, sub_selected in zip(subsamples, labelings, selections, strict=True):
@@ -76,7 +79,7 @@ def feature_concordance(
 
 
 def _youden(frequencies: Floats, positive: Bools, negative: Bools) -> Floats:
-    """Sensitivity + specificity - 1 of each row that has both."""
+    """Return sensitivity + specificity - 1 (Youden's index) for each row that has both."""
     hits = _divide(frequencies.sum(axis=1, where=positive), positive.sum(axis=1))
     false_alarms = _divide(frequencies.sum(axis=1, where=negative), negative.sum(axis=1))
     scores = hits - false_alarms
@@ -89,5 +92,5 @@ def _divide(totals: Floats, counts: Floats) -> Floats:
 
 
 def _mean(scores: Floats) -> float:
-    # Rounded, so that the order of a sum cannot break a tie between candidates.
+    # Rounding keeps the order of a sum from breaking a tie between candidates.
     return round(float(scores.mean()), 12) if len(scores) else np.nan

@@ -1,4 +1,8 @@
-"""The paper's section 2.3: choose the penalties whose clusters and features recur best in subsamples."""
+"""The paper's section 2.3: choose the penalties whose clusters and features recur best in subsamples.
+
+A candidate is one value of (lambda1, lambda2, tau). It is fitted to all subjects, and again to a few random
+subsamples. `stability` scores how well its clusters (C̄) and its selected features (F̄) recur in those.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -18,13 +22,23 @@ from .fusion import Solution
 from .grids import Point
 
 CRITERIA = ("top", "sum", "geometric")
-STABLE_CONCORDANCE = 0.5  # halfway from chance to perfect
+STABLE_CONCORDANCE = 0.5  # A C̄ this high is halfway from chance to perfect agreement.
 
-Spread = Callable[..., Iterator[Any]]  # maps a function over tasks, perhaps in parallel
+TaskMapper = Callable[..., Iterator[Any]]  # It works like `map`, perhaps in parallel.
 
 
 class Penalties(NamedTuple):
-    """The strengths of sparsity and of fusion, and the distance beyond which fusion stops pulling."""
+    """The three tuning parameters of the paper's problem (2.1).
+
+    Parameters
+    ----------
+    lambda1 : float
+        Strength of the penalty that sets small entries of the centroids to zero.
+    lambda2 : float
+        Strength of the penalty that pulls centroids together.
+    tau : float
+        Distance beyond which two centroids do not pull at each other.
+    """
 
     lambda1: float
     lambda2: float
@@ -32,7 +46,7 @@ class Penalties(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """What tuning keeps of a fit. A cluster's members share a centroid, whose support is `selected`."""
+    """What tuning keeps of a fit. `selected` marks the non-zero features of each cluster's centroid."""
 
     penalties: Penalties
     labels: Ints
@@ -58,7 +72,7 @@ class Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
-    """The options of the paper's tuning. Its symbols for the third to the sixth are B, r, s and alpha."""
+    """The options of the paper's tuning, which `SPRclust` describes."""
 
     criterion: str = "top"
     tau_quantiles: Sequence[float] = grids.TAU_QUANTILES
@@ -95,16 +109,19 @@ def choose_by_stability(
     options: Options,
     rng: np.random.Generator,
     solver: Mapping[str, Any],
-    spread: Spread,
+    map_tasks: TaskMapper,
 ) -> Choice:
-    """Search a grid of penalties. Each of the three that are `given` is a number, a list or None."""
+    """Search a grid of penalties for the most stable candidate.
+
+    `given` holds what the user gave for lambda1, lambda2 and tau: a number, a list or None for each.
+    """
     subsamples = options.subsamples(len(X), rng)
-    trials = Trials(X, subsamples, options.trim, solver, spread)
+    fitted = CandidateFits(X, subsamples, options.trim, solver, map_tasks)
 
     def best_of(grid: list[Point]) -> Point:
-        candidates = trials.fit(grid)
+        candidates = fitted.fit(grid)
         competes = screen(candidates, n_clusters)[1]
-        clustering, features = (scores[competes] for scores in trials.score(candidates, competes)[:2])
+        clustering, features = (scores[competes] for scores in fitted.score(candidates, competes)[:2])
         winner = choose(clustering, features, options.criterion, options.top_share, options.weight)
         return list(compress(grid, competes))[winner]
 
@@ -114,48 +131,53 @@ def choose_by_stability(
     penalties = Penalties(*best)
 
     # Subsamples are most of the work, so our own grid spends none on candidates that cannot compete.
-    candidates = trials.fit(sorted(trials.fits))
+    candidates = fitted.fit(sorted(fitted.fits))
     admissible, competes = screen(candidates, n_clusters)
-    scores = trials.score(candidates, competes | any(values is not None for values in given))
+    scores = fitted.score(candidates, competes | any(values is not None for values in given))
     chosen = np.array([candidate.penalties == best for candidate in candidates])
     table = tabulate(candidates, scores, admissible, competes, chosen)
     stable = bool((chosen & admissible & (scores[0] >= STABLE_CONCORDANCE)).any())
 
     # Fitting the winner again costs less than keeping every candidate's centroids.
     refit = partial(fuse, **penalties._asdict(), **solver)
-    solution, *parts = spread(refit, [X, *(X[members] for members in subsamples)])
+    solution, *parts = map_tasks(refit, [X, *(X[members] for members in subsamples)])
     runs = stability.as_runs(len(X), subsamples, [part.labels for part in parts])
     return Choice(penalties, solution, table, stability.comembership(runs), stable, on_edge)
 
 
-class Trials:
-    """The candidates' fits to X and their scores on its subsamples, each made once.
+class CandidateFits:
+    """Fits and scores the candidates, and remembers them, so that a growing grid repeats no work.
 
     `solver` holds the settings of `fuse_each`.
     """
 
     def __init__(
-        self, X: Floats, subsamples: Sequence[Ints], trim: float, solver: Mapping[str, Any], spread: Spread
+        self,
+        X: Floats,
+        subsamples: Sequence[Ints],
+        trim: float,
+        solver: Mapping[str, Any],
+        map_tasks: TaskMapper,
     ) -> None:
         self.subsamples, self.trim = subsamples, trim
-        self.run = partial(spread, partial(_fit_run, X, solver))
+        self.run = partial(map_tasks, partial(_fit_batch, X, solver))
         self.fits: dict[Point, Candidate] = {}
         self.scores: dict[Point, tuple[float, float, bool]] = {}
 
     def fit(self, grid: Sequence[Point]) -> list[Candidate]:
         """Return each point's fit to all subjects."""
-        for fits in self.run([(slice(None), run) for run in _runs(set(grid) - set(self.fits))]):
+        for fits in self.run([(slice(None), run) for run in _batches(set(grid) - set(self.fits))]):
             self.fits.update((fit.penalties, fit) for fit in fits)
         return [self.fits[point] for point in grid]
 
     def score(self, candidates: Sequence[Candidate], wanted: Bools) -> tuple[Floats, Floats, Bools]:
-        """Return C̄, F̄ and whether every fit converged, after fitting the subsamples of the `wanted`.
+        """Return each candidate's C̄, its F̄, and whether all of its fits converged.
 
-        A single cluster has no scores: its specificity is 0/0.
+        Only the `wanted` candidates are scored. A single cluster has no scores, as its specificity is 0/0.
         """
         new = {fit.penalties for fit in compress(candidates, wanted) if fit.labels.any()} - set(self.scores)
-        results = self.run([(members, run) for run in _runs(new) for members in self.subsamples])
-        for batch in zip(*[results] * len(self.subsamples), strict=True):  # a run, on every subsample
+        results = self.run([(members, run) for run in _batches(new) for members in self.subsamples])
+        for batch in zip(*[results] * len(self.subsamples), strict=True):  # These are one batch's fits.
             for parts in zip(*batch, strict=True):
                 full = self.fits[parts[0].penalties]
                 self.scores[full.penalties] = score(full, parts, self.subsamples, self.trim)
@@ -178,9 +200,10 @@ def score(
 
 
 def screen(candidates: Sequence[Candidate], n_clusters: int | None) -> tuple[Bools, Bools]:
-    """Tell which candidates are admissible, and which compete.
+    """Tell which candidates are admissible, and which compete to be chosen.
 
-    The paper admits those that have two clusters or more and leave out some feature.
+    The paper admits those that have two clusters or more and leave out some feature. If none does, the
+    nearest ones compete, so that there is always a result.
     """
     counts = np.array([len(candidate.selected) for candidate in candidates])
     sparse = np.array([not candidate.selected.all() for candidate in candidates])
@@ -188,20 +211,20 @@ def screen(candidates: Sequence[Candidate], n_clusters: int | None) -> tuple[Boo
 
 
 def competitors(*requirements: Bools) -> Bools:
-    """Narrow the field by each requirement in turn, unless that would leave nobody."""
-    field = np.ones(len(requirements[0]), dtype=bool)
+    """Mark the candidates that meet each requirement in turn, skipping any that none of them meets."""
+    remaining = np.ones(len(requirements[0]), dtype=bool)
     for met in requirements:
-        if (field & met).any():
-            field &= met
-    return field
+        if (remaining & met).any():
+            remaining &= met
+    return remaining
 
 
 def choose(clustering: Floats, features: Floats, criterion: str, top_share: float, weight: float) -> int:
     """Return the index of the best candidate, from each one's C̄ and F̄. A missing score ranks last."""
     stable = np.nan_to_num(clustering, nan=-np.inf)
     if criterion == "top":
-        bar = np.sort(stable)[-ceil(round(top_share * len(stable), 9))]
-        merit = np.where(stable >= bar, np.nan_to_num(features, nan=-2), np.nan)
+        cutoff = np.sort(stable)[-ceil(round(top_share * len(stable), 9))]
+        merit = np.where(stable >= cutoff, np.nan_to_num(features, nan=-2), np.nan)
     elif criterion == "sum":
         merit = weight * clustering + (1 - weight) * features
     else:
@@ -232,12 +255,12 @@ def tabulate(
     )
 
 
-def _runs(grid: Iterable[Point]) -> list[list[Penalties]]:
-    """Split a grid into runs that differ only in tau, which are quicker to fit together."""
+def _batches(grid: Iterable[Point]) -> list[list[Penalties]]:
+    """Split a grid into batches that differ only in tau, which are quicker to fit together."""
     return [[Penalties(*point) for point in run] for _, run in groupby(sorted(grid), lambda point: point[:2])]
 
 
-def _fit_run(
+def _fit_batch(
     X: Floats, solver: Mapping[str, Any], task: tuple[Ints | slice, list[Penalties]]
 ) -> list[Candidate]:
     members, run = task

@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from scehg import SCEHG, ScehgWarning, SPRclust, simulate_cohort
 from scehg.connectivity import estimate_connectivity
 from scehg.fusion import admm
-from scehg.silhouette import join_strays, parted_clusters, silhouette
+from scehg.silhouette import join_strays, separated_clusters, silhouette
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
@@ -157,7 +157,7 @@ def test_strays_join_the_nearest_mean():
 
 def parted(X, labels):
     centred = X - X.mean(axis=0)
-    return parted_clusters(centred @ centred.T, labels, level=0.05).tolist()
+    return separated_clusters(centred @ centred.T, labels, level=0.05).tolist()
 
 
 def test_a_gap_needs_a_separation_above_that_of_a_uniform_distribution():

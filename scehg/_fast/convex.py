@@ -11,11 +11,11 @@ from .descent import descend
 from .pairs import capacities, components, distances, measure, members_of, pool_rows
 from .splitting import hold_or_split
 
-_MAX_ATTEMPTS = 7  # by then, centroids merge only when a few digits are left of their distance
+_MAX_ATTEMPTS = 7  # By then, centroids merge only if their distance is near rounding error.
 
 
 class Task(NamedTuple):
-    """A convex step. Subjects with equal `cores` are known to fuse; if `whole`, with no other linked."""
+    """A convex step. `cores` labels each subject's core, and `whole` marks those whose core is whole."""
 
     X: Floats
     penalised: Bools
@@ -27,7 +27,10 @@ class Task(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The centroids `centers[groups]`, their distances, S without fusion, and the `reach` of the guess."""
+    """A guess: the centroids `centers[groups]`, their distances, and the objective without its last term.
+
+    Centroids that came within `reach` of each other were merged.
+    """
 
     centers: Floats
     groups: Ints

@@ -33,14 +33,14 @@ def descend(
     found, places, kept = np.empty((n, d)), np.empty(n, np.int64), 0
     for i in range(n):
         unsettled += not whole[i]
-    for part in range(count):  # one by one, since most settle far sooner than the slowest
+    for part in range(count):  # Components are solved one by one, since most settle early.
         members = members_of(parts, part)
         if not whole[members[0]]:
             nodes, sizes, capacity = _contract(penalised, lambda2, cores, groups, members)
             points, means = _pool(X, centers, groups, members, nodes, sizes)
             share = tol * np.sqrt(len(members) / unsettled)
             owners = _iterate(points, means, sizes, capacity, lambda1, reach, patience, share, max_iter)
-            if sizes[owners[0]] < len(members):  # or they have all merged
+            if sizes[owners[0]] < len(members):  # Otherwise they have all merged.
                 for node in range(len(sizes)):
                     if sizes[node]:
                         for j in range(d):
@@ -81,7 +81,7 @@ def _pool(
     points, means = np.empty((2, len(sizes), d)), np.empty((len(sizes), d))
     for a, i in enumerate(members):
         node, group, share = nodes[a], groups[i], 1 / sizes[nodes[a]]
-        if node == seen:  # nodes are numbered in the order of their first members
+        if node == seen:  # Nodes are numbered in the order of their first members.
             seen += 1
             for j in range(d):
                 points[0, node, j] = points[1, node, j] = centers[group, j]
@@ -137,7 +137,7 @@ def _iterate(
         before, shortest = shortest, measure_edges(points[1], table, springs)
         if shortest == np.inf:
             break
-        if shortest < before / 2 and age > 1:  # momentum must not carry centroids into a collision
+        if shortest < before / 2 and age > 1:  # Momentum must not make centroids collide.
             age = 0.0
             for k in range(n):
                 for j in range(d if table[k, 0] != k else 0):

@@ -10,7 +10,7 @@ from ..core.arrays import Floats
 from ..core.jit import compiled, inner
 
 _REROUTINGS = 15
-_TIGHT = 0.8  # of a subject's capacity
+_TIGHT = 0.8  # A subject who needs this share of its capacity has little to spare.
 
 
 @inner
@@ -19,7 +19,7 @@ def fuses_by_distances(apart: Floats, capacity: Floats, pulls: Floats) -> bool:
 
     The capacities are 0 or one value. Others may pull at each subject in any direction, by up to `pulls`.
     """
-    n, direct = len(apart), True  # can every pair send a share of its difference along its own edge?
+    n, direct = len(apart), True  # It is enough if each pair can carry its share along its own edge.
     for a in range(n):
         for b in range(a):
             direct &= apart[a, b] + pulls[a] + pulls[b] < n * capacity[a, b]
@@ -119,7 +119,7 @@ def unabsorbed(values: Floats, center: Floats, lambda1: float) -> float:
 
 @inner
 def _absorbed(value: float, center: float, lambda1: float) -> float:
-    """The subgradient of lambda1 |center| that is nearest to the value."""
+    """Return the subgradient of lambda1 |center| that is nearest to the value."""
     return min(max(value, -lambda1), lambda1) if center == 0 else np.copysign(lambda1, center)
 
 
@@ -153,7 +153,7 @@ def _route(products: Floats, capacity: Floats, pulls: Floats, tol: float) -> flo
                     excess[j] += max(flow - capacity[i, j], 0.0)
                     gain += (flow - capacity[i, j]) * drop
                     load = max(flow / capacity[i, j], 0.3)
-                    conductance[i, j] /= load * np.sqrt(load)  # quicker than Lawson's own step
+                    conductance[i, j] /= load * np.sqrt(load)  # This is quicker than Lawson's own step.
                     conductance[j, i] = conductance[i, j]
         for i in range(n):
             left += excess[i] ** 2
@@ -166,13 +166,13 @@ def _route(products: Floats, capacity: Floats, pulls: Floats, tol: float) -> flo
 
 @inner
 def _inverse_laplacian(weights: Floats) -> Floats:
-    """By Gauss-Jordan elimination: for most groups, a call to LAPACK would cost more than the work."""
+    """Invert by Gauss-Jordan elimination. For most groups, calling LAPACK would cost more than the work."""
     n = len(weights)
     matrix, row, ground = np.empty((n, n)), np.empty(n), 0.0
     for i in range(n):
         for j in range(n):
             ground += weights[i, j]
-    ground /= n**2  # a constant makes the Laplacian invertible, and changes no potential difference
+    ground /= n**2  # Adding a constant makes the Laplacian invertible, and changes no potential difference.
     for i in range(n):
         degree = 0.0
         for j in range(n):

@@ -12,9 +12,9 @@ from .links import look_ahead
 from .pairs import distances, distinct, measure, truncated_sum
 
 SOLVERS = ("auto", "admm")
-_ROUGH = 6e-3  # the accuracy to try first: only the last step needs to be exact
-_REACH = 2e-3  # of the mean distance: centroids this close are guessed to be fusing
-_LANES = 16  # zero columns fill the last vector instruction, whose remainder would be slow
+_ROUGH = 6e-3  # This accuracy is tried first, because only the last step needs to be exact.
+_REACH = 2e-3  # Centroids within this share of the mean distance are guessed to be fusing.
+_LANES = 16  # Rows are padded with zeros to a multiple of this, which suits vector instructions.
 
 _Cores = tuple[Ints, Bools]
 
@@ -63,7 +63,7 @@ def fuse_each(
 
 
 def _magnitudes(X: Floats) -> tuple[Floats, float]:
-    """Each column's largest absolute value, and the sum of them all."""
+    """Return each column's largest absolute value, and the sum of them all."""
     sizes = np.abs(X)
     return sizes.max(axis=0), float(sizes.sum())
 
@@ -81,14 +81,14 @@ class _Problem:
     def __init__(self, X: Floats, lambda1: float, lambda2: float, tol: float, max_iter: int):
         self.lambdas, self.max_iter = (lambda1, lambda2), max_iter
         (n, self.width), lengths, (largest, total) = X.shape, distances(X), _magnitudes(X)
-        self.alive = (largest > lambda1).nonzero()[0]  # any other is zero in every centroid
-        self.data = _padded_columns(X, self.alive)
-        self.apart = lengths if len(self.alive) == self.width else distances(self.data)
+        self.active = (largest > lambda1).nonzero()[0]  # The others are zero in every centroid.
+        self.data = _padded_columns(X, self.active)
+        self.apart = lengths if len(self.active) == self.width else distances(self.data)
         square = float(np.vdot(X, X))
-        self.dead_cost = (square - float(np.vdot(self.data, self.data))) / 2
+        self.fixed_cost = (square - float(np.vdot(self.data, self.data))) / 2
         self.exact, self.rough = tol * sqrt(square), _ROUGH * sqrt(square)
-        self.reach, self.nobody = _REACH * float(lengths.sum()) / n**2, np.zeros(n, bool)
-        cost = lambda1 * total - self.dead_cost
+        self.reach, self.none_exact = _REACH * float(lengths.sum()) / n**2, np.zeros(n, bool)
+        cost = lambda1 * total - self.fixed_cost
         self.start = self.first = Step(self.data, np.arange(n), lengths, cost, self.reach)
         self.last_end: tuple[bytes, Step, float] | None = None
 
@@ -99,9 +99,9 @@ class _Problem:
 
     def run(self, tau: float) -> Solution:
         step, error, cores = self.start, 0.0, None
-        penalised, path, doubts = step.lengths < tau, [self._objective(step, tau)], []
+        penalised, path, unproved = step.lengths < tau, [self._objective(step, tau)], []
         for count in range(MAX_STEPS):
-            pattern = penalised.tobytes()  # ten times as quick to compare, on small arrays
+            pattern = penalised.tobytes()  # Bytes are much quicker to compare than small arrays.
             if self.last_end and self.last_end[0] == pattern:
                 step, error, cores = self.last_end[1], self.last_end[2], None
             else:
@@ -110,18 +110,18 @@ class _Problem:
             path.append(self._objective(step, tau))
             solved = error <= self.exact or cores is not None
             if not solved:
-                doubts.append(error)
+                unproved.append(error)
             penalised = step.lengths < tau
-            settled = penalised.tobytes() == pattern  # the next step would repeat this one
+            settled = penalised.tobytes() == pattern  # The next step would repeat this one.
             if settled or (not solved and path[-1] >= path[-2]):
                 break
         if error <= self.exact:
             self.last_end = pattern, step, error
-        clusters = distinct(step.centers, step.groups, step.lengths, self.alive, self.width)
-        return Solution(*clusters, np.array(path), max([error, *doubts]), settled and not doubts)
+        clusters = distinct(step.centers, step.groups, step.lengths, self.active, self.width)
+        return Solution(*clusters, np.array(path), max([error, *unproved]), settled and not unproved)
 
     def _objective(self, step: Step, tau: float) -> float:
-        return self.dead_cost + step.cost + self.lambdas[1] * truncated_sum(step.lengths, tau)
+        return self.fixed_cost + step.cost + self.lambdas[1] * truncated_sum(step.lengths, tau)
 
     def _solve(
         self, penalised: Bools, tau: float, previous: Step, cores: _Cores | None, step: Step
@@ -132,17 +132,17 @@ class _Problem:
         """
         X, (lambda1, lambda2) = self.data, self.lambdas
         known = X, self.apart, lambda1, lambda2, tau
-        cores = cores or look_ahead(*known, previous.lengths, self.nobody, 0.0)[1]
+        cores = cores or look_ahead(*known, previous.lengths, self.none_exact, 0.0)[1]
         task = Task(X, penalised if lambda2 else penalised & False, lambda1, lambda2, *cores, self.max_iter)
         if np.count_nonzero(task.whole) == len(X):
             return guess(task, step, self.reach, self.exact), 0.0, None
         accuracy, reach, pattern = self.rough, self.reach, penalised.tobytes()
         while accuracy > self.exact:
             step = guess(task, step, reach, accuracy)
-            if (step.lengths < tau).tobytes() == pattern:  # it looks like the last step
+            if (step.lengths < tau).tobytes() == pattern:  # This seems to be the last step.
                 break
             allowed, cores = look_ahead(*known, step.lengths, task.whole, accuracy)
-            if allowed == inf:  # only now is a proof worth its time
+            if allowed == inf:  # Only now is a proof worth its time.
                 guessed, (step, error) = step, prove(task, step, accuracy)
                 if error > accuracy:
                     return step, error, None
@@ -152,5 +152,5 @@ class _Problem:
                 if allowed == inf and (step.lengths < tau).tobytes() != pattern:
                     return step, error, cores
                 reach = step.reach
-            accuracy = max(0.7 * min(allowed, accuracy / 2), accuracy / 30)  # a rough margin may mislead
+            accuracy = max(0.7 * min(allowed, accuracy / 2), accuracy / 30)  # A rough margin may mislead.
         return *prove(task, guess(task, step, reach, self.exact), self.exact), None

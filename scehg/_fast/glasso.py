@@ -1,4 +1,4 @@
-"""The graphical lasso: minimise tr(S Ω) - log det Ω + alpha Σ |Ω_ab|.
+"""The graphical lasso, the paper's problem (3.2): minimise tr(S Ω) - log det Ω + alpha Σ |Ω_ab|.
 
 The solver is block coordinate descent on W = inv(Ω) (Friedman, Hastie and Tibshirani, 2008), in which
 each column is a lasso. Here every lasso is solved exactly and every start is feasible. Together those
@@ -29,11 +29,34 @@ def graphical_lasso(
     tol: float = TOLERANCE,
     max_iter: int = MAX_SWEEPS,
 ) -> Floats:
-    """Return the sparse precision matrix that minimises tr(S Ω) - log det Ω + alpha Σ |Ω_ab|.
+    """Estimate a sparse precision matrix from a covariance matrix.
 
-    The sum runs over both triangles, and over the diagonal if `penalize_diagonal`. S may be singular.
-    A `ScehgWarning` says so if, after `max_iter` sweeps, the optimality conditions do not hold to `tol`
-    on the scale of correlations.
+    The estimate Ω minimises ``tr(S Ω) - log det Ω + alpha Σ |Ω_ab|``, where the sum runs over both triangles.
+
+    Parameters
+    ----------
+    S : array-like of shape (n_regions, n_regions)
+        A covariance or correlation matrix. It may be singular.
+    alpha : float
+        Strength of the penalty. A larger one gives fewer edges.
+    penalize_diagonal : bool, default=False
+        Whether the sum includes the diagonal.
+    tol : float, default=1e-8
+        How closely the optimality conditions must hold, on the scale of correlations.
+    max_iter : int, default=1000
+        Largest number of sweeps over the columns. A `ScehgWarning` says so if they were too few.
+
+    Returns
+    -------
+    ndarray of shape (n_regions, n_regions)
+        The precision matrix.
+
+    Examples
+    --------
+    >>> from scehg import graphical_lasso
+    >>> S = [[1.0, 0.6, 0.05], [0.6, 1.0, 0.05], [0.05, 0.05, 1.0]]
+    >>> graphical_lasso(S, alpha=0.1).round(2).tolist()
+    [[1.33, -0.67, 0.0], [-0.67, 1.33, 0.0], [0.0, 0.0, 1.0]]
     """
     S = _check_covariance(S)
     check_number("alpha", alpha, 0)
@@ -94,7 +117,7 @@ def path_loss(
         value = _held_out_loss(train, test, alpha, penalize_diagonal, tol, W, coefficients)
         if value == np.inf and tol > tight:
             value = _held_out_loss(train, test, alpha, penalize_diagonal, tight, W, coefficients)
-        if edge_cost:  # counting edges needs tight fits throughout
+        if edge_cost:  # Edges can be counted only in accurate fits.
             return value + edge_cost * np.count_nonzero(coefficients) / 2
         change, previous = abs(value - previous) / (train.shape[0] * train.shape[1]), value
         tol = min(max(change / 4, tight), loose) if change < np.inf else tight
@@ -119,7 +142,7 @@ def _held_out_loss(
         for a in range(p):
             S[a, a] = W[fold, a, a] = S[a, a] + alpha * penalize_diagonal
         _move_towards(W[fold], S, alpha)
-        _sweep_until(S, alpha, W[fold], coefficients[fold], tol, int(MAX_SWEEPS))  # a literal compiles anew
+        _sweep_until(S, alpha, W[fold], coefficients[fold], tol, int(MAX_SWEEPS))  # int saves a compilation.
         precision = _precision(W[fold], coefficients[fold])
         for a in range(p):
             for b in range(p):
@@ -206,7 +229,7 @@ def _solve_on_support(
     p = len(beta)
     goal = work[p]
     while True:
-        size = int(0)  # noqa: UP018, RUF046  (for a literal, the callees would compile twice)
+        size = int(0)  # noqa: UP018, RUF046  (With a bare 0, numba would compile the callees twice.)
         for a in range(p):
             support[size] = a
             size += beta[a] != 0
@@ -231,7 +254,7 @@ def _solve_on_support(
         beta[blocking] = 0.0
     for b in range(p):
         fitted[b] = 0.0
-    for i in range(0, size, 2):  # two rows a pass halves the writes
+    for i in range(0, size, 2):  # Taking two rows at a time halves the writes to memory.
         first, second = support[i], support[min(i + 1, size - 1)]
         u, v = beta[first], beta[second] * (i + 1 < size)
         for b in range(p):
@@ -266,7 +289,7 @@ def _factor(matrix: Floats, size: int) -> bool:
         if not 0 < value < np.inf:
             return False
         scale = matrix[j, j] = 1 / np.sqrt(value)
-        # Four rows at once, as one short sum leaves the processor waiting. The last row may repeat.
+        # One short sum leaves the processor waiting, so we take four rows at once. The last may repeat.
         for a in range(j + 1, size, 4):
             b, c, d = min(a + 1, size - 1), min(a + 2, size - 1), min(a + 3, size - 1)
             w, x, y, z = matrix[a, j], matrix[b, j], matrix[c, j], matrix[d, j]

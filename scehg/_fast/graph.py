@@ -9,12 +9,12 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from ..core.jit import compiled
 
-_TILE = 1024  # features at a time, so that they stay in the cache for all nodes
+_TILE = 1024  # This many features stay in the processor's cache while all nodes are visited.
 
 
 @compiled
 def neighbours(capacity: Floats) -> Ints:
-    """Row k lists the neighbours of node k in order, and then k itself: so they can be taken in fours."""
+    """List each node's neighbours in a row, padded with the node itself so that they can be read in fours."""
     n = len(capacity)
     table = np.empty((n, n + 4), np.uintp)
     for k in range(n):
@@ -32,7 +32,7 @@ def measure_edges(points: Floats, table: Ints, lengths: Floats) -> float:
     """Write the edges' lengths into both triangles of `lengths`, and return the shortest."""
     n, width = points.shape
     for first in range(0, width, _TILE):
-        features = range(np.uintp(first), np.uintp(min(first + _TILE, width)))  # unsigned indices vectorise
+        features = range(np.uintp(first), np.uintp(min(first + _TILE, width)))  # Unsigned indices vectorise.
         for k in range(n):
             slot = 0
             while table[k, slot] < k:

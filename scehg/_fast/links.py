@@ -7,7 +7,7 @@ from ..core.jit import compiled, inner
 from .flows import fuses_by_distances, fuses_by_features
 from .pairs import block, capacities, components, members_of, rows
 
-_DENSE = 16  # neighbours of a subject. With as many, one iteration of descent costs as much as a proof
+_DENSE = 16  # With this many links to a subject, one iteration of descent costs as much as a proof.
 
 
 @compiled
@@ -41,7 +41,7 @@ def look_ahead(
     if allowed < np.inf:
         return allowed, (parts, whole)
     cores = _cores(apart, sure, possible, parts, lambda2, whole)
-    for part in range(count if lambda1 else 0):  # the L1 penalty may fuse what the distances alone do not
+    for part in range(count if lambda1 else 0):  # The L1 penalty may fuse more than distances show.
         members = members_of(parts, part)
         if _worth_a_proof(members, cores, sure, possible) and fuses_by_features(
             rows(X, members), capacities(sure, members, lambda2), lambda1
@@ -66,7 +66,7 @@ def _worth_a_proof(members: Ints, cores: Ints, sure: Bools, possible: Bools) -> 
 
 @inner
 def _narrowest(lengths: Floats, tau: float, sure: Bools, possible: Bools, labels: Ints) -> float:
-    """The least error that leaves a pair with two labels in doubt."""
+    """Return the least error that leaves a pair with two labels in doubt."""
     least = np.inf
     for i in range(len(labels)):
         for j in range(i):
@@ -89,7 +89,7 @@ def _cores(apart: Floats, sure: Bools, possible: Bools, parts: Ints, lambda2: fl
         sizes[parts[i]] += 1
         spreads[parts[i]] += square / 2
     cores, among_strong = np.empty(n, np.int64), sure.copy()
-    for i in range(n):  # leave out those whose edges could not bring them to their component's mean
+    for i in range(n):  # Leave out those whose links are too weak to bring them to their component's mean.
         cores[i], size = i, sizes[parts[i]]
         if squares[i] / size - spreads[parts[i]] / size**2 > (lambda2 * degrees[i]) ** 2:
             for j in range(n):

@@ -10,14 +10,14 @@ from ..core.jit import compiled, inner
 def distances(points: Floats) -> Floats:
     """Return all Euclidean distances: at the speed of a matrix product, yet exact for close points."""
     n = len(points)
-    few = n <= 24  # the product is the slower way
+    few = n <= 24  # For so few points, a matrix product is the slower way.
     result, norms = np.zeros((n, n)) if few else np.dot(points, points.T), np.empty(n)
     for i in range(n):
         norms[i] = result[i, i]
     for i in range(n):
         for j in range(i):
             square = norms[i] + norms[j] - 2 * result[i, j]
-            if few or square < 1e-6 * (norms[i] + norms[j]):  # or it has cancelled
+            if few or square < 1e-6 * (norms[i] + norms[j]):  # The subtraction may have lost its digits.
                 square = 0.0
                 for feature in range(points.shape[1]):
                     square += (points[i, feature] - points[j, feature]) ** 2
@@ -59,7 +59,7 @@ def block(matrix: Floats, members: Ints) -> Floats:
 
 @inner
 def rows(matrix: Floats, members: Ints) -> Floats:
-    """Return `matrix[members]`, likewise."""
+    """Return `matrix[members]`, which numba is slow to compile."""
     result = np.empty((len(members), matrix.shape[1]))
     for a, i in enumerate(members):
         for j in range(matrix.shape[1]):
@@ -69,7 +69,7 @@ def rows(matrix: Floats, members: Ints) -> Floats:
 
 @compiled
 def members_of(labels: Ints, label: int) -> Ints:
-    """Return `np.flatnonzero(labels == label)`, likewise."""
+    """Return `np.flatnonzero(labels == label)`, which numba is slow to compile."""
     members, count = np.empty(len(labels), np.int64), 0
     for i in range(len(labels)):
         members[count] = i

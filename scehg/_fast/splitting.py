@@ -9,8 +9,8 @@ from .flows import balance
 from .graph import measure_edges, neighbours, relax
 from .pairs import components, distances, pool_rows
 
-_RUNAWAY = 1e8  # beyond this, potentials lose the digits that flows are made of
-_SLOW = 30  # iterations. A subject who is only just overloaded would take thousands to come away
+_RUNAWAY = 1e8  # Beyond this, the differences between potentials are lost to rounding.
+_SLOW = 30  # After this many iterations we split off an overloaded subject, who could take thousands.
 
 
 def hold_or_split(
@@ -56,6 +56,6 @@ def hold_or_split(
 
 
 def _overload(needs: Floats, capacity: Floats) -> Floats:
-    """The part of each subject's least outflow that all of its edges together cannot carry."""
+    """Return the part of each subject's least outflow that all of its edges together cannot carry."""
     lengths = np.linalg.norm(needs, axis=1, keepdims=True)
     return needs * (1 - capacity.sum(axis=1, keepdims=True) / np.maximum(lengths, 1e-300)).clip(0)

@@ -1,1 +1,1 @@
-"""Plumbing that every step shares: array types, errors, checks, workers and compilation."""
+"""Small tools that every part of the package shares: array types, errors, checks of input, and workers."""

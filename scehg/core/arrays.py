@@ -15,7 +15,7 @@ Seed = int | np.random.Generator | np.random.RandomState | None
 
 @lru_cache(4)
 def _pair_indices(size: int) -> Ints:
-    """Where the pairs above the diagonal lie in a flattened matrix."""
+    """Return the positions of the entries above the diagonal in a flattened matrix."""
     return np.flatnonzero(~np.tri(size, dtype=bool))
 
 
@@ -49,22 +49,22 @@ def soft_threshold(values: Floats, threshold: float) -> Floats:
 
 
 def order_by_size(labels: ArrayLike) -> Ints:
-    """Renumber clusters from 0, largest first; among equals, the one that appears first."""
+    """Renumber the clusters from 0, largest first. Those of equal size keep their order of appearance."""
     _, first, inverse, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
     return np.argsort(np.lexsort((first, -sizes)))[inverse]
 
 
 def indicators(labels: Ints) -> Floats:
-    """A column for each cluster, which is 1 for its members. A label of -1 is in none."""
+    """Return a column for each cluster, which is 1 for its members. A label of -1 is in no cluster."""
     return 1.0 * (labels[:, None] == np.arange(labels.max() + 1))
 
 
 def averaging(labels: Ints) -> Floats:
-    """The (cluster, subject) matrix that turns subjects' rows into their clusters' means."""
+    """Return the (cluster, subject) matrix that turns subjects' rows into their clusters' means."""
     return (indicators(labels) / np.bincount(labels)).T
 
 
 def within_clusters(columns: Floats, labels: Ints) -> Floats:
-    """Each row less its cluster's mean. Rounding is cleared, so that a constant column leaves exactly 0."""
+    """Subtract each cluster's mean. Rounding errors are cleared, so a constant column gives exactly 0."""
     within = columns - (averaging(labels) @ columns)[labels]
     return within * (np.abs(within) > 1e-9)

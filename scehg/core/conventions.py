@@ -23,7 +23,7 @@ class CohortClusterer(ClusterMixin, BaseEstimator):
 
 
 def refuse_table_as_y(y: Any) -> None:
-    """scikit-learn passes true labels second, which a clusterer ignores. A table there was meant for use."""
+    """Refuse a table in the place of `y`. A clusterer ignores `y`, but the user meant a table to be used."""
     is_rows = isinstance(y, list | tuple) and any(isinstance(row, list | tuple | Mapping) for row in y)
     if is_rows or isinstance(y, Mapping) or getattr(y, "ndim", 1) > 1:
         raise InputError(

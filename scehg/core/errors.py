@@ -1,4 +1,4 @@
-"""What the package raises."""
+"""The errors and warnings that the package raises."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,11 @@ class InputError(ValueError):
 
 
 class Doubt(InputError):
-    """It is not certain which data are whose. A scan table can say."""
+    """The files do not make it certain which scan belongs to which subject. A scan table can settle it."""
 
 
 class ScehgWarning(UserWarning):
-    """A result that was computed but deserves doubt."""
+    """A result was computed, but there is a reason to doubt it, which the message gives."""
 
 
 def listing(names: Sequence[object], most: int = 5) -> str:

@@ -1,4 +1,4 @@
-"""Paths as text: the formats by their extensions, and the order and patterns of names."""
+"""The file formats that can be read, and small tools for paths that are kept as text."""
 
 import os
 import re
@@ -13,30 +13,30 @@ FORMATS = (*TABLES, *ARRAYS, *CIFTI, ".netts", ".netcc")
 
 
 def leaf(path: str) -> str:
-    """The last part of a path. pathlib is too slow for every file and entry."""
+    """Return the last part of a path. pathlib is too slow to be called for every file of a large cohort."""
     return path.rpartition("/")[2]
 
 
 def suffix(path: str) -> str:
-    """The extension, in lower case."""
+    """Return the extension, in lower case."""
     name = leaf(path).lower()
     dot = name.rfind(".", 1, -1)
     return next((end for end in CIFTI if name.endswith(end)), name[dot:] if dot > 0 else "")
 
 
 def stem(path: str) -> str:
-    """The file's name without its extension."""
+    """Return the file's name without its extension."""
     name = leaf(path)
     return name[: len(name) - len(suffix(path))]
 
 
 def natural_key(text: str) -> tuple[list[str], str]:
-    """Sorts s2 before s10."""
+    """Return a key that sorts s2 before s10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"([0-9]+)", text)], text
 
 
 def matches(path: str, pattern: str) -> bool:
-    """Whether a path ends like a glob, in any letter case. ** stands for any number of folders."""
+    """Tell whether a path ends like a glob, in any letter case. ** stands for any number of folders."""
 
     def ends(parts: tuple[str, ...], globs: tuple[str, ...]) -> bool:
         if globs[-1:] == ("**",):
@@ -49,5 +49,5 @@ def matches(path: str, pattern: str) -> bool:
 
 
 def absolute(path: str | Path) -> str:
-    """The whole path, in which links keep their names: a folder's may be a site's."""
+    """Return the absolute path without following links, since a link's name may be that of a site."""
     return os.path.abspath(path).replace(os.sep, "/")  # noqa: PTH100 (resolve would follow links)

@@ -1,4 +1,4 @@
-"""How inner loops are compiled."""
+"""Compiling inner loops with numba."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,12 +20,12 @@ _OPTIONS: dict[str, Any] = {
 
 
 class _OptionalCache(FunctionCache):
-    """numba's cache, but a full disk or a damaged entry costs only the time to compile."""
+    """numba's cache, changed so that a full disk or a damaged entry costs only the time to compile."""
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
             return super().load_overload(*arguments)
-        except Exception:  # a damaged pickle can raise anything
+        except Exception:  # A damaged pickle can raise anything.
             self._forget()
             return None
 
@@ -33,7 +33,7 @@ class _OptionalCache(FunctionCache):
         try:
             super().save_overload(*arguments)
         except Exception:
-            self._forget()  # the index is written first, and might now point to an older version's code
+            self._forget()  # The index is written first, and might now point to an older version's code.
 
     def _forget(self) -> None:
         with suppress(OSError):
@@ -43,8 +43,8 @@ class _OptionalCache(FunctionCache):
 def compiled(function: Function) -> Function:
     """Compile with numba, releasing the GIL, and keep the machine code between runs where possible."""
     dispatcher: Any = njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # a read-only install and no home folder: nowhere to keep it
-        dispatcher._cache = _OptionalCache(function)  # what cache=True does, with numba's own class
+    with suppress(RuntimeError, OSError):  # There may be no folder that we can write to.
+        dispatcher._cache = _OptionalCache(function)  # cache=True would set numba's own class here.
     return cast(Function, dispatcher)
 
 

@@ -13,11 +13,12 @@ MATRIX_KINDS = ("correlation", "covariance", "fisher-z", "precision")
 def option(
     default: Any, kind: str, about: str, *, stored: Any = None, by_fit: bool = False, **flag: Any
 ) -> Any:
-    """Declare an option, with its `kind` and a text `about` it for the docstring and for ``--help``.
+    """Declare an option. Its type (`kind`) and the text `about` it appear in the docstring and in ``--help``.
 
-    An option that a model keeps, to read a second cohort alike, has the type that it is `stored` as. None of
-    those may choose subjects or name other files. One that is settled `by_fit` is no flag of ``predict``.
-    `flag` holds the arguments of its flag for argparse. Without any, only a switch has a flag.
+    A stored model remembers some options, so that it reads a second cohort in the same way. For those,
+    `stored` is the type that the value must have; none of them may choose subjects or name other files. An
+    option marked `by_fit` is settled by the fit, so ``scehg predict`` has no flag for it. `flag` holds the
+    arguments for argparse. An option without any gets a flag only if it is a switch.
     """
     return field(
         default=default,

@@ -1,4 +1,4 @@
-"""The one place where work is spread: over this machine's cores with joblib, or over a Dask cluster."""
+"""All parallel work goes through here, to this computer's cores with joblib, or to a Dask cluster."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
@@ -20,8 +20,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CONNECT_SECONDS = 5
-WORKER_SECONDS = 600  # a batch queue may take a while to start the first worker
-MOST_THREADS = 4  # on one problem: more would hold more memory, and wait for Python's lock
+WORKER_SECONDS = 600  # A batch queue may take a while to start the first worker.
+MOST_THREADS = 4  # More threads on one problem would hold more memory, and wait for Python's lock.
 
 _client: ContextVar[Any] = ContextVar("client", default=None)
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
@@ -74,7 +74,7 @@ def parallel_map(
     with single_threaded():
         if (client := _client.get()) is not None:
             results = _map_on_cluster(client, function, items)
-        elif effective_n_jobs(n_jobs) == 1:  # a pool would cost more than the smallest tasks
+        elif effective_n_jobs(n_jobs) == 1:  # A pool would cost more than the smallest tasks.
             results = (_run_task(function, item, limit=False) for item in items)
         else:
             # A backend that the user chose may be unable to yield results as they come.
@@ -93,9 +93,19 @@ def parallel_map(
 
 @contextmanager
 def use_scheduler(address: str | None) -> Iterator[None]:
-    """Send the parallel work inside this block to the Dask scheduler at `address`; None keeps it local.
+    """Send the parallel work inside a ``with`` block to a Dask cluster.
 
-    Workers need this package installed, and no shared disk: data travel with the tasks.
+    The workers need this package installed. They need no shared disk, since the data travel with the tasks.
+
+    Parameters
+    ----------
+    address : str or None
+        Address of the Dask scheduler, such as ``"tcp://localhost:8786"``. None keeps the work local.
+
+    Yields
+    ------
+    None
+        The connection stays open until the block ends.
     """
     if address is None:
         yield
@@ -115,7 +125,7 @@ def _connect(address: str) -> Any:
     except ImportError:
         raise InputError("A scheduler needs Dask: install scehg with its `dask` extra.") from None
     try:
-        get_address_host_port(address)  # a client that fails on a malformed address cannot be closed
+        get_address_host_port(address)  # A client that fails on a malformed address cannot be closed.
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
@@ -144,7 +154,7 @@ def _map_on_cluster(
 
 
 def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], room: Callable[[], int]) -> Iterator[Any]:
-    """The results of futures. No more of them wait than there is `room` for, which bounds the memory."""
+    """Submit the items and yield their results. To bound the memory, at most `room()` tasks wait at once."""
     pending: deque[Any] = deque()
     for item in items:
         pending.append(submit(item))

@@ -5,7 +5,7 @@ import numpy as np
 from .arrays import Floats
 from .parallel import in_threads
 
-PIECE = 2**21  # numbers in a temporary array
+PIECE = 2**21  # A temporary array holds at most about this many numbers.
 
 
 def inner_products(rows: Floats, weights: Floats | None = None) -> Floats:
@@ -25,7 +25,7 @@ def inner_products(rows: Floats, weights: Floats | None = None) -> Floats:
     starts = range(0, rows.shape[1], width)
     if len(starts) < 2:
         return add_up(starts)
-    # Always in two halves, so that rounding does not depend on the number of threads.
+    # There are always two halves, so that rounding does not depend on the number of threads.
     first, second = in_threads(add_up, [starts[::2], starts[1::2]])
     return np.add(first, second, out=first)
 

@@ -1,4 +1,4 @@
-"""The one rule by which regions are matched: in files and DataFrames, for a fit and for new subjects."""
+"""Matching brain regions by their labels, in the same way for files, DataFrames and new subjects."""
 
 import re
 import warnings
@@ -10,19 +10,20 @@ BACKGROUND = re.compile(r"background|unknown|none|\?+|.*medial[-_ ]?wall", re.IG
 
 
 def positions(count: int) -> list[str]:
-    """The numbers that stand in for names."""
+    """Return the column numbers, as text, that stand in for the names of unlabelled regions."""
     return list(map(str, range(count)))
 
 
 def are_positions(names: Sequence[str]) -> bool:
-    """Whether these are the numbers that stand in for names."""
+    """Tell whether these are only the column numbers that stand in for names."""
     return list(names) == positions(len(names))
 
 
 def match_regions(labels: Sequence[str] | None, wanted: Sequence[str], whose: str) -> list[int]:
-    """Where each `wanted` region is among `labels`, which are None for as many regions without any.
+    """Return the position of each `wanted` region among `labels`. `whose` names the data in messages.
 
-    Labels decide, in any order. Only if one side has none do positions, with a warning.
+    Regions are matched by their labels, in any order. If one side has no labels, they are matched by their
+    positions, with a warning.
     """
     place = {label: index for index, label in enumerate(labels or [])}
     if labels and len(place) < len(labels):
@@ -39,6 +40,6 @@ def match_regions(labels: Sequence[str] | None, wanted: Sequence[str], whose: st
 
 
 def warn_of_positions(whose: str) -> None:
-    """Say that labels on one side could not be used."""
+    """Warn that only one side has labels, so that they could not be used."""
     message = f"{whose}: regions were matched by position, as only one side has labels. Check their order."
     warnings.warn(message, ScehgWarning, stacklevel=4)

@@ -1,4 +1,4 @@
-"""Checks at the door, so that the solvers see only clean arrays."""
+"""Checks of the estimators' settings and data, so that the solvers see only clean arrays."""
 
 import os
 import warnings
@@ -14,22 +14,22 @@ from .arrays import Floats
 from .errors import InputError, ScehgWarning, listing
 from .regions import match_regions
 
-MIN_SUBJECTS = 4  # two clusters of two
-MIN_TIMES = 10  # five folds of two
-MAX_REGIONS = 2_000  # two million edges a subject, and twice the finest common atlases
-_ADMM_ARRAYS = 6  # with a row for each pair of subjects: theta, v, and those that their updates need
+MIN_SUBJECTS = 4  # Fewer could not form two clusters of two.
+MIN_TIMES = 10  # Each of the five folds of the cross-validation needs two time points.
+MAX_REGIONS = 2_000  # This is twice the finest common atlas, and gives two million edges for each subject.
+_ADMM_ARRAYS = 6  # theta, v and their temporary arrays each have a row for every pair of subjects.
 
 
 @dataclass(frozen=True)
 class Checked:
-    """Clean (time, region) arrays, or else matrices, with the names that messages use."""
+    """A cohort's data once they have passed `check_series`, with the names that messages use."""
 
-    series: list[Floats]  # empty if there are matrices
+    series: list[Floats]  # This is empty if there are matrices.
     subjects: list[str]
     regions: list[str]
-    matrices: Floats | None  # (subject, region, region) covariances or correlations
-    n_times: list[int] | None  # None for matrices of unknown length
-    breaks: list[list[int]]  # each subject's rows that start a new unbroken stretch of time, without 0
+    matrices: Floats | None  # These are covariances or correlations, one for each subject.
+    n_times: list[int] | None  # For matrices, the lengths of the scans may be unknown.
+    breaks: list[list[int]]  # These are each subject's rows that follow a gap in time.
 
 
 def check_number(
@@ -47,7 +47,7 @@ def check_number(
 
 
 def check_grid(name: str, values: Any, low: float, high: float = np.inf, exclusive: bool = False) -> None:
-    """Refuse anything but one such number, or a list of them."""
+    """Refuse anything but a number that `check_number` accepts, or a list of such numbers."""
     if np.size(values) == 0:
         raise InputError(f"{name} must hold at least one value.")
     for value in np.ravel(values).tolist():
@@ -83,7 +83,7 @@ def check_admm_memory(n_subjects: int, n_features: int) -> None:
 def generator(random_state: Any) -> np.random.Generator:
     """Return a generator for a seed or None, or one that goes on from a Generator or a RandomState."""
     if isinstance(random_state, np.random.RandomState):
-        random_state = random_state._bit_generator  # as numpy itself does in its later releases
+        random_state = random_state._bit_generator  # Later releases of NumPy do this themselves.
     try:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):
@@ -116,7 +116,7 @@ def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUB
 
 
 def check_n_times(n_times: Any, n_subjects: int) -> list[int] | None:
-    """Each subject's number of time points, from one number for all or one for each."""
+    """Return each subject's number of time points, given one number for all or one for each."""
     if n_times is None:
         return None
     counts = [n_times] * n_subjects if np.ndim(n_times) == 0 else list(n_times)
@@ -129,7 +129,7 @@ def check_n_times(n_times: Any, n_subjects: int) -> list[int] | None:
 
 
 def is_symmetric(values: Floats) -> bool:
-    """Whether a table is square and equals its transpose, but for rounding."""
+    """Tell whether a table is square and equals its transpose, but for rounding."""
     if values.ndim != 2 or not len(values) == values.shape[1] > 1:
         return False
     with np.errstate(all="ignore"):
@@ -138,7 +138,7 @@ def is_symmetric(values: Floats) -> bool:
 
 
 def unstack(values: np.ndarray) -> np.ndarray | None:
-    """A (subject, region, region) view of symmetric matrices, on whichever axis the subjects lie."""
+    """Return a (subject, region, region) view of a stack of symmetric matrices, or None if it is not one."""
     if values.ndim == 2:
         return values[None] if is_symmetric(values) else None
     stacks = (np.moveaxis(values, axis, 0) for axis in (0, 2, 1) if values.ndim == 3)
@@ -146,13 +146,13 @@ def unstack(values: np.ndarray) -> np.ndarray | None:
 
 
 def column_labels(table: Any) -> list[str] | None:
-    """The names of a DataFrame's columns, if it has any."""
+    """Return the names of a DataFrame's columns, or None if it has none."""
     named = isinstance(table, pd.DataFrame) and not isinstance(table.columns, pd.RangeIndex)
     return list(map(str, table.columns)) if named else None
 
 
 def too_many_regions(count: int) -> str:
-    """Why so many regions are refused, and what to do."""
+    """Return a message that says why so many regions are refused, and what to do."""
     return (
         f"{count:,} regions are more than the limit of {MAX_REGIONS:,}. If the columns are time points, "
         "transpose (--transpose); otherwise choose some regions (--regions)."
@@ -162,7 +162,7 @@ def too_many_regions(count: int) -> str:
 def _check_orientation(series: list[Floats]) -> None:
     """Warn if the tables seem to lie the other way round. A signal is smooth along time."""
     if len({values.shape for values in series}) > 1:
-        return  # what varies between subjects is the length
+        return  # The axis that varies between subjects must be time.
     rows, columns = series[0].shape
     sample = series[:: len(series) // 20 + 1]
     down, across = np.median([(_smoothness(values), _smoothness(values.T)) for values in sample], axis=0)
@@ -185,13 +185,13 @@ def _check_orientation(series: list[Floats]) -> None:
 
 
 def _share_of_rows(values: Floats) -> float:
-    """How much of the variance lies between the rows' means."""
+    """Return the share of the variance that lies between the rows' means."""
     values = values / np.abs(values).max()
     return float(values.mean(axis=1).var() / values.var())
 
 
 def _smoothness(values: Floats) -> float:
-    """The mean correlation of each row with the next, apart from the baselines of rows and columns."""
+    """Return the mean correlation of each row with the next, once row and column means are removed."""
     values = values / np.abs(values).max()
     centred = values - values.mean(axis=0) - values.mean(axis=1, keepdims=True) + values.mean()
     power = (centred**2).sum(axis=0)
@@ -311,7 +311,7 @@ def _check_values(values: Floats, subject: str, regions: list[str]) -> None:
             f"Subject {subject}, region {listing(names)}: the signal is constant, so it has no connectivity. "
             "Drop the region for everyone, or drop the subject."
         )
-    # Only exact copies: regions that are merely very alike are the solver's business.
+    # Only exact copies are refused. The solver copes with regions that are merely very alike.
     seen: dict[bytes, str] = {}
     for column, name in zip(values.T, regions, strict=True):
         if (key := column.tobytes()) in seen:
