@@ -119,7 +119,7 @@ def test_a_grid_grows_until_it_holds_the_choice(loss, best, tried):
     assert (min(seen), max(seen)) == tried
 
 
-def test_scouts_lead_past_a_local_optimum():
+def test_far_values_lead_past_a_local_optimum():
     losses = {1: 2, 2: 1, 4: 2, 8: 0, 16: -1, 32: 3}
     axis = grids.Axis([1, 2, 4], [8, 16, 32], far_values=[8])
     assert grids.search({"x": axis}, lambda grid: min(grid, key=lambda point: losses[point[0]]))[0] == (16,)
