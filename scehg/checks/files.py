@@ -1,4 +1,4 @@
-"""Whether the right data reached the right subject, under the right names."""
+"""Check that the right data reached the right subject, and that the regions have the right names."""
 
 import re
 from collections import Counter
@@ -8,20 +8,22 @@ from typing import NamedTuple
 
 from ..core.errors import Doubt, listing
 from ..core.formats import leaf
-from ..core.identifiers import Register, without_zeros
+from ..core.identifiers import Register, are_counted, last_number, without_zeros
 from ..core.regions import BACKGROUND
 from ..core.validation import MIN_SUBJECTS
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
-_REWRITTEN = re.compile(rf"\d([.,]\d+)?e\+\d+|\d\d?-{_MONTH}|{_MONTH}-\d\d|[-\d]{{10}} 00:00:00", re.I)
+_SPREADSHEET_DATE_OR_NUMBER = re.compile(
+    rf"\d([.,]\d+)?e\+\d+|\d\d?-{_MONTH}|{_MONTH}-\d\d|[-\d]{{10}} 00:00:00", re.I
+)
 _NO_REGION = re.compile(
     r"(nz)?(sigma|sd|std|min|max|count|voxels)_\d+|global.?signal|csf|wm|(white|gr[ae]y).?matter|run|session",
     re.IGNORECASE,
 )
 
 
-class Claim(NamedTuple):
-    """A row of the user's scan table. `named` is the subject whom the file itself names, if any."""
+class Assignment(NamedTuple):
+    """A row of the user's scan table. `named` is the subject that the file's own name gives, if any."""
 
     path: str
     entry: str
@@ -30,36 +32,40 @@ class Claim(NamedTuple):
 
     @property
     def shown(self) -> str:
-        """The scan without its folders, as reports are shared."""
+        """The scan's name without its folders, because reports get shared."""
         return f"{leaf(self.path)}/{self.entry}".rstrip("/")
 
 
-def identity(claims: Sequence[Claim]) -> list[str]:
-    """Does the scan table agree with what the files say of themselves?
+def check_assignments(assignments: Sequence[Assignment]) -> list[str]:
+    """Check that the scan table agrees with the subjects that the files' names give.
 
-    The table is taken literally. But a spreadsheet rewrites identifiers, one column gets sorted alone, and a
-    stack is saved again in another order. No later step could notice any of these.
+    The table is always followed. But a spreadsheet may rewrite identifiers, a column may be sorted alone, or
+    a stack may be saved again in another order, and no later step could notice.
     """
-    findings, subjects = [], list(dict.fromkeys(claim.subject for claim in claims))
-    owners = Register(subjects).match([claim.named for claim in claims])
+    findings, subjects = [], list(dict.fromkeys(row.subject for row in assignments))
+    owners = Register(subjects).match([row.named for row in assignments])
     if swapped := [
-        f"{claim.shown} is given to {claim.subject} but names {own[0]}"
-        for claim, own in zip(claims, owners, strict=True)
-        if claim.named and len(own) == 1 and own[0] != claim.subject
+        f"{row.shown} is given to {row.subject} but names {matches[0]}"
+        for row, matches in zip(assignments, owners, strict=True)
+        if row.named and len(matches) == 1 and matches[0] != row.subject
     ]:
         findings.append(
             f"The scan table contradicts its files: {listing(swapped, 3)}. The table was followed. If one of "
             "its columns was sorted alone, or a file has changed, draft it again with `scehg inspect`."
         )
-    unspelt = [claim for claim in claims if not _spells(f"{claim.path}/{claim.named}", claim.subject)]
-    if rewritten := list(dict.fromkeys(c.subject for c in unspelt if _REWRITTEN.fullmatch(c.subject))):
+    not_in_path = [
+        row for row in assignments if not _path_names_subject(f"{row.path}/{row.named}", row.subject)
+    ]
+    if rewritten := list(
+        dict.fromkeys(c.subject for c in not_in_path if _SPREADSHEET_DATE_OR_NUMBER.fullmatch(c.subject))
+    ):
         findings.append(
             f"Subject {listing(rewritten, 3)} looks like an identifier that a spreadsheet turned into a "
             "number or a date, which can merge people. Type the column subject again, formatted as text."
         )
-    n_runs = Counter(claim.subject for claim in claims)
-    pooled = [f"{c.shown} (of {c.subject})" for c in unspelt if c.named and n_runs[c.subject] > 1]
-    if pooled and 2 * len(unspelt) < len(claims):
+    n_runs = Counter(row.subject for row in assignments)
+    pooled = [f"{c.shown} (of {c.subject})" for c in not_in_path if c.named and n_runs[c.subject] > 1]
+    if pooled and 2 * len(not_in_path) < len(assignments):
         findings.append(
             f"Most files name their subject, but {listing(pooled, 3)} does not, and was joined to that "
             "subject's other runs. If it is another person's, mend the column subject in the scan table."
@@ -67,10 +73,11 @@ def identity(claims: Sequence[Claim]) -> list[str]:
     return findings
 
 
-def drafted_names(subjects: Sequence[str]) -> list[str]:
-    """Do the subjects that we took from the files' names look like people?
+def check_subject_names(subjects: Sequence[str]) -> list[str]:
+    """Check that the subjects' names, as taken from the files' names, look like different people.
 
-    Names can tell what connectivity cannot: two atlases of one scan, or a mean among the subjects.
+    Names can reveal what connectivity cannot, such as one scan in two atlases or a group mean among the
+    scans.
     """
     parts = [
         match.groups() for name in subjects if (match := re.fullmatch(r"(.*?\d[^\W_]*)[-_. ](\D.*)", name))
@@ -90,13 +97,14 @@ def drafted_names(subjects: Sequence[str]) -> list[str]:
     return []
 
 
-def accounting(
-    n_regions: int, skipped: Mapping[str, int], stacks: Mapping[str, int], passed_over: Sequence[int]
+def check_scan_counts(
+    n_regions: int, skipped: Mapping[str, int], stacks: Mapping[str, int], commented_lines: Sequence[int]
 ) -> list[str]:
-    """Was as much read as the user would count, and no more?
+    """Check that no scans were overlooked, and that one person's scans were not counted as many people.
 
-    `skipped` has the width of each kind of file that was skipped by its name. `stacks` has
-    each file's number of unnamed scans, and `passed_over` the unused lines of the table that name a file.
+    `skipped` gives the number of columns in each kind of file that was skipped by its name. `stacks` gives
+    each file's number of unnamed scans. `commented_lines` are lines of the scan table that name a file but
+    were not read.
     """
     findings = [
         f"Files like {leaf(path)} were skipped by their name, but have {width} columns where the scans have "
@@ -104,9 +112,9 @@ def accounting(
         for path, width in skipped.items()
         if width > n_regions
     ]
-    if passed_over:
+    if commented_lines:
         findings.append(
-            f"Line {listing(passed_over)} of the scan table names a file, but starts like a comment and was "
+            f"Line {listing(commented_lines)} of the scan table names a file, but starts like a comment and was "
             "not read. To read it, put the column path first. To leave it out, give a reason under skip."
         )
     if len(stacks) >= MIN_SUBJECTS and len(set(stacks.values())) == 1:
@@ -116,18 +124,19 @@ def accounting(
             "person's frequency bands, windows or runs, and not as many people. Say whose they are in a scan "
             "table."
         )
-        if len(stacks) > count:  # a study has more people than bands, but seldom more sites than people
+        # A study has more people than frequency bands, but seldom more sites than people per site.
+        if len(stacks) > count:
             raise Doubt(finding)
         findings.append(finding)
     return findings
 
 
-def names(regions: Sequence[str], atlases: Sequence[str], chosen: bool) -> list[str]:
-    """Is each region named as a region?
+def check_region_names(regions: Sequence[str], atlases: Sequence[str], chosen: bool) -> list[str]:
+    """Check that each region is named like a region, and that all come from one atlas.
 
-    Tools write tissues and statistics beside the regions' means. And an atlas that lists its background
-    first can give every region its neighbour's name. `atlases` has the atlas of each region for which the
-    files say it. A name gives no cause for doubt if the user has `chosen` the regions.
+    Tools write tissue signals and statistics beside the regions' means, and an atlas that lists its
+    background first can give every region its neighbour's name. `atlases` holds each region's atlas if the
+    files state it. Names are not questioned if the user has `chosen` the regions.
     """
     findings, regions = [], [] if chosen else regions
     counts = Counter(atlases).most_common()
@@ -149,10 +158,54 @@ def names(regions: Sequence[str], atlases: Sequence[str], chosen: bool) -> list[
     return findings
 
 
-def _spells(path: str, subject: str) -> bool:
-    """Whether the subject's identifier stands in the path, and is not part of a longer number."""
+def _path_names_subject(path: str, subject: str) -> bool:
+    """Return whether the subject's identifier is in the path, and is not part of a longer number."""
     path, subject = without_zeros(path.casefold()), without_zeros(subject.casefold())
     return any(
         not (part[-1:].isdigit() and subject[:1].isdigit()) and not rest[:1].isdigit()
         for part, rest in pairwise(path.split(subject))
     )
+
+
+def check_positional_ids(owners: dict[str, str], subjects: list[str], by_position: set[str]) -> list[str]:
+    """Check whether phenotypes were joined by numbers that are only the scans' positions.
+
+    Such a join gives a finding, or an error if the two sets of numbers disagree. `owners` maps each
+    identifier in the phenotypes to its subject, or to "". `by_position` holds the subjects known to be named
+    by position.
+    """
+    loose = {
+        name: subject for name, subject in owners.items() if subject and not _is_same_spelling(name, subject)
+    }
+    numbers, listed = list(map(last_number, subjects)), set(map(last_number, owners)) - {-1}
+    known = not by_position.isdisjoint(loose.values())
+    # Other files may be numbered by position too, if their names use another word than the table does.
+    words = {
+        (_letters_before_number(name), _letters_before_number(subject)) for name, subject in loose.items()
+    }
+    counted = are_counted(numbers) and any(
+        subject_word != "sub" and not (table_word and subject_word.endswith(table_word))
+        for table_word, subject_word in words
+    )
+    shifted = counted and listed == {number + 1 for number in numbers}
+    if not (known or shifted or (counted and any(table_word for table_word, _ in words))):
+        return []
+    name, subject = next(iter(loose.items()))
+    doubt = f"The number in {subject} is only a position, and need not be that of {name} in the phenotypes"
+    if shifted or (known and listed != set(numbers)):
+        raise Doubt(
+            f"{doubt}. They do not even agree: {len(subjects)} scans are numbered from {min(numbers)} to "
+            f"{max(numbers)}, and {len(listed)} identifiers from {min(listed)} to {max(listed)}."
+        )
+    return [f"{doubt}. They were joined by it, which is right only if the scans are in that order."]
+
+
+def _is_same_spelling(identifier: str, subject: str) -> bool:
+    """Return whether one name contains the other with its letters, which shows a shared numbering."""
+    short, long = sorted((without_zeros(name.casefold()) for name in (identifier, subject)), key=len)
+    return short == long or (short in long and not short.isdecimal())
+
+
+def _letters_before_number(name: str) -> str:
+    """Return the letters before a name's last number."""
+    return match[1] if (match := re.search("([a-z]*)[^a-z0-9]*[0-9]+[^0-9]*$", name.casefold())) else ""

@@ -1,4 +1,4 @@
-"""Whether the values that were read are brain signals, or the connectivity between them."""
+"""Check that the values that were read are brain signals, or the connectivity between them."""
 
 from typing import Any
 
@@ -9,16 +9,16 @@ from ..core.errors import InputError, listing
 from ..core.likeness import standardised
 from ..core.validation import MIN_TIMES
 
-N_EXAMINED = 20  # subjects, for the faults that preprocessing gives to everyone or to no one
-SINGULAR = 1e-4  # the variance of a direction without signal, as rounding in a text file leaves it
-NEAR = 0.1
+N_EXAMINED = 20  # This many subjects suffice, as preprocessing affects all of them or none.
+SINGULAR = 1e-4  # Rounding in a text file leaves less variance than this in a direction without signal.
+MAX_OVERLAP = 0.1  # A null direction overlaps with the signal by less than this share of what chance gives.
 
 
-def coverage(cohort: Any) -> list[str]:
-    """Does every region have a signal throughout every scan?
+def check_coverage(cohort: Any) -> list[str]:
+    """Check that every region has a signal throughout every scan.
 
-    Pipelines fill what the scanner did not cover with a constant, and those subjects then form a cluster.
-    The reader refuses a region that is empty in a whole file. This finds one that is empty in a part of it.
+    Pipelines fill what the scanner did not cover with a constant, and those subjects then form a cluster. The
+    reader refuses a region that is empty in a whole file. This check finds one that is empty in a part of it.
     """
     gaps = []
     for series, subject in zip(cohort.series, cohort.subjects, strict=False):
@@ -33,16 +33,16 @@ def coverage(cohort: Any) -> list[str]:
     ] * bool(gaps)
 
 
-def signals(cohort: Any) -> list[str]:
-    """Is every column a signal of its own?
+def check_signals(cohort: Any) -> list[str]:
+    """Check that every column is a signal of its own.
 
-    A counter or a clock only rises or only falls. A column that is a mixture of the others, such as their
-    mean, makes every partial correlation meaningless.
+    A counter or a clock only rises or only falls. A column that is a linear combination of the others, such
+    as their mean, makes every partial correlation meaningless.
     """
     sample = range(0, len(cohort.subjects), 1 + (len(cohort.subjects) - 1) // N_EXAMINED)
     findings, n_regions = [], len(cohort.regions)
     if cohort.series:
-        one_way = np.mean([goes_one_way(cohort.series[index]) for index in sample], axis=0) > 0.5
+        one_way = np.mean([is_nearly_monotonic(cohort.series[index]) for index in sample], axis=0) > 0.5
         if counters := [cohort.regions[region] for region in np.flatnonzero(one_way)]:
             findings.append(
                 f"Region {listing(counters)} does not go up and down as a signal does. It is probably a "
@@ -51,7 +51,7 @@ def signals(cohort: Any) -> list[str]:
             )
     # A scan with fewer time points than regions is singular anyway.
     long_enough = [index for index in sample if not cohort.n_times or cohort.n_times[index] > n_regions]
-    weights = _empty_mixture([_correlations(cohort, index) for index in long_enough])
+    weights = _shared_null_direction([_correlations(cohort, index) for index in long_enough])
     if weights is not None:
         findings.append(
             "The regions are linearly dependent: in most subjects one is an exact mixture of the others, "
@@ -63,14 +63,14 @@ def signals(cohort: Any) -> list[str]:
     return findings
 
 
-def matrices(edges: Floats, variances: Floats | None = None) -> list[str]:
-    """Are these (subject, edge) values correlations or covariances, as they were computed?
+def check_matrices(edges: Floats, variances: Floats | None = None) -> list[str]:
+    """Check that these (subject, edge) values are correlations or covariances that were not altered.
 
-    Matrices are often saved after a later step of someone's analysis, which cannot be undone. `variances`
-    are the diagonals, if they were taken for that.
+    Matrices are often saved after a later step of an analysis, which cannot be undone. `variances` holds the
+    diagonals if they were read as variances.
     """
     edges = np.nan_to_num(edges, posinf=0, neginf=0).clip(-1e100, 1e100)
-    # Chance leaves a mean of about a value's size over √n, even where there is no connectivity at all.
+    # Even without any connectivity, chance leaves a mean of about a typical value divided by √n.
     if len(edges) > 2 and np.mean(edges.mean(axis=0) ** 2) < 0.01 * np.mean(edges**2) / len(edges):
         raise InputError(
             "every edge has a mean of 0 over the subjects, so these are tangent vectors or residuals, which "
@@ -96,13 +96,13 @@ def matrices(edges: Floats, variances: Floats | None = None) -> list[str]:
 
 
 def _has_a_plateau(repeats: np.ndarray) -> bool:
-    """Whether the repeated values come in long stretches. Coarse rounding scatters them."""
+    """Return whether repeated values come in long stretches. Coarse rounding would scatter them."""
     lengths = np.diff(np.flatnonzero(np.r_[True, ~repeats, True])) - 1
     return bool(2 * lengths[lengths >= MIN_TIMES].sum() > repeats.sum())
 
 
-def goes_one_way(series: Floats) -> np.ndarray:
-    """Which columns hardly ever fall, or hardly ever rise. A counter falls only when it starts again."""
+def is_nearly_monotonic(series: Floats) -> np.ndarray:
+    """Return which columns hardly ever fall or hardly ever rise. A counter falls only when it restarts."""
     rises, falls = (series[1:] > series[:-1]).sum(axis=0), (series[1:] < series[:-1]).sum(axis=0)
     return np.minimum(rises, falls) <= len(series) / 10
 
@@ -115,17 +115,20 @@ def _correlations(cohort: Any, index: int) -> Floats:
     return cohort.matrices[index] / np.outer(scale, scale)
 
 
-def _empty_mixture(correlations: list[Floats]) -> Floats | None:
-    """Return the weights of a mixture of the regions that has no signal in most subjects, if there is one.
+def _shared_null_direction(correlations: list[Floats]) -> Floats | None:
+    """Return the weights of a combination of regions that has no variance in most subjects, or None.
 
-    A band-pass filter can leave a subject's matrix singular too, but along other mixtures in each subject. So
-    the weakest mixture of half of the subjects must lie far nearer to the others' empty ones than by chance.
+    A band-pass filter can also make a subject's matrix singular, but in different directions for each
+    subject. So we take the weakest direction of half of the subjects, and test whether it lies far nearer to
+    the null space of each other subject than chance would put it.
     """
     if len(correlations) < 2:
         return None
     weakest, found = [np.linalg.eigh(sum(correlations[half::2]))[1][:, 0] for half in (1, 0)], []
     for index, matrix in enumerate(correlations):
-        variances, mixtures = np.linalg.eigh(matrix)
+        variances, directions = np.linalg.eigh(matrix)
         has_signal = variances > SINGULAR
-        found.append(np.sum((weakest[index % 2] @ mixtures[:, has_signal]) ** 2) < NEAR * has_signal.mean())
+        found.append(
+            np.sum((weakest[index % 2] @ directions[:, has_signal]) ** 2) < MAX_OVERLAP * has_signal.mean()
+        )
     return weakest[0] if 2 * sum(found) > len(found) else None

@@ -1,6 +1,7 @@
-"""A cohort: the subjects' series or matrices, and what is known of them. It is data in memory.
+"""The `Cohort` class, which holds the subjects' series or matrices in memory with what is known about them.
 
-`scehg.io` makes one from files. `matrices` and `atlas` hold what both that and `Cohort.from_matrices` need.
+`scehg.io` makes a cohort from files. It shares the modules `matrices` and `atlas` with
+`Cohort.from_matrices`.
 """
 
 import re
@@ -15,12 +16,12 @@ from ..core.arrays import Floats
 from ..core.errors import InputError, listing
 from ..core.regions import match_regions
 from ..core.validation import check_n_times, column_labels, is_symmetric, unstack
-from .atlas import Atlas, aal_regions, recognise
-from .matrices import dead_rows, mirror, to_covariances, unflatten
+from .atlas import Atlas, aal_regions, recognise_aal
+from .matrices import dead_rows, fill_triangle, to_covariances, unflatten
 
 
 class FileRecord(TypedDict):
-    """What became of one file, or of one entry."""
+    """A record of whether one file, or one entry of a file, was used and why."""
 
     path: str
     subject: str | None
@@ -37,45 +38,62 @@ class LeftOut(TypedDict):
 
 @dataclass(eq=False, repr=False)
 class Cohort:
-    """Subjects' time series or matrices, ready for an estimator's ``fit``.
+    """Subjects' time series or connectivity matrices, ready for an estimator's ``fit``.
 
-    A slice, a list of positions or a mask gives the cohort of those subjects, as in ``cohort[:20]``. One
-    position gives that subject's series or matrix.
+    `load_cohort` makes one from files. Indexing with a slice, a list of positions or a mask gives the cohort of
+    those subjects, as in ``cohort[:20]``. A single position gives that subject's series or matrix. Each
+    parameter is also an attribute.
 
-    Attributes
+    Parameters
     ----------
-    series : list of (time, region) arrays
-        One for each subject. Lengths may differ.
-    subjects, regions : list of str
-        Regions keep the files' labels; without any they are numbered from 0.
-    phenotypes : DataFrame or None
+    series : list of ndarray of shape (n_times, n_regions)
+        Each subject's time series. Their lengths may differ. The list is empty in a cohort of matrices.
+    subjects : list of str
+        The subjects' identifiers.
+    regions : list of str
+        The regions' labels. If the files have none, `load_cohort` numbers the regions from 0.
+    phenotypes : DataFrame, default=None
         One row for each subject, in the same order and indexed by subject.
-    coordinates : (region, 3) array or None
-        MNI millimetres, from an atlas table, or where the regions are those of AAL or its lobes.
-    files : list of dict
-        Every file that was found: its ``path``, its ``subject``, whether it was ``used``, and the ``reason``.
-    notes : list of str
-        What was read and assumed, in plain sentences.
-    matrices : (subject, region, region) array or None
-        Covariances or correlations, where there are no series; ``series`` is then empty.
-    n_times : list of int or None
-        Each subject's number of time points. None for matrices of unknown length.
-    breaks : list of list of int
+    coordinates : ndarray of shape (n_regions, 3), default=None
+        The regions' centres in MNI millimetres. They come from an atlas table, or are built in for the AAL
+        atlas and its lobes.
+    files : list of dict, default=[]
+        Every file that was found, with its ``path``, its ``subject``, whether it was ``used``, and the
+        ``reason``.
+    notes : list of str, default=[]
+        Sentences that say what was read and what was assumed.
+    matrices : ndarray of shape (n_subjects, n_regions, n_regions), default=None
+        Covariances or correlations, for a cohort without time series.
+    n_times : list of int, default=None
+        Each subject's number of time points. It is taken from ``series`` if there are any, and is None for
+        matrices from series of unknown length.
+    breaks : list of list of int, default=[]
         For each subject, the rows at which a new run starts or time resumes after censored volumes.
-    region_names : list of str
-        The regions as they are shown: by an atlas's names, or else as ``regions``.
-    networks : list of str or None
-        Each region's network, where an atlas gives them.
-    left_out : list of dict
+    region_names : list of str, default=[]
+        The names under which the regions are shown. Without names from an atlas, these are ``regions``.
+    networks : list of str, default=None
+        Each region's network, if an atlas gives them.
+    left_out : list of dict, default=[]
         Each ``subject`` that was found and left out, with the ``reason``.
-    scan_table : DataFrame or None
-        Which data are whose, with absolute paths. `load_cohort` takes it.
-    tables : list of str
-        The other files that were read: phenotypes, the atlas and the like.
-    labelled : bool or None
-        Whether the files label their regions.
-    lobe_regions : list of str or None
+    scan_table : DataFrame, default=None
+        The table of each scan's absolute path and subject. It can be edited and passed to `load_cohort`.
+    tables : list of str, default=[]
+        The paths of the other files that were read, such as phenotypes and the atlas.
+    labelled : bool, default=None
+        Whether the files label their regions, or None if that is unknown.
+    lobe_regions : list of str, default=None
         The AAL ids of the regions that were averaged into lobes, or None if that was not done.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scehg import Cohort
+    >>> series = list(np.random.default_rng(0).normal(size=(3, 100, 2)))
+    >>> cohort = Cohort(series, subjects=["a", "b", "c"], regions=["left", "right"])
+    >>> cohort[:2]
+    Cohort(2 subjects, 2 regions)
+    >>> cohort[0].shape
+    (100, 2)
     """
 
     series: list[Floats]
@@ -112,7 +130,8 @@ class Cohort:
         if "lobe_regions" not in state and "AAL regions were averaged into" in (
             notes := " ".join(self.notes)
         ):
-            absent = re.search(r"The lobes lack AAL regions ([0-9, ]+)", notes)  # all that they recorded
+            # Those cohorts recorded the missing regions only in their notes.
+            absent = re.search(r"The lobes lack AAL regions ([0-9, ]+)", notes)
             self.lobe_regions = list(
                 aal_regions().index.astype(str).drop(absent[1].split(", ") if absent else [])
             )
@@ -126,27 +145,34 @@ class Cohort:
         n_times: int | Sequence[int] | None = None,
         matrix_kind: str | None = None,
     ) -> "Cohort":
-        """A cohort of connectivity matrices, for those who have no time series.
+        """Make a cohort from connectivity matrices, for when the time series are not available.
 
         Parameters
         ----------
-        matrices : array, list, dict or DataFrame
+        matrices : array-like, dict or DataFrame
             A symmetric matrix for each subject, a stack with the subjects on any axis, or a row of flattened
-            correlations for each. DataFrames with named columns are matched by name.
-        subjects, regions : list of str, optional
-            By default the dict's keys and the DataFrames' labels, or else numbers from 0.
-        n_times : int or list of int, optional
-            The length of the series behind the matrices, for all subjects or for each.
-        matrix_kind : {"correlation", "covariance", "fisher-z", "precision"}, optional
-            By default the diagonal and the values decide, and ``notes`` says how.
+            correlations for each subject. DataFrames with named columns are matched by name.
+        subjects : list of str, default=None
+            The subjects' identifiers. None uses the dict's keys, the DataFrame's index, or numbers from 0.
+        regions : list of str, default=None
+            The regions' labels. None uses the DataFrames' column names, or numbers from 0.
+        n_times : int or list of int, default=None
+            The number of time points that the matrices were computed from, for all subjects or for each.
+        matrix_kind : {"correlation", "covariance", "fisher-z", "precision"}, default=None
+            What the matrices hold. None infers it from their values, and the cohort's ``notes`` say how.
+
+        Returns
+        -------
+        Cohort
+            A cohort whose ``matrices`` are covariances or correlations, and whose ``series`` is empty.
         """
         if subjects is None and isinstance(matrices, Mapping | pd.DataFrame):
             subjects = list(matrices.index if isinstance(matrices, pd.DataFrame) else matrices)
         stack, labels, notes = _as_stack(
             list(matrices.values()) if isinstance(matrices, Mapping) else matrices
         )
-        names = _names("subjects", subjects, len(stack))
-        labels = _names("regions", labels if regions is None else regions, stack.shape[1])
+        names = _distinct_names("subjects", subjects, len(stack))
+        labels = _distinct_names("regions", labels if regions is None else regions, stack.shape[1])
         for matrix, subject in zip(stack, names, strict=True):
             if dead := [labels[row] for row in np.flatnonzero(dead_rows(matrix))]:
                 raise InputError(
@@ -156,7 +182,7 @@ class Cohort:
         stack, assumed = to_covariances(stack, names, matrix_kind, flattened=bool(notes))
         cohort = cls([], names, labels, notes=notes + assumed, matrices=stack)
         cohort.n_times = check_n_times(n_times, len(names))
-        add_atlas(cohort, recognise(labels))
+        add_atlas(cohort, recognise_aal(labels))
         return cohort
 
     @property
@@ -168,7 +194,7 @@ class Cohort:
         return len(self.subjects)
 
     def __bool__(self) -> bool:
-        return True  # `if cohort:` asks whether there is one, whatever its length
+        return True  # `if cohort:` asks whether there is a cohort, whatever its length.
 
     def __getitem__(self, key: Any) -> Any:
         rows = np.arange(len(self))[key]
@@ -200,12 +226,12 @@ def add_atlas(cohort: Cohort, atlas: Atlas) -> None:
 
 
 def _as_stack(matrices: Any) -> tuple[Floats, list[str] | None, list[str]]:
-    """A (subject, region, region) array, the regions if they are named, and notes."""
+    """Return a (subject, region, region) array, the regions' labels if there are any, and notes."""
     labels = column_labels(matrices)
     if isinstance(matrices, list | tuple | pd.Series | Iterator):
         matrices = list(matrices)
         labels = next(filter(None, map(column_labels, matrices)), None)
-        matrices = [_in_order(matrix, labels, index) for index, matrix in enumerate(matrices)]
+        matrices = [_reorder_by_labels(matrix, labels, index) for index, matrix in enumerate(matrices)]
         if odd := [
             index for index, matrix in enumerate(matrices) if np.shape(matrix) != np.shape(matrices[0])
         ]:
@@ -222,7 +248,7 @@ def _as_stack(matrices: Any) -> tuple[Floats, list[str] | None, list[str]]:
         except InputError as error:
             raise InputError(f"The matrices: {error}") from None
         return stack, labels, [f"{remark}."]
-    if (square := unstack(values := mirror(values))) is not None:
+    if (square := unstack(values := fill_triangle(values))) is not None:
         return square, labels, []
     if values.ndim == 3 and values.shape[1] == values.shape[2] > 1 and len(values):
         odd = [index for index, matrix in enumerate(values) if not is_symmetric(matrix)]
@@ -230,16 +256,16 @@ def _as_stack(matrices: Any) -> tuple[Floats, list[str] | None, list[str]]:
     raise InputError(f"Expected a square, symmetric matrix for each subject, not shape {values.shape}.")
 
 
-def _in_order(matrix: Any, labels: list[str] | None, index: int) -> Any:
+def _reorder_by_labels(matrix: Any, labels: list[str] | None, index: int) -> Any:
     if not labels or np.shape(matrix) != (len(labels), len(labels)):
         return matrix
-    columns = match_regions(own := column_labels(matrix), labels, f"Matrix {index}")
-    if own and sorted(names := list(map(str, matrix.index))) == sorted(own):
+    columns = match_regions(headings := column_labels(matrix), labels, f"Matrix {index}")
+    if headings and sorted(names := list(map(str, matrix.index))) == sorted(headings):
         return matrix.iloc[match_regions(names, labels, f"Matrix {index}"), columns]
-    return matrix.iloc[columns, columns] if own else matrix
+    return matrix.iloc[columns, columns] if headings else matrix
 
 
-def _names(role: str, given: Sequence[Any] | None, count: int) -> list[str]:
+def _distinct_names(role: str, given: Sequence[Any] | None, count: int) -> list[str]:
     names = [str(name) for name in (range(count) if given is None else given)]
     if not len(names) == len(set(names)) == count:
         raise InputError(

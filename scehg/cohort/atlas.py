@@ -1,4 +1,4 @@
-"""What is known of the regions: the AAL atlas with its eight lobes, or the user's own table."""
+"""The regions' names, networks and coordinates, from the AAL atlas with its eight lobes or from a table."""
 
 import re
 from collections import Counter
@@ -13,7 +13,7 @@ from ..core.errors import InputError, listing
 
 
 class Atlas(NamedTuple):
-    """Names, networks and MNI centres, each by the regions' labels and empty if unknown."""
+    """The regions' names, networks and MNI centres. Each is keyed by label, and is empty if unknown."""
 
     names: dict[str, str]
     networks: dict[str, str]
@@ -21,32 +21,31 @@ class Atlas(NamedTuple):
 
 
 def aal_regions() -> pd.DataFrame:
-    """Each region's lobe, centre (x, y, z in MNI millimetres) and name, indexed by AAL id."""
+    """Return each AAL region's lobe, centre (x, y, z in MNI millimetres) and name, indexed by its id."""
     with files(__package__).joinpath("aal116.csv").open() as table:
         return pd.read_csv(table, comment="#", index_col="aal_id")
 
 
 def lobe_centres() -> pd.DataFrame:
-    """Schematic positions (x, y, z), indexed by lobe.
+    """Return a schematic position (x, y, z) for each lobe.
 
-    The lobes are bilateral and their true centres all lie on the midline, so each stands at the centre of its
-    left half.
+    The lobes are bilateral, so their true centres all lie on the midline. We use the centre of the left half.
     """
     regions = aal_regions()
     return regions[regions["x"] < 0].groupby("lobe", sort=False)[["x", "y", "z"]].mean()
 
 
-def recognise(labels: list[str]) -> Atlas:
-    """The AAL atlas, for regions that are labelled by its ids; an empty one for any others."""
-    regions = _look_up(labels)
+def recognise_aal(labels: list[str]) -> Atlas:
+    """Return the AAL atlas if the regions are labelled by its ids, and otherwise an empty atlas."""
+    regions = _aal_rows(labels)
     # Atlases that count their parcels from 2001 share a few ids with AAL, but not most of them.
     if 2 * regions["lobe"].notna().sum() < len(aal_regions()):
         return Atlas({}, {}, {})
-    return describe(regions.set_axis(labels).dropna())
+    return atlas_from_table(regions.set_axis(labels).dropna())
 
 
-def describe(rows: pd.DataFrame) -> Atlas:
-    """An atlas from a table that is indexed by label, and may have the columns name, network, x, y and z."""
+def atlas_from_table(rows: pd.DataFrame) -> Atlas:
+    """Build an atlas from a table indexed by label, with any of the columns name, network, x, y and z."""
     names = rows["name"].dropna().to_dict() if "name" in rows else {}
     counts = Counter(names.values())
     names = {label: name if counts[name] == 1 else f"{name} ({label})" for label, name in names.items()}
@@ -62,7 +61,7 @@ def average_lobes(
 
     Every lobe must have a region, unless `partial`.
     """
-    atlas, regions = aal_regions(), _look_up(labels)
+    atlas, regions = aal_regions(), _aal_rows(labels)
     absent = [int(aal_id) for aal_id in atlas.index.difference(regions.index)]
     if unknown := [label for label, lobe in zip(labels, regions["lobe"], strict=True) if pd.isna(lobe)]:
         raise InputError(
@@ -78,11 +77,11 @@ def average_lobes(
 
 
 def lobe_members(lobes: list[str], labels: list[str]) -> list[str]:
-    """The labels of the regions in these lobes."""
-    return [label for label, lobe in zip(labels, _look_up(labels)["lobe"], strict=True) if lobe in lobes]
+    """Return the labels of the regions in these lobes."""
+    return [label for label, lobe in zip(labels, _aal_rows(labels)["lobe"], strict=True) if lobe in lobes]
 
 
-def _look_up(labels: list[str]) -> pd.DataFrame:
+def _aal_rows(labels: list[str]) -> pd.DataFrame:
     # AFNI writes Mean_2001, and R turns 2001 into X2001.
     matches = [re.fullmatch(r"[A-Za-z_. -]*([0-9]{4})", label) for label in labels]
     return aal_regions().reindex([int(match[1]) if match else 0 for match in matches])

@@ -1,4 +1,4 @@
-"""Cohorts that releases up to 1.2.3 pickled look for their class here."""
+"""Pickles written by releases up to 1.2.3 look for the class `Cohort` in this module."""
 
 from ..cohort import Cohort
 

@@ -1,4 +1,4 @@
-"""Read the cohort of a command, a first or a second, with the confounds that it names."""
+"""Read the cohort and the confounds that a command names, for a new fit or for a stored model."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..checks.likeness import TOO_ALIKE
+from ..checks.duplicates import TOO_ALIKE
 from ..cohort import Cohort
 from ..core.errors import InputError, listing
 from ..core.options import OPTIONS
@@ -20,8 +20,9 @@ from .subjects.table_file import given_table
 if TYPE_CHECKING:
     from ..refined.subtypes import Subtypes
 
-DERIVED = ("scan_length", "scan_folder")  # phenotypes that need no table
-# All that a stored model may say about reading, with the type of each. It also tells if its files had labels.
+DERIVED = ("scan_length", "scan_folder")  # These covariates come from the scans, not from a table.
+# These are the reading options that a stored model may hold, with their types. It also records whether its
+# files labelled their regions.
 STORED_OPTIONS = {name: own.metadata["stored"] for name, own in OPTIONS.items() if own.metadata["stored"]}
 STORED_OPTIONS["labelled"] = int
 
@@ -29,9 +30,9 @@ STORED_OPTIONS["labelled"] = int
 def read_cohort(
     inputs: Any, phenotypes: Any, adjust: Sequence[str], reading: Mapping[str, Any], grouped: bool
 ) -> Cohort:
-    """`load_cohort`, where `drop_incomplete` also leaves out those who lack a column of `adjust`.
+    """Call `load_cohort`, letting `drop_incomplete` also drop subjects who lack a column of `adjust`.
 
-    Scans that are `grouped` by person or family are known to be alike, so that is no finding.
+    If the scans are `grouped` by person or family, they are expected to be alike and no warning says so.
     """
     columns = [name for name in match_columns(adjust, DERIVED) if name not in DERIVED]
     if columns and not phenotypes and not given_table(inputs):
@@ -46,7 +47,7 @@ def read_cohort(
 
 
 def confound_table(cohort: Cohort, adjust: Sequence[str], option: str = "--adjust") -> pd.DataFrame | None:
-    """The columns that an `option` names, whatever their case."""
+    """Return the columns that a command-line option names, in any letter case, or None if it names none."""
     known = covariate_table(cohort)
     names = match_columns(adjust, list(known))
     if unknown := [name for name in names if name not in known]:
@@ -56,14 +57,14 @@ def confound_table(cohort: Cohort, adjust: Sequence[str], option: str = "--adjus
 
 
 def group_column(cohort: Cohort, name: str | None) -> pd.DataFrame | None:
-    """The column that `--groups` names."""
+    """Return the column that `--groups` names, or None."""
     if name and cohort.phenotypes is None and name not in covariate_table(cohort):
         raise InputError(f"--groups {name} needs a table: give it with --phenotypes.")
     return confound_table(cohort, [name] if name else [], "--groups")
 
 
 def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[str]) -> dict[str, str]:
-    """What `--categories` and `--numbers` say, under the columns' own spelling."""
+    """Map each column in `--categories` or `--numbers`, as the cohort spells it, to its kind."""
     columns = list(covariate_table(cohort))
     first, second = (
         check_kinds(dict.fromkeys(names, kind), columns)
@@ -75,8 +76,12 @@ def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[st
 
 
 def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of `load_cohort` that would read other files as `cohort` was read, down to its regions."""
-    kept = [name for name, own in OPTIONS.items() if own.metadata["stored"] and not own.metadata["by_fit"]]
+    """Return the options of `load_cohort` that read other files as `cohort` was read, with its regions."""
+    kept = [
+        name
+        for name, option in OPTIONS.items()
+        if option.metadata["stored"] and not option.metadata["by_fit"]
+    ]
     reading = {name: settings[name] for name in kept if name in settings}
     reading["labelled"] = cohort.labelled
     if cohort.lobe_regions is not None:
@@ -91,35 +96,42 @@ def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, An
 def read_as_fitted(
     model: "Subtypes", inputs: Any, phenotypes: Any, given: Mapping[str, Any], grouped: bool
 ) -> tuple[Cohort, pd.DataFrame | None, dict[str, Any]]:
-    """Read new subjects with the fit's options, but for those `given`. Returns confounds and options too."""
+    """Read new subjects with the options of a fitted model, except where `given` overrides them.
+
+    Returns the cohort, its confounds and the options that were used.
+    """
     reading = {"matrices": model.from_matrices, **model.reading, **given, "drop_incomplete": True}
     labelled = reading.pop("labelled", None)
     # The fit's options do not carry over to another kind of input, nor against what was given.
-    void = ["pattern"] * bool(given_table(inputs)) + ["matrix_kind", "z_scale"] * (not reading["matrices"])
-    void += ["z_scale"] * ("matrix_kind" in given) + ["matrix_kind"] * ("z_scale" in given)
-    reading |= {name: None for name in void if name not in given}
+    dropped = ["pattern"] * bool(given_table(inputs)) + ["matrix_kind", "z_scale"] * (not reading["matrices"])
+    dropped += ["z_scale"] * ("matrix_kind" in given) + ["matrix_kind"] * ("z_scale" in given)
+    reading |= {name: None for name in dropped if name not in given}
     cohort = read_cohort(inputs, phenotypes, model.coder.names, reading, grouped)
     if (
         labelled == (not cohort.labelled)
         and all(map(str.isdecimal, model.regions))
         and reading.get("regions")
     ):
-        warn_of_positions("The new cohort")  # its numbers match the fit's, but one side's are only positions
+        # The region numbers match those of the fit, but in one of the two cohorts they are only positions.
+        warn_of_positions("The new cohort")
     return cohort, _fitted_confounds(model, cohort), reading
 
 
 def _fitted_confounds(model: "Subtypes", cohort: Cohort) -> pd.DataFrame | None:
-    """The new subjects may all share a length or a folder, which `covariate_table` would leave out."""
+    """Return the new subjects' values of the confounds that the model adjusted for.
+
+    The scans' length and folder are added here, as `covariate_table` omits them when all subjects share them.
+    """
     known = covariate_table(cohort)
     if "scan_length" not in known and (lengths := scan_lengths(cohort)):
         known["scan_length"] = lengths
     if cohort.phenotypes is None or "scan_folder" not in cohort.phenotypes:
         levels = model.coder.categories.get("scan_folder", [])
         seen = set(map(spelling, levels))
-        own = known.get("scan_folder", ["(new)"] * len(known))
+        fallback = known.get("scan_folder", ["(new)"] * len(known))
         known["scan_folder"] = [
             next((part for part in reversed(parts) if spelling(part) in seen), other)
-            for parts, other in zip(scan_folders(cohort), own, strict=True)
+            for parts, other in zip(scan_folders(cohort), fallback, strict=True)
         ]
     columns = {name: match_columns([name], list(known))[0] for name in model.coder.names}
     if lacking := [name for name, column in columns.items() if column not in known]:
@@ -128,14 +140,14 @@ def _fitted_confounds(model: "Subtypes", cohort: Cohort) -> pd.DataFrame | None:
 
 
 def scan_lengths(cohort: Cohort) -> list[int] | None:
-    """Each subject's number of time points, if that is known."""
+    """Return each subject's number of time points, or None if they are unknown."""
     return [len(series) for series in cohort.series] or cohort.n_times
 
 
 def covariate_table(cohort: Cohort) -> pd.DataFrame:
-    """The phenotypes, and the scans' length and folder where these vary.
+    """Return the phenotypes, with the scans' length and folder added if these vary.
 
-    Clusters often follow a site or a batch that no phenotype records, and these two give it away.
+    Clusters often follow a site or a batch that no phenotype records, and these two columns can reveal it.
     """
     given = pd.DataFrame(index=cohort.subjects) if cohort.phenotypes is None else cohort.phenotypes
     table = given.rename(columns=str)
@@ -143,12 +155,13 @@ def covariate_table(cohort: Cohort) -> pd.DataFrame:
         table["scan_length"] = lengths
     levels = zip_longest(*scan_folders(cohort), fillvalue=".")
     folders = next((level for level in levels if len(set(level)) > 1), ())
-    if 1 < len(set(folders)) <= len(folders) / 2 and "scan_folder" not in table:  # not one for each subject
+    # A separate folder for each subject would say nothing about sites.
+    if 1 < len(set(folders)) <= len(folders) / 2 and "scan_folder" not in table:
         table["scan_folder"] = folders
     return table
 
 
 def scan_folders(cohort: Cohort) -> list[tuple[str, ...]]:
-    """The folders on the way to each subject's first scan."""
+    """Return the folders in the path of each subject's first scan."""
     paths = {file["subject"]: PurePath(file["path"]) for file in reversed(cohort.files) if file["used"]}
     return [paths.get(name, PurePath()).parent.parts for name in cohort.subjects]

@@ -1,4 +1,4 @@
-"""The options of `load_cohort`, checked."""
+"""Check the options of `load_cohort`."""
 
 import shlex
 from dataclasses import dataclass
@@ -13,18 +13,18 @@ from ..core.formats import TABLES, suffix
 from ..core.options import ReadingOptions
 from ..core.validation import check_choice, check_number
 from .decode.sources import as_paths
-from .scans.scan import Request
+from .scans.scan import ReadRequest
 
 
 @dataclass
 class Options(ReadingOptions):
-    """The options in their plain forms, and what follows from them."""
+    """The reading options, checked and converted to standard types."""
 
     def __post_init__(self) -> None:
         pattern = self.pattern
         if pattern is not None and not (isinstance(pattern, str) and PurePosixPath(pattern).parts):
             raise InputError(f"pattern must be a glob such as '*.csv', not {pattern!r}.")
-        self.keep, self.exclude, self.complete = map(as_texts, (self.keep, self.exclude, self.complete))
+        self.keep, self.exclude, self.complete = map(as_strings, (self.keep, self.exclude, self.complete))
         if isinstance(self.n_times, str) and self.n_times.strip().isdecimal():
             self.n_times = int(self.n_times)
         if not self.matrices and any(x is not None for x in (self.n_times, self.matrix_kind, self.z_scale)):
@@ -39,20 +39,23 @@ class Options(ReadingOptions):
             check_number("z_scale", self.z_scale, 0, exclusive=True)
             check_choice("With z_scale, matrix_kind", self.matrix_kind or "fisher-z", ["fisher-z"])
             self.matrix_kind = "fisher-z"
-        for name in "phenotypes", "scan_regions", "atlas":  # an iterator could be read only once
+        # The paths become a list, because an iterator could be read only once.
+        for name in "phenotypes", "scan_regions", "atlas":
             if not isinstance(given := getattr(self, name), pd.DataFrame | str | None):
                 setattr(self, name, as_paths(given))
 
     @property
-    def request(self) -> Request:
-        return Request(self.matrices, self.transpose, self.variable, some_regions=self.regions is not None)
+    def request(self) -> ReadRequest:
+        return ReadRequest(
+            self.matrices, self.transpose, self.variable, selects_regions=self.regions is not None
+        )
 
-    def columns_asked_for(self) -> list[str]:
-        """The options that refer to phenotypes."""
+    def phenotype_options(self) -> list[str]:
+        """Return the conditions and column names among the options, all of which need phenotypes."""
         return [*self.keep, *self.complete, *[self.n_times] * isinstance(self.n_times, str)]
 
     def tables(self) -> dict[Path, str]:
-        """The files that were given for another purpose than as scans, with that."""
+        """Map each table that an option names to its purpose, so that it is not mistaken for a scan."""
         purposes = {
             "a phenotype table": self.phenotypes,
             "the atlas": self.atlas,
@@ -67,7 +70,7 @@ class Options(ReadingOptions):
         }
 
     def advice(self, paths: list[Path]) -> str:
-        """The command that shows the draft for these paths."""
+        """Return a sentence that tells the user how to see and correct the scan table of these paths."""
         words = [path.as_posix() for path in paths] if len(paths) <= 5 else ["INPUT..."]
         for name in "pattern", "variable", "matrices", "transpose":
             if value := getattr(self, name):
@@ -78,8 +81,8 @@ class Options(ReadingOptions):
         )
 
 
-def as_texts(given: Any) -> list[str]:
-    """One text or several, as a list."""
+def as_strings(given: Any) -> list[str]:
+    """Return None, one value or several values as a list of strings."""
     if given is None:
         return []
     return [str(given)] if isinstance(given, str | Integral) else [str(item) for item in given]

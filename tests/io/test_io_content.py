@@ -189,7 +189,7 @@ def test_a_tiny_file_that_declares_too_much_is_refused(tmp_path, shape, kind, li
 
 
 def test_too_many_members_are_refused_before_they_are_all_parsed(save, monkeypatch):
-    monkeypatch.setattr(archives, "_MANY", 10)
+    monkeypatch.setattr(archives, "_PRECOUNT_AT", 10)
     monkeypatch.setattr(limits, "MAX_FILES", 100)
     path = save("many.tar.gz", gzip.compress(tarfile.TarInfo("a.json").tobuf() * 200 + bytes(1024)))
     parsed = []

@@ -17,7 +17,7 @@ from scipy.signal import lfilter
 
 from scehg import InputError, ScehgWarning, load_cohort, simulate_cohort
 from scehg.core.validation import check_series
-from scehg.io.decode import decoder, limits
+from scehg.io.decode import limits, matlab_hdf5
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -328,8 +328,8 @@ def test_a_file_that_crashes_its_decoder_is_refused(save):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="stops a process by a signal")
 def test_a_decoder_that_hangs_is_stopped(save, monkeypatch):
-    decoder._worker().send_signal(signal.SIGSTOP)
-    monkeypatch.setattr(decoder, "PATIENCE", 0)
+    matlab_hdf5._running_worker().send_signal(signal.SIGSTOP)
+    monkeypatch.setattr(matlab_hdf5, "TIMEOUT_SECONDS", 0)
     with pytest.raises(InputError, match="crashed or hung"):
         load_cohort(save("s1.mat", {"x": X[0]}))
 

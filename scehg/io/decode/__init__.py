@@ -1,1 +1,1 @@
-"""Bytes become named arrays and tables of cells: folders, archives, text, workbooks, NumPy, MATLAB, HDF5."""
+"""Find files, and decode their bytes into named arrays or tables of text cells."""

@@ -17,41 +17,31 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.formats import suffix
 from .cells import as_label
-from .decoder import MAX_TEXTS, Arrays, Unread, decode, is_hdf5
-from .errors import NotAScan, reading, require
+from .errors import NotAScan, as_input_error, import_for_format
 from .limits import MAX_SCANS, check_bytes, check_zipped, unpacked_limit
+from .matlab_hdf5 import MAX_TEXTS, Arrays, Unread, decode_in_worker, is_hdf5
 
 _PICKLED = "holds pickled objects, which are never loaded because they can run code"
-_VALUES = {"BINUNICODE", "SHORT_BINUNICODE", "BININT", "BININT1", "BININT2", "LONG1", "BINFLOAT"}
-_STRUCTURE = {
-    "MARK",
-    "APPEND",
-    "APPENDS",
-    "BINPUT",
-    "LONG_BINPUT",
-    "MEMOIZE",
-    "FRAME",
-    "TUPLE",
-    "BUILD",
-    "STOP",
-}
-_COMPRESSED = 15  # the tag of a compressed variable in a MAT-file
+_VALUE_OPCODES = {"BINUNICODE", "SHORT_BINUNICODE", "BININT", "BININT1", "BININT2", "LONG1", "BINFLOAT"}
+_LIST_OPCODES = {"MARK", "APPEND", "APPENDS", "TUPLE", "BUILD", "STOP"}
+_LIST_OPCODES |= {"BINPUT", "LONG_BINPUT", "MEMOIZE", "FRAME"}
+_COMPRESSED = 15  # This tag marks a compressed variable in a MAT-file.
 
 
 def read_arrays(path: str, data: bytes) -> tuple[Arrays, Unread]:
-    """The arrays of numbers and of text, and why anything else was not read."""
+    """Return the file's arrays of numbers and of text, and the reason why each other entry was not read."""
     limit = unpacked_limit(len(data))
-    with reading(path):
+    with as_input_error(path):
         if suffix(path) in (".npy", ".npz"):
-            return _numpy(path, data, limit)
+            return _read_numpy(path, data, limit)
         if is_hdf5(data):
-            require("h5py", path)
+            import_for_format("h5py", path)
         elif suffix(path) != ".mat":
             raise InputError(f"{path} is not an HDF5 file: it is damaged, or its extension is wrong.")
         else:
             _check_matlab(path, data, limit)
         try:
-            return decode(data, limit)
+            return decode_in_worker(data, limit)
         except MemoryError:
             raise InputError(
                 f"{path} is damaged, or holds more than the limit of {limit >> 20:,} MB for one file, "
@@ -59,7 +49,7 @@ def read_arrays(path: str, data: bytes) -> tuple[Arrays, Unread]:
             ) from None
 
 
-def _numpy(path: str, data: bytes, limit: int) -> tuple[Arrays, Unread]:
+def _read_numpy(path: str, data: bytes, limit: int) -> tuple[Arrays, Unread]:
     members: dict[str, Callable[[], IO[bytes]]] = {"": partial(io.BytesIO, data)}
     if data.startswith(b"PK"):
         check_zipped(path, data, limit)
@@ -84,28 +74,31 @@ def _numpy(path: str, data: bytes, limit: int) -> tuple[Arrays, Unread]:
 
 
 def _pickled_texts(member: bytes) -> np.ndarray | None:
-    """Names from pandas are objects. If they are plain values, the pickle is read as text and never run."""
-    texts, start = [], member.find(b"\n", 10) + 1  # a line of text heads the array
+    """Extract a list of plain values from a pickled array without running it, or return None.
+
+    NumPy pickles the names that come from pandas, because they are stored as objects.
+    """
+    texts, start = [], member.find(b"\n", 10) + 1  # The array follows a header of one line.
     with suppress(ValueError):
         steps = pickletools.genops(member[start:])
         if any(step.name == "EMPTY_LIST" for step, _, _ in islice(steps, 100)):
             for step, value, _ in islice(steps, 2 * MAX_SCANS):
-                if step.name in _VALUES and len(text := str(value)) < 1000:
+                if step.name in _VALUE_OPCODES and len(text := str(value)) < 1000:
                     texts.append(as_label(text) if isinstance(value, float) else text)
                 elif step.name == "STOP":
                     return np.array(texts)
-                elif step.name not in _STRUCTURE:
+                elif step.name not in _LIST_OPCODES:
                     break
     return None
 
 
 def _check_matlab(path: str, data: bytes, limit: int) -> None:
-    """Refuse what is no MAT-file, is cut short, or unpacks to more than the limit: loadmat has no limit."""
+    """Refuse a file that is not a MAT-file, is truncated, or unpacks beyond a limit that loadmat lacks."""
     order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(data[124:128])
     if order is None:
         if re.fullmatch(rb"[\t\n\r -~]*", data[:1000]):
             raise NotAScan("text and not a MATLAB file, as FSL's designs and transforms are")
-        if 0 not in data[:4]:  # version 4 has no header, and starts with a small number
+        if 0 not in data[:4]:  # Version 4 has no header, and starts with a small number.
             raise InputError(f"{path} is not a MATLAB file: it is damaged, or its extension is wrong.")
         return
     start, unpacked = 128, 0

@@ -1,4 +1,4 @@
-"""How reading a file can fail."""
+"""The errors that reading a file can raise."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,7 @@ from ...core.errors import InputError
 
 
 class NotAScan(InputError):
-    """The file holds something else. `doubtful` where it may be a subject's scan gone wrong."""
+    """The file holds something other than a scan. It is `doubtful` if it may be a subject's damaged scan."""
 
     def __init__(self, reason: str, doubtful: bool = True) -> None:
         super().__init__(reason)
@@ -18,8 +18,8 @@ class NotAScan(InputError):
 
 
 @contextmanager
-def reading(path: str | Path) -> Iterator[None]:
-    """Turn whatever a decoder raises on a damaged file, and that can be anything, into our own error."""
+def as_input_error(path: str | Path) -> Iterator[None]:
+    """Turn any exception into an InputError that names the file. Damaged files can raise anything."""
     try:
         yield
     except InputError:
@@ -29,8 +29,8 @@ def reading(path: str | Path) -> Iterator[None]:
         raise InputError(f"{path} cannot be read ({cause}).") from error
 
 
-def require(module: str, path: str) -> Any:
-    """Import the library that a format needs."""
+def import_for_format(module: str, path: str) -> Any:
+    """Import the optional library that a file's format needs, or say how to install it."""
     try:
         return import_module(module)
     except ImportError:

@@ -13,8 +13,8 @@ from unicodedata import normalize
 from ...core.errors import InputError
 from ...core.formats import ARCHIVES
 from .archives import tar_members, zip_members
-from .errors import reading
-from .limits import archive_limit, check_bytes, check_files
+from .errors import as_input_error
+from .limits import archive_limit, check_bytes, check_file_count
 
 HIDDEN, IRREGULAR = "hidden", "not a regular file"
 _UNFETCHED = "not fetched yet. Get it with `datalad get`, `git annex get` or `git lfs pull`."
@@ -23,16 +23,16 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 class Source(NamedTuple):
-    """One file. An archive is streamed, so `read` works only until the next source is asked for."""
+    """One file to read. Archives are streamed, so `read` works only until the next source is requested."""
 
-    path: str  # with forward slashes; a member of an archive is archive/member
+    path: str  # It has forward slashes. A member of an archive is archive/member.
     read: Callable[[], bytes]
-    named: bool = False  # by the user, as opposed to found
-    unread: str = ""  # why it must be left alone, whatever its name
+    named: bool = False  # The user named this very file, and not only its folder.
+    unread: str = ""  # If this is set, it says why the file must not be read.
 
 
 def as_paths(paths: Paths) -> list[Path]:
-    """One path or several, as a list."""
+    """Return one path or several as a list of paths."""
     try:
         given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
         if given and "" not in given:
@@ -43,20 +43,21 @@ def as_paths(paths: Paths) -> list[Path]:
 
 
 def find_sources(paths: list[Path]) -> Iterator[Source]:
-    """Every file behind `paths`, once however many ways lead to it."""
+    """Yield every file that the paths lead to, once each."""
     seen: set[str] = set()
     count = 0
     for path in paths:
-        with reading(path):
+        with as_input_error(path):
             for source in _expand(path, seen):
-                check_files(path, count := count + 1)
+                check_file_count(path, count := count + 1)
                 yield source
 
 
-def locate(path: str) -> str | None:
-    """The path as the file system spells it, or None. An archive's members are not looked for.
+def find_actual_path(path: str) -> str | None:
+    """Return the path as the file system spells it, or None. Members of archives are not checked.
 
-    Windows and macOS ignore letter case and how accents are composed, and a table from there must work.
+    Windows and macOS ignore letter case and the encoding of accents, and a table written there must work
+    here.
     """
     if os.path.lexists(path):
         return path
@@ -66,14 +67,18 @@ def locate(path: str) -> str | None:
             return Path(here, *parts[index:]).as_posix()
         if not os.path.lexists(here / part):
             with suppress(OSError, ValueError):
-                [part] = [other.name for other in here.iterdir() if _folded(other.name) == _folded(part)]
+                [part] = [
+                    other.name
+                    for other in here.iterdir()
+                    if _normalised_name(other.name) == _normalised_name(part)
+                ]
         if not os.path.lexists(here := here / part):
             return None
     return here.as_posix()
 
 
-def fetch(paths: Iterable[str]) -> Iterator[Source]:
-    """Those of these files that exist, with one pass over each archive."""
+def open_sources(paths: Iterable[str]) -> Iterator[Source]:
+    """Yield those of the files that exist, passing over each archive only once."""
     members: dict[Path, dict[str, str]] = defaultdict(dict)
     for path in paths:
         if os.path.lexists(path):
@@ -81,13 +86,13 @@ def fetch(paths: Iterable[str]) -> Iterator[Source]:
         elif archive := _archive_of(Path(path)):
             members[archive][normalize("NFC", path)] = path
     for archive, wanted in members.items():
-        with reading(archive):
-            for source in _members(archive, set()):
-                if source.unread != IRREGULAR and (own := wanted.get(normalize("NFC", source.path))):
-                    yield source._replace(path=own)
+        with as_input_error(archive):
+            for source in _archive_sources(archive, set()):
+                if source.unread != IRREGULAR and (asked := wanted.get(normalize("NFC", source.path))):
+                    yield source._replace(path=asked)
 
 
-def _folded(name: str) -> str:
+def _normalised_name(name: str) -> str:
     return normalize("NFC", name).casefold()
 
 
@@ -99,7 +104,7 @@ def _expand(path: Path, seen: set[str]) -> Iterator[Source]:
     if os.path.lexists(path):
         yield from _visit(path, seen, named=True)
     elif archive := _archive_of(path):
-        yield from _members(archive, seen, path)
+        yield from _archive_sources(archive, seen, path)
     elif matches := sorted(glob.glob(str(path), recursive=True)):  # noqa: PTH207 (Path.glob needs a root)
         for match in map(Path, matches):
             yield from _visit(match, seen, named=_is_archive(match))
@@ -108,7 +113,7 @@ def _expand(path: Path, seen: set[str]) -> Iterator[Source]:
 
 
 def _visit(path: Path, seen: set[str], named: bool) -> Iterator[Source]:
-    # A link to a file counts in its own right: it may be another subject's name on the same values.
+    # Links to files are not resolved, because a link may give the same values another subject's name.
     real = os.path.realpath(path) if path.is_dir() else f"{os.path.realpath(path.parent)}/{path.name}"
     if real in seen:
         return
@@ -118,20 +123,21 @@ def _visit(path: Path, seen: set[str], named: bool) -> Iterator[Source]:
     if _is_hidden(path.name) and not named:
         yield source._replace(unread=HIDDEN)
     elif path.is_dir():
-        with reading(path):
+        with as_input_error(path):
             children = sorted(path.iterdir())
         for child in children:
             yield from _visit(child, seen, named=False)
     elif path.exists() and not path.is_file():
         yield source._replace(unread=IRREGULAR)
     elif named and _is_archive(path):
-        yield from _members(path, seen)
+        yield from _archive_sources(path, seen)
     else:
         yield source
 
 
 def _is_hidden(name: str) -> bool:
-    return name.startswith((".", "~$")) or name == "__MACOSX"  # ~$ marks the lock of an open spreadsheet
+    # A name that starts with ~$ is the lock file of an open spreadsheet.
+    return name.startswith((".", "~$")) or name == "__MACOSX"
 
 
 def _is_archive(path: Path) -> bool:
@@ -139,23 +145,24 @@ def _is_archive(path: Path) -> bool:
 
 
 def _read_file(path: Path) -> bytes:
-    with reading(path):
+    with as_input_error(path):
         if path.is_symlink() and not path.exists():
             raise InputError(f"{path} is a link to a file that is missing or {_UNFETCHED}")
         if not path.is_file():
             raise InputError(f"{path} is {'a folder' if path.is_dir() else IRREGULAR}.")
         check_bytes(str(path), path.stat().st_size)
-        return _fetched(str(path), path.read_bytes())
+        return _refuse_placeholder(str(path), path.read_bytes())
 
 
-def _fetched(path: str, data: bytes) -> bytes:
+def _refuse_placeholder(path: str, data: bytes) -> bytes:
+    """Return the data, unless they are only a pointer that git-annex or Git LFS left in the file's place."""
     if data.startswith((b"/annex/objects/", b"version https://git-lfs")):
         raise InputError(f"{path} only stands in for a file that is {_UNFETCHED}")
     return data
 
 
-def _members(archive: Path, seen: set[str], part: Path | None = None) -> Iterator[Source]:
-    """The archive's files, or those in a `part` of it. A name may come again, with a later version."""
+def _archive_sources(archive: Path, seen: set[str], part: Path | None = None) -> Iterator[Source]:
+    """Yield the files in an archive, or in one `part` of it. A name recurs if its file was added again."""
     members = zip_members if archive.suffix.lower() == ".zip" else tar_members
     wanted, real, found = (part or archive).as_posix(), os.path.realpath(archive), False
     listed = members(archive, archive_limit(archive.stat().st_size))
@@ -173,5 +180,5 @@ def _members(archive: Path, seen: set[str], part: Path | None = None) -> Iterato
 
 def _read_member(path: str, size: int, open_member: Callable[[], IO[bytes]]) -> bytes:
     check_bytes(path, size)
-    with reading(path), open_member() as member:
-        return _fetched(path, member.read(size))
+    with as_input_error(path), open_member() as member:
+        return _refuse_placeholder(path, member.read(size))

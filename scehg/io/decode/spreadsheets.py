@@ -1,4 +1,4 @@
-"""Write tables in which users' text stays text, and undo that."""
+"""Write CSV files in which no text can run as a spreadsheet formula, and read such text back."""
 
 import csv
 import re
@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-# Where a spreadsheet may see a formula begin. Much of Europe splits CSV at semicolons.
+# A formula can start a cell or follow a semicolon, at which spreadsheets in much of Europe split CSV files.
 FORMULA_START = re.compile(r"(^|;)(?=\s*[-=+@']|[\t\r\n])")
 
 
@@ -23,5 +23,5 @@ def to_csv(table: pd.DataFrame, delimiter: str = ",") -> str:
 
 
 def unescape(cell: str) -> str:
-    """The text without the apostrophes that `to_csv` put in."""
+    """Return the text without the apostrophes that `to_csv` added."""
     return re.sub(r"(^|;)'(?=\s*[-=+@']|[\t\r\n])", r"\1", cell)

@@ -1,1 +1,1 @@
-"""Regions: their labels, atlases, and matching and choosing them."""
+"""Label the regions, match them across scans and choose among them."""

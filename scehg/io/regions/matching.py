@@ -1,4 +1,4 @@
-"""Give every scan the same live regions, in the same order."""
+"""Give every scan the same regions in the same order, each of them with a signal."""
 
 import warnings
 from collections import Counter
@@ -9,20 +9,23 @@ from ...cohort.matrices import dead_rows
 from ...core.errors import InputError, ScehgWarning, listing
 from ...core.regions import match_regions, positions, warn_of_positions
 from ...core.validation import MIN_TIMES
+from ..scans.censoring import dead_regions
 from ..scans.scan import TRANSPOSE_HINT, Scan
-from ..scans.signal import dead_regions
 
 _LEAVE_OUT = " drop_incomplete (--drop-incomplete) leaves out such subjects."
 
 
 def check_shapes(runs: dict[str, list[Scan]], drop_incomplete: bool) -> dict[str, str]:
-    """Refuse series that seem to lie the other way round, or are too short, unless those may be left out."""
-    scans = [scan for own in runs.values() for scan in own]
+    """Refuse series that seem transposed or are too short.
+
+    With `drop_incomplete`, the subjects with a short series are returned instead, each with the reason.
+    """
+    scans = [scan for group in runs.values() for scan in group]
     usual, left_out = _usual_width(scans), {}
-    for subject, scan in ((subject, scan) for subject, own in runs.items() for scan in own):
+    for subject, scan in ((subject, scan) for subject, group in runs.items() for scan in group):
         length, width = scan.values.shape
         if length + scan.censored == usual != width and not (
-            scan.labels and set(scan.labels) & _any_labels(scans, usual)
+            scan.labels and set(scan.labels) & _labels_of_width(scans, usual)
         ):
             raise InputError(
                 f"{scan.path} has {usual} time points and {width} regions, where others have {usual} "
@@ -41,11 +44,11 @@ def check_shapes(runs: dict[str, list[Scan]], drop_incomplete: bool) -> dict[str
 
 
 def all_regions(runs: dict[str, list[Scan]], drop_incomplete: bool) -> tuple[list[str], dict[str, str]]:
-    """Every region that some scan has, in the usual order; and who is left out for having fewer, unlabelled.
+    """Return every region that any scan has, and the subjects left out for having too few.
 
-    Scans without labels are given them.
+    Scans without labels are given those that most scans have, or else their positions.
     """
-    scans = [scan for own in runs.values() for scan in own]
+    scans = [scan for group in runs.values() for scan in group]
     labelled = [scan.labels for scan in scans if scan.labels]
     unlabelled = [scan for scan in scans if not scan.labels]
     if labelled:
@@ -55,7 +58,7 @@ def all_regions(runs: dict[str, list[Scan]], drop_incomplete: bool) -> tuple[lis
         regions = positions(_usual_width(scans))
     left_out = {}
     for subject, scan in (
-        (subject, scan) for subject, own in runs.items() for scan in own if not scan.labels
+        (subject, scan) for subject, group in runs.items() for scan in group if not scan.labels
     ):
         if (width := scan.values.shape[1]) < len(regions) and drop_incomplete:
             left_out[subject] = "has fewer regions than the others"
@@ -80,25 +83,25 @@ def all_regions(runs: dict[str, list[Scan]], drop_incomplete: bool) -> tuple[lis
 def align_regions(
     runs: dict[str, list[Scan]], wanted: list[str], drop_dead: bool, drop_incomplete: bool, matrices: bool
 ) -> tuple[list[str], dict[str, str]]:
-    """Cut the scans down to the `wanted` regions with a signal. Returns those, and who is left out."""
+    """Cut the scans down to the wanted regions that have a signal. Return those and the subjects left out."""
     lacks = {
-        subject: set().union(*(set(wanted) - _live(scan, matrices) for scan in own))
-        for subject, own in runs.items()
+        subject: set().union(*(set(wanted) - _labels_with_signal(scan, matrices) for scan in group))
+        for subject, group in runs.items()
     }
     incomplete = sorted((subject for subject in runs if lacks[subject]), key=lambda s: -len(lacks[s]))
     if incomplete and not drop_dead and (not drop_incomplete or len(incomplete) == len(runs)):
-        raise InputError(f"{_first_gap(runs, wanted, matrices)} {_costs(lacks, wanted)}")
+        raise InputError(f"{_describe_first_gap(runs, wanted, matrices)} {_describe_remedies(lacks, wanted)}")
     if not drop_incomplete:
         incomplete = []
     elif drop_dead:
-        incomplete = _cheapest(incomplete, lacks, len(wanted))
+        incomplete = _best_to_leave_out(incomplete, lacks, len(wanted))
     left_out = dict.fromkeys(incomplete, "lacks a signal in some regions")
     if 2 * len(left_out) > len(runs):
-        message = f"Most subjects lack some region, and were left out. {_costs(lacks, wanted)}"
+        message = f"Most subjects lack some region, and were left out. {_describe_remedies(lacks, wanted)}"
         warnings.warn(message, ScehgWarning, stacklevel=4)
     lost = set().union(*(lacks[subject] for subject in runs if subject not in left_out))
     kept = [label for label in wanted if label not in lost]
-    scans = [scan for subject, own in runs.items() if subject not in left_out for scan in own]
+    scans = [scan for subject, group in runs.items() if subject not in left_out for scan in group]
     if len(kept) < 2:
         raise InputError(f"Fewer than 2 regions have a signal in all of {listing([s.path for s in scans])}.")
     for scan in scans:
@@ -111,13 +114,13 @@ def align_regions(
     return kept, left_out
 
 
-def _live(scan: Scan, matrices: bool) -> set[str]:
+def _labels_with_signal(scan: Scan, matrices: bool) -> set[str]:
     dead = dead_rows(scan.values) if matrices else dead_regions(scan.values)
     return {label for label, is_dead in zip(scan.labels or [], dead, strict=True) if not is_dead}
 
 
-def _cheapest(incomplete: list[str], lacks: dict[str, set[str]], n_regions: int) -> list[str]:
-    """Those to leave out, from the least complete, so that subjects times regions is greatest."""
+def _best_to_leave_out(incomplete: list[str], lacks: dict[str, set[str]], n_regions: int) -> list[str]:
+    """Return the least complete subjects, as many as maximises the remaining subjects times regions."""
     lost: set[str] = set()
     sizes = []
     for count in range(len(incomplete), -1, -1):
@@ -126,20 +129,22 @@ def _cheapest(incomplete: list[str], lacks: dict[str, set[str]], n_regions: int)
     return incomplete[: -max(sizes)[1]]
 
 
-def _first_gap(runs: dict[str, list[Scan]], wanted: list[str], matrices: bool) -> str:
-    """The first scan that is unlike the others, and how."""
-    scans = [scan for own in runs.values() for scan in own]
+def _describe_first_gap(runs: dict[str, list[Scan]], wanted: list[str], matrices: bool) -> str:
+    """Describe the first scan that lacks a region, or lacks a signal in one."""
+    scans = [scan for present in runs.values() for scan in present]
     asked = set(wanted)
     usual = Counter(frozenset(asked.intersection(scan.labels or [])) for scan in scans).most_common(1)[0][0]
     for scan in scans:
-        if (own := asked.intersection(scan.labels or [])) != usual:
-            absent, extra = ([x for x in wanted if x in labels] for labels in (usual - own, own - usual))
+        if (present := asked.intersection(scan.labels or [])) != usual:
+            absent, extra = (
+                [x for x in wanted if x in labels] for labels in (usual - present, present - usual)
+            )
             return (
-                f"{scan.path} has {len(own)} regions where others have {len(usual)}. It lacks: "
+                f"{scan.path} has {len(present)} regions where others have {len(usual)}. It lacks: "
                 f"{listing(absent) or 'none'}. Only it has: {listing(extra) or 'none'}."
                 + _transpose_hint(scans)
             )
-    gaps = [(scan.path, asked - _live(scan, matrices)) for scan in scans]
+    gaps = [(scan.path, asked - _labels_with_signal(scan, matrices)) for scan in scans]
     (path, first), *others = [(path, [x for x in wanted if x in dead]) for path, dead in gaps if dead]
     also = listing([f"{path} ({listing(dead)})" for path, dead in others])
     return f"{path}: no signal in region {listing(first, 20)}, which is constant or missing throughout." + (
@@ -147,7 +152,7 @@ def _first_gap(runs: dict[str, list[Scan]], wanted: list[str], matrices: bool) -
     )
 
 
-def _costs(lacks: dict[str, set[str]], wanted: list[str]) -> str:
+def _describe_remedies(lacks: dict[str, set[str]], wanted: list[str]) -> str:
     regions, subjects = len(set().union(*lacks.values())), sum(map(bool, lacks.values()))
     return (
         f"drop_dead_regions (--drop-dead-regions) would cost everyone {regions} of {len(wanted)} regions; "
@@ -172,9 +177,10 @@ def _usual_width(scans: list[Scan]) -> int:
     return max(counts, key=lambda width: (counts[width], width))
 
 
-def _any_labels(scans: list[Scan], width: int) -> set[str]:
+def _labels_of_width(scans: list[Scan], width: int) -> set[str]:
     labels = next(scan.labels for scan in scans if scan.values.shape[1] == width)
-    return set() if not labels or labels[0] == "0" else set(labels)  # pandas numbers time points alike
+    # Labels from 0 prove nothing, because pandas numbers time points in the same way.
+    return set() if not labels or labels[0] == "0" else set(labels)
 
 
 def _unlabelled_hint(scans: list[Scan], usual: int) -> str:
@@ -187,7 +193,7 @@ def _unlabelled_hint(scans: list[Scan], usual: int) -> str:
 
 
 def _transpose_hint(scans: list[Scan]) -> str:
-    """Transposed files share their number of rows, and as a rule have more columns."""
+    """Suggest transposing if all files have the same number of rows, and more columns than rows."""
     length = len(scans[0].values)
-    turned = all(len(scan.values) == length < scan.values.shape[1] for scan in scans)
-    return f" Every file has {length} rows. {TRANSPOSE_HINT}" if turned else ""
+    transposed = all(len(scan.values) == length < scan.values.shape[1] for scan in scans)
+    return f" Every file has {length} rows. {TRANSPOSE_HINT}" if transposed else ""

@@ -1,1 +1,1 @@
-"""An array or a table becomes a series or a matrix, by its content and by pipelines' conventions."""
+"""Find the time series or connectivity matrices among a file's decoded arrays and tables."""

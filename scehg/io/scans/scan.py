@@ -1,4 +1,4 @@
-"""One scan, and what the user said of the files."""
+"""The records that describe a scan, an unused entry of a file, and how files are to be read."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -13,56 +13,59 @@ TRANSPOSE_HINT = "If rows are regions and columns are time points, use transpose
 IS_MATRIX = "a connectivity matrix, not a time series; matrices (--matrices) reads these"
 
 
-class TooWide(InputError):
-    """More regions than can be fitted. Every other file will be as wide, so none is read."""
+class TooManyRegions(InputError):
+    """A scan has more regions than can be fitted. The other files will too, so reading stops."""
 
 
-class Request(NamedTuple):
-    """What the user said of the files."""
+class ReadRequest(NamedTuple):
+    """The user's options that affect how a single file is read."""
 
     matrices: bool = False
     transpose: bool = False
     variable: str | None = None
-    some_regions: bool = False  # only some will be chosen, so a file may have more than can be fitted
-    entries: Collection[str] = ()  # those that a scan table names in this file
+    # Only some regions will be kept, so a file may have more than can be fitted.
+    selects_regions: bool = False
+    entries: Collection[str] = ()  # The scan table names these entries of the file.
 
     def check_width(self, path: str, width: int) -> None:
         """Refuse a scan with more regions than the limit."""
-        if width > MAX_REGIONS and not self.some_regions:
-            raise TooWide(f"{path}: {too_many_regions(width)}")
+        if width > MAX_REGIONS and not self.selects_regions:
+            raise TooManyRegions(f"{path}: {too_many_regions(width)}")
 
 
 @dataclass(eq=False)
 class Scan:
-    """One (time, region) table, NaN where missing; or one matrix, as a single row if it is flattened."""
+    """One (time, region) series with NaN where missing, or one matrix. A flattened matrix is a single row."""
 
     file: str
     values: Floats
     labels: list[str] | None = None
-    remarks: list[str] = field(default_factory=list)  # what was assumed
-    doubts: list[str] = field(default_factory=list)  # and what deserves a warning
-    entry: str = ""  # its array or sheet, and then its place in a stack, from 1
-    alone: bool = True  # in its file
-    title: str = ""  # what it would be called as a file of its own
-    numbered: bool = False  # whether the title only gives its place in the file
-    first_line: list[str] | None = None  # as it was written, in case it proves to be a header
-    kind: str | None = None  # of a matrix, where the file says it
-    atlases: dict[str, str] = field(default_factory=dict)  # by label, where the file says them
-    used: Bools | None = None  # the time points that the file marks as part of the scan
+    remarks: list[str] = field(default_factory=list)  # These assumptions go into the cohort's notes.
+    doubts: list[str] = field(default_factory=list)  # These become warnings as well.
+    entry: str = ""  # This is its array or sheet, followed by its position in a stack, counted from 1.
+    only_in_file: bool = True
+    title: str = ""  # This is the name that it would have as a file of its own.
+    numbered: bool = False  # The title gives only its position in the file.
+    first_line: list[str] | None = None  # The first line is kept as text, in case it proves to be a header.
+    kind: str | None = None  # This is the kind of matrix, if the file states it.
+    # This is each label's atlas, if the file states it.
+    atlases: dict[str, str] = field(default_factory=dict)
+    used: Bools | None = None  # The file marks these time points as part of the scan.
     breaks: list[int] = field(default_factory=list)
     censored: int = 0
-    phenotypes: dict[str, str] = field(default_factory=dict)  # that stand beside it in a wide table
+    # These come from the same row of a table of edges.
+    phenotypes: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.title = self.title or stem(self.file)
 
     @property
     def path(self) -> str:
-        return self.file if self.alone else f"{self.file}/{self.entry}"
+        return self.file if self.only_in_file else f"{self.file}/{self.entry}"
 
 
-class Unused(NamedTuple):
-    """An entry of a file that is not read as a scan. It has a `title` if it should have been one."""
+class UnusedEntry(NamedTuple):
+    """An entry of a file that is not read as a scan. It has a `title` if it should have been a scan."""
 
     entry: str
     reason: str
@@ -70,4 +73,4 @@ class Unused(NamedTuple):
     title: str = ""
 
 
-Contents = list[Scan | Unused]
+FileContents = list[Scan | UnusedEntry]

@@ -1,1 +1,1 @@
-"""Who is who: the scan table, its draft from names, runs, phenotypes, selection and likeness."""
+"""Decide which scan belongs to which subject, join the phenotypes and choose the subjects."""

@@ -1,59 +1,73 @@
-"""Draft the scan table from the files' names and contents. No other step guesses whose data are."""
+"""Draft the scan table from the files' names and contents. No later step guesses whose data a file holds."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from ...core.errors import Doubt, listing
 from ...core.formats import stem
-from ..scans.names import IS_IMAGE
-from ..scans.scan import IS_MATRIX
-from ..scans.shelf import Shelf
-from .found import find_files
-from .names import identify
-from .places import part_projects
-from .runs import run_rows
-from .strangers import MOTION_WIDTHS, doubt_lost_scans, skip_other_rows, skip_strangers
+from ...core.identifiers import shared_length
+from ..scans.file_names import IS_IMAGE, is_run
+from ..scans.files import FileCache
+from ..scans.scan import IS_MATRIX, Scan
+from .file_search import (
+    MOTION_WIDTHS,
+    find_files,
+    flag_possible_scans,
+    skip_non_matrices,
+    skip_unrelated_files,
+)
+from .identify import identify_scans, positional_name
+from .runs import IdentifiedScan, run_rows, values_hash
 from .table import Row, ScanTable
 
 
 def draft_table(
-    paths: list[Path], pattern: str | None, shelf: Shelf, tables: dict[Path, str]
+    paths: list[Path], pattern: str | None, file_cache: FileCache, tables: dict[Path, str]
 ) -> tuple[ScanTable, list[str]]:
-    """A row for every file and entry behind `paths`, and the doubts. See `find_files` for the rest."""
-    found = find_files(paths, pattern, shelf, tables)
-    if not shelf.halt:
-        if shelf.request.matrices:
-            skip_other_rows(found)
-        skip_strangers(found)
-        doubt_lost_scans(found)
-    shelf.contents |= found.faults
-    unused = [(path, one) for path, own in found.unused.items() if path not in found.skipped for one in own]
-    lost = [(path, one) for path, one in unused if one.title]
-    files = [*(scan.file for scan in found.scans), *found.faults, *(path for path, _ in lost)]
+    """Return a scan table with a row for every file and entry that `paths` lead to, and any doubts.
+
+    The arguments are those of `find_files`.
+    """
+    found = find_files(paths, pattern, file_cache, tables)
+    if not file_cache.fatal_error:
+        if file_cache.request.matrices:
+            skip_non_matrices(found)
+        skip_unrelated_files(found)
+        flag_possible_scans(found)
+    file_cache.contents |= found.errors
+    unused = [
+        (path, entry)
+        for path, entries in found.unused.items()
+        if path not in found.skipped
+        for entry in entries
+    ]
+    lost = [(path, entry) for path, entry in unused if entry.title]
+    files = [*(scan.file for scan in found.scans), *found.errors, *(path for path, _ in lost)]
     titles = [
         *(scan.title for scan in found.scans),
-        *map(stem, found.faults),
-        *(one.title for _, one in lost),
+        *map(stem, found.errors),
+        *(entry.title for _, entry in lost),
     ]
-    identities = iter(identify(files, titles))
-    named, doubts = part_projects(list(zip(found.scans, identities, strict=False)))
-    rows = run_rows(named, shelf.request.matrices)
-    rows += [Row(path, subject=next(identities).subject) for path in found.faults]
-    rows += [Row(path, one.entry, next(identities).subject, one.reason) for path, one in lost]
-    rows += [Row(path, one.entry, skip=one.reason) for path, one in unused if not one.title]
+    identities = iter(identify_scans(files, titles))
+    named, doubts = separate_projects(list(zip(found.scans, identities, strict=False)))
+    rows = run_rows(named, file_cache.request.matrices)
+    rows += [Row(path, subject=next(identities).subject) for path in found.errors]
+    rows += [Row(path, entry.entry, next(identities).subject, entry.reason) for path, entry in lost]
+    rows += [Row(path, entry.entry, skip=entry.reason) for path, entry in unused if not entry.title]
     rows += [Row(path, skip=reason) for path, reason in found.skipped.items()]
     rows += [Row(path, skip="replaced by a later member of the same name") for path in found.replaced]
 
     skipped = [f"{path} ({found.skipped[path]})" for path in dict.fromkeys(found.doubtful)]
-    skipped += [f"{path}/{one.entry} ({one.reason})" for path, one in unused if one.doubtful]
+    skipped += [f"{path}/{entry.entry} ({entry.reason})" for path, entry in unused if entry.doubtful]
     if skipped and found.scans:
         doubts.append(f"Skipped {listing(skipped, 10)}.")
-    widths = {path: width for path, width in found.widths.items() if width not in MOTION_WIDTHS}
-    return ScanTable(sorted(rows, key=lambda row: bool(row.skip)), widths=widths), doubts
+    widths = {path: width for path, width in found.skipped_widths.items() if width not in MOTION_WIDTHS}
+    return ScanTable(sorted(rows, key=lambda row: bool(row.skip)), skipped_widths=widths), doubts
 
 
-def no_scans(table: ScanTable, inputs: str) -> Doubt:
-    """Why there is nothing to read."""
+def no_scans_error(table: ScanTable, inputs: str) -> Doubt:
+    """Return the error that explains why there is nothing to read."""
     examples = {row.skip: row.path for row in table.rows}
     counts = Counter(row.skip for row in table.rows).most_common()
     counts.sort(key=lambda item: IS_MATRIX not in item[0] and item[0] != IS_IMAGE)
@@ -61,3 +75,39 @@ def no_scans(table: ScanTable, inputs: str) -> Doubt:
     hint = " A scan table needs the columns path and subject." * (len(table.rows) == 1)
     hint = hint or " If some were wrongly skipped by their name, ask for them with a pattern (--pattern)."
     return Doubt(f"No scans in {inputs}. Files skipped: {listing(kinds) or 'none'}.{hint}")
+
+
+def separate_projects(named: list[IdentifiedScan]) -> tuple[list[IdentifiedScan], list[str]]:
+    """Add the folder to subjects' names if several projects each number their subjects from 1.
+
+    Subject 1 of one project is not subject 1 of another. Returns the renamed scans and any doubt.
+    """
+    projects = {scan: _project_folder(scan.file) for scan, _ in named if positional_name(scan)}
+    same_number: dict[tuple[str, tuple[str, ...]], list[Scan]] = defaultdict(list)
+    for scan, identity in named:
+        same_number[identity.subject, identity.run] += [scan] * (scan in projects)
+    shared = (scans for scans in same_number.values() if len({projects[scan] for scan in scans}) > 1)
+    if not any(len(set(map(values_hash, scans))) > 1 for scans in shared):
+        return named, []
+    depth = shared_length(list(projects.values()))
+    folders = {scan: "_".join(project[depth:] or project[-1:]) for scan, project in projects.items()}
+    renamed = [
+        (
+            scan,
+            identity._replace(subject=f"{folders[scan]}_{identity.subject}")
+            if scan in projects
+            else identity,
+        )
+        for scan, identity in named
+    ]
+    names = listing(sorted(set(folders.values())))
+    return renamed, [
+        f"The folders {names} each number their subjects, who were taken to be different people."
+    ]
+
+
+def _project_folder(file: str) -> tuple[str, ...]:
+    """Return the parts of a file's folder, without the folders of sessions and those that CONN creates."""
+    folders = [part for part in Path(file).absolute().parts[:-1] if not is_run(part)]
+    conn_part = re.search("(/results/(preprocessing|firstlevel)(/[^/]+)?|/data)$", path := "/".join(folders))
+    return tuple(path[: conn_part.start()].split("/") if conn_part and "ROI_" in Path(file).name else folders)

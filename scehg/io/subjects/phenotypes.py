@@ -12,17 +12,17 @@ from ...core.errors import InputError, listing
 from ...core.formats import ARRAYS, TABLES, suffix
 from ...core.identifiers import ID_COLUMN, same_numbers
 from ..decode.cells import MISSING, is_number, is_word
-from ..decode.header import TOP, by_heading, split_records
+from ..decode.header import HEADER_SEARCH_ROWS, columns_by_heading, split_records
 from ..decode.sources import Paths, as_paths, find_sources
-from ..decode.tables import Table, frame_table, read_tables, to_numbers
-from ..scans.names import PHENOTYPES
+from ..decode.tables import Table, read_tables, table_from_frame, to_numbers
+from ..scans.file_names import PHENOTYPES
 
-MISSING_CODES = (-999, -9999)  # of ADHD-200 and ABIDE
+MISSING_CODES = (-999, -9999)  # ADHD-200 and ABIDE mark missing values with these.
 _THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}(\.[0-9]{3})+")
 
 
-class Phenotypes(NamedTuple):
-    """A table, its cells as text or None, its file, and whether the user named that."""
+class PhenotypeTable(NamedTuple):
+    """A phenotype table, its cells as text or None, its file, and whether the user named that file."""
 
     table: Table
     text: pd.DataFrame
@@ -31,26 +31,29 @@ class Phenotypes(NamedTuple):
 
 
 def read_phenotypes(paths: Paths) -> dict[str, pd.DataFrame]:
-    """Read phenotype tables as they stand, without joining them to scans.
+    """Read phenotype tables without joining them to scans.
 
     Parameters
     ----------
-    paths : path or list of paths
+    paths : path-like or list of path-like
         Tables, or folders and archives in which to look for names such as ``KKI_phenotypic.csv`` and
         ``participants.tsv``.
 
     Returns
     -------
-    dict
-        A DataFrame for each file's path, or path/sheet. Identifiers are text, and missing values are NaN.
+    dict of str to DataFrame
+        Each table under its file's path, or under path/sheet if a workbook has several. Identifiers are text,
+        and missing values are NaN.
     """
-    return {own.table.path: typed(own.text, own.table) for own in find_phenotypes(paths)}
+    return {
+        found.table.path: convert_numeric_columns(found.text, found.table) for found in find_phenotypes(paths)
+    }
 
 
 def find_phenotypes(
     paths: Paths | pd.DataFrame, id_column: str | None = None, name: str = ""
-) -> Iterator[Phenotypes]:
-    """Each table behind `paths`. Messages call a DataFrame by `name`."""
+) -> Iterator[PhenotypeTable]:
+    """Yield each phenotype table that `paths` lead to. Messages refer to a DataFrame by `name`."""
 
     def is_header(row: list[str]) -> bool:
         named = (
@@ -59,9 +62,9 @@ def find_phenotypes(
         return sum(map(bool, row)) > 1 and any(named)
 
     if isinstance(paths, pd.DataFrame):
-        table = frame_table(paths)
+        table = table_from_frame(paths)
         table.path = name or table.path
-        yield Phenotypes(table, _as_text(table, is_header))
+        yield PhenotypeTable(table, _table_as_text(table, is_header))
         return
     given, found = as_paths(paths), False
     for source in find_sources(given):
@@ -74,34 +77,36 @@ def find_phenotypes(
             found = True
             tables = read_tables(source.path, source.read())
             # Beside sheets of subjects, a workbook may have a code book.
-            for table in [one for one in tables if any(map(is_header, one.rows[:TOP]))] or tables:
-                yield Phenotypes(table, _as_text(table, is_header), source.path, source.named)
+            for table in [
+                sheet for sheet in tables if any(map(is_header, sheet.rows[:HEADER_SEARCH_ROWS]))
+            ] or tables:
+                yield PhenotypeTable(table, _table_as_text(table, is_header), source.path, source.named)
     if not found:
         raise InputError(f"{listing(given)}: no table named like *phenotypic.csv or participants.tsv.")
 
 
-def as_text(columns: Mapping[str, Iterable[str]]) -> pd.DataFrame:
-    """Columns of cells, with None where one is missing."""
-    cells = {name: [None if x.lower() in MISSING else x for x in own] for name, own in columns.items()}
+def text_frame(columns: Mapping[str, Iterable[str]]) -> pd.DataFrame:
+    """Return columns of cells as a DataFrame of strings, with None where a cell is missing."""
+    cells = {name: [None if x.lower() in MISSING else x for x in column] for name, column in columns.items()}
     return pd.DataFrame(cells, dtype=object)
 
 
-def _as_text(table: Table, is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
+def _table_as_text(table: Table, is_header: Callable[[list[str]], bool]) -> pd.DataFrame:
     if sum(sum(map(bool, row)) > 1 for row in table.rows) < 2:
         raise InputError(f"{table.path} has no header and rows of an identifier and phenotypes.")
-    if not (columns := by_heading(table, split_records(table, is_header))):
+    if not (columns := columns_by_heading(table, split_records(table, is_header))):
         raise InputError(f"{table.path} has no column of identifiers.")
-    return as_text(columns)
+    return text_frame(columns)
 
 
-def typed(text: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Numbers where a whole column holds them, and otherwise the text as it was given."""
+def convert_numeric_columns(text: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Convert each column that holds only numbers, and keep the other columns as text."""
     values = text.mask(text.isin([None, *map(str, MISSING_CODES)]))
     decimal_commas = any(re.fullmatch("-?[0-9]+,[0-9]{1,2}", cell) for row in table.rows for cell in row)
     for name in text.columns:
         cells = list(text[name].fillna(""))
         if ID_COLUMN.fullmatch(name) or any(re.fullmatch("0[0-9]+|[0-9_]+_[0-9]+", cell) for cell in cells):
-            continue  # codes, which would lose their zeros
+            continue  # These are codes, which would lose their zeros as numbers.
         if decimal_commas and table.delimiter == ";":
             cells = [cell.replace(".", "") if _THOUSANDS.fullmatch(cell) else cell for cell in cells]
         if (numbers := to_numbers(cells, table)) is None:

@@ -1,4 +1,4 @@
-"""Sort scans into each subject's runs, so that none is counted twice and none is joined to another kind."""
+"""Sort scans into each subject's runs, so that none is counted twice or joined to another kind of scan."""
 
 import hashlib
 from collections import defaultdict
@@ -11,36 +11,36 @@ from ...core.errors import Doubt
 from ...core.formats import ARRAYS, natural_key, suffix
 from ...core.identifiers import shared_length, without_runs
 from ...core.likeness import standardised
+from ..scans.censoring import dead_regions
 from ..scans.scan import Scan
-from ..scans.signal import dead_regions
-from .names import Identity
+from .identify import ScanIdentity
 from .table import SAME_SCAN, Row
 
-Named = tuple[Scan, Identity]
+IdentifiedScan = tuple[Scan, ScanIdentity]
 
 
-def run_rows(named: list[Named], matrices: bool) -> list[Row]:
-    """The draft's rows for these scans, by subject and run."""
+def run_rows(named: list[IdentifiedScan], matrices: bool) -> list[Row]:
+    """Return the draft's rows for these scans, ordered by subject and run."""
     subjects = defaultdict(list)
     for scan, identity in sorted(named, key=lambda pair: _preference(pair[0])):
         subjects[identity.subject].append((scan, identity))
     rows = []
     for subject in sorted(subjects, key=natural_key):
-        own = sorted(subjects[subject], key=lambda pair: natural_key(" ".join(pair[1].run)))
-        repeats = _repeats(own, matrices)
-        own = [pair for pair in own if pair[0] not in repeats]
-        for (scan, _), kind in zip(own, _scan_kinds(own), strict=True):
+        scans = sorted(subjects[subject], key=lambda pair: natural_key(" ".join(pair[1].run)))
+        repeats = _redundant_scans(scans, matrices)
+        scans = [pair for pair in scans if pair[0] not in repeats]
+        for (scan, _), kind in zip(scans, _scan_kinds(scans), strict=True):
             rows.append(Row(scan.file, scan.entry, subject, scan_kind=kind))
         rows += [Row(scan.file, scan.entry, skip=reason) for scan, reason in repeats.items()]
     return rows
 
 
 def skip_copies(scans: dict[Row, Scan]) -> list[str]:
-    """Skip the rows whose values another has, whoever they are said to be, and tell of each."""
+    """Skip each row whose values equal those of another, of any subject, and return a doubt for each."""
     originals: dict[bytes, Scan] = {}
     doubts = []
     for row, scan in sorted(scans.items(), key=lambda item: _preference(item[1])):
-        original = originals.setdefault(digest(scan), scan)
+        original = originals.setdefault(values_hash(scan), scan)
         if original is not scan and not dead_regions(scan.values).all():
             row.skip = SAME_SCAN + original.path
             doubts.append(f"{scan.path} was skipped: it holds the same values as {original.path}.")
@@ -60,18 +60,18 @@ def check_kinds_of_scan(runs: list[Row]) -> None:
         )
 
 
-def digest(scan: Scan) -> bytes:
-    """Equal for equal values at the time points that are used."""
+def values_hash(scan: Scan) -> bytes:
+    """Return a hash of the scan's values at the time points that are used."""
     return hashlib.sha256((scan.values if scan.used is None else scan.values[scan.used]).tobytes()).digest()
 
 
-def _repeats(own: list[Named], matrices: bool) -> dict[Scan, str]:
-    """Those of a subject's scans that hold what others of them do, with the reason."""
+def _redundant_scans(identified: list[IdentifiedScan], matrices: bool) -> dict[Scan, str]:
+    """Map each of a subject's scans that repeats the data of others to the reason for skipping it."""
     repeats: dict[Scan, str] = {}
-    if len({scan.used.tobytes() for scan, who in own if scan.used is not None and not who.run}) > 1:
-        return repeats  # several conditions, of which the user must choose one
+    if len({scan.used.tobytes() for scan, who in identified if scan.used is not None and not who.run}) > 1:
+        return repeats  # These are several conditions, of which the user must choose one.
     runs: dict[tuple[str, ...], list[Scan]] = defaultdict(list)
-    for scan, identity in own:
+    for scan, identity in identified:
         if same := next(
             (other for other in runs[identity.run][:9] if _same_scan(scan, other, matrices)), None
         ):
@@ -80,11 +80,12 @@ def _repeats(own: list[Named], matrices: bool) -> dict[Scan, str]:
             runs[identity.run].append(scan)
     if any(len(scans) > 1 for scans in runs.values()):
         return repeats
-    for run, [whole] in runs.items():  # XCP-D writes a session's runs one by one, and joined as well
-        parts = [part for other, [part] in runs.items() if _is_part(other, run) and part not in repeats]
+    for run, [whole] in runs.items():  # XCP-D writes a session's runs both one by one and joined.
+        parts = [part for other, [part] in runs.items() if _is_part_of(other, run) and part not in repeats]
         if len(parts) == 1 and _same_signal(whole, parts[0]):
             repeats[whole] = SAME_SCAN + parts[0].path
-        elif len(parts) > 1 and matrices and whole not in repeats:  # the whole is the better estimate
+        # The matrix of the whole session is the better estimate.
+        elif len(parts) > 1 and matrices and whole not in repeats:
             repeats |= dict.fromkeys(parts, f"a run of {whole.path}")
         elif len(parts) > 1 and not matrices and sum(len(part.values) for part in parts) == len(whole.values):
             repeats[whole] = "joins runs that were read one by one"
@@ -92,36 +93,36 @@ def _repeats(own: list[Named], matrices: bool) -> dict[Scan, str]:
 
 
 def _same_signal(a: Scan, b: Scan) -> bool:
-    """Whether two scans differ only in each column's baseline and scale."""
+    """Return whether two scans differ only in each column's baseline and scale."""
     x, y = (standardised(np.nan_to_num(scan.values)) for scan in (a, b))
     return x.shape == y.shape and np.allclose(x, y, atol=0.01)
 
 
-def _is_part(run: tuple[str, ...], whole: tuple[str, ...]) -> bool:
-    """Another acquisition or session is a scan of its own."""
+def _is_part_of(run: tuple[str, ...], whole: tuple[str, ...]) -> bool:
+    """Return whether `run` is a part of `whole`. Another acquisition or session is a separate scan."""
     return set(whole) < set(run) and not any(m.startswith(("acq-", "ses-")) for m in set(run) - set(whole))
 
 
-def _scan_kinds(own: list[Named]) -> list[str]:
-    """Nothing where the scans are plainly runs. Otherwise the least that tells them apart."""
-    runs, paths = [identity.run for _, identity in own], [scan.path for scan, _ in own]
-    if len(set(runs)) == len(own) and len({identity.version for _, identity in own}) == 1:
-        return [""] * len(own)
+def _scan_kinds(scans: list[IdentifiedScan]) -> list[str]:
+    """Return empty strings if the scans are plainly runs, or else the shortest names that tell them apart."""
+    runs, paths = [identity.run for _, identity in scans], [scan.path for scan, _ in scans]
+    if len(set(runs)) == len(scans) and len({identity.version for _, identity in scans}) == 1:
+        return [""] * len(scans)
     depth = shared_length([path.split("/")[:-1] for path in paths])
     paths = [path.split("/", depth)[-1] for path in paths]
-    for names in [identity.version for _, identity in own], list(map(without_runs, paths)):
-        if all(names) and len(set(zip(runs, names, strict=True))) == len(own):
+    for names in [identity.version for _, identity in scans], list(map(without_runs, paths)):
+        if all(names) and len(set(zip(runs, names, strict=True))) == len(scans):
             return names
     return paths
 
 
 def _preference(scan: Scan) -> tuple[bool, bool, bool, int, str]:
-    """Of two copies, the one with labels is kept, or else the one that was not rounded to text."""
+    """Return a sort key that puts first the copy with labels, and then the one not rounded to text."""
     return not scan.labels, suffix(scan.file) not in ARRAYS, scan.used is not None, len(scan.path), scan.path
 
 
 def _same_scan(a: Scan, b: Scan, matrices: bool) -> bool:
-    """Whether two files hold one scan, but for another format's rounding or for Fisher's transform."""
+    """Return whether two files hold the same scan, apart from rounding or Fisher's transform."""
     two_conditions = a.used is not None and b.used is not None and not np.array_equal(a.used, b.used)
     if a.values.shape != b.values.shape or two_conditions:
         return False

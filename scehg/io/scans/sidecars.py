@@ -1,4 +1,4 @@
-"""Files that a pipeline writes beside a scan and that belong to it: AFNI's regions, and XCP-D's outliers."""
+"""Read sidecar files, which a pipeline writes beside a scan: AFNI's region ids and XCP-D's outlier volumes."""
 
 import re
 
@@ -13,25 +13,25 @@ from ..decode.tables import read_tables
 from .pipelines import netcc_regions
 from .scan import Scan
 
-Companion = list[str] | Bools | InputError
+Sidecar = list[str] | Bools | InputError
 
 _XCP_D = re.compile(r"(.*sub-[^/]*?)_(space|res|den|seg|atlas)-[^/]*_timeseries\.(tsv|ptseries\.nii)")
 
 
-def companion_of(path: str) -> str | None:
-    """Where a series' companion would be."""
+def sidecar_path(path: str) -> str | None:
+    """Return the path at which a time series would have its sidecar file, or None."""
     if suffix(path) == ".netts":
         return f"{path.rpartition('.')[0]}.netcc"
     return f"{match[1]}_outliers.tsv" if (match := _XCP_D.fullmatch(path)) else None
 
 
-def is_companion(path: str) -> bool:
-    """Whether a file is named like one."""
+def is_sidecar(path: str) -> bool:
+    """Return whether a file is named like a sidecar file."""
     return path.endswith((".netcc", "_outliers.tsv"))
 
 
-def read_companion(source: Source) -> Companion:
-    """Its regions or its outliers; or else its fault, as the scan can do without it."""
+def read_sidecar(source: Source) -> Sidecar:
+    """Return region labels or a mask of outliers. An error is returned too, as the scan is still usable."""
     try:
         table = read_tables(source.path, source.read())[0]
         if suffix(source.path) == ".netcc":
@@ -42,25 +42,28 @@ def read_companion(source: Source) -> Companion:
     return np.array(marks) == "1" if marks and set(marks) <= {"0", "1"} else []
 
 
-def accompany(scan: Scan, companion: Companion) -> None:
-    """Label a scan's regions, or censor its outliers. If those are gone already, their gaps are marked."""
-    if isinstance(companion, list):
-        if companion:
-            label(scan, companion, "the .netcc file beside it")
-    elif isinstance(companion, InputError) or len(scan.values) not in (len(companion), (~companion).sum()):
+def apply_sidecar(scan: Scan, sidecar: Sidecar) -> None:
+    """Label a scan's regions, or set its outlier volumes to NaN so that they are censored.
+
+    If the pipeline has already removed the outliers, rows of NaN are inserted to mark the gaps.
+    """
+    if isinstance(sidecar, list):
+        if sidecar:
+            set_labels(scan, sidecar, "the .netcc file beside it")
+    elif isinstance(sidecar, InputError) or len(scan.values) not in (len(sidecar), (~sidecar).sum()):
         scan.doubts.append(
             "The file _outliers.tsv cannot be read, is not fetched yet, or has another length than its scan. "
             "Until you fetch or replace it, no volume is censored"
         )
-    elif companion.any():
-        kept = scan.values[~companion] if len(companion) == len(scan.values) else scan.values
-        scan.values = np.full((len(companion), kept.shape[1]), np.nan)
-        scan.values[~companion] = kept
+    elif sidecar.any():
+        kept = scan.values[~sidecar] if len(sidecar) == len(scan.values) else scan.values
+        scan.values = np.full((len(sidecar), kept.shape[1]), np.nan)
+        scan.values[~sidecar] = kept
         scan.remarks.append("The volumes that _outliers.tsv marks were censored")
 
 
-def label(scan: Scan, labels: list[str], origin: str) -> None:
-    """Name a scan's regions from elsewhere, unless it names them itself."""
+def set_labels(scan: Scan, labels: list[str], origin: str) -> None:
+    """Give a scan region labels from another file, unless it has its own."""
     if scan.labels:
         return
     if scan.first_line == labels:

@@ -1,17 +1,17 @@
-"""Say what became of every file and subject, from the scan table."""
+"""Describe what became of every file and subject, for the cohort's records and notes."""
 
 from collections import Counter, defaultdict
 
 from ...cohort import FileRecord
 from ...core.errors import listing
 from ...core.formats import leaf, stem
-from ..scans.names import FILTERED, UNFILTERED
+from ..scans.file_names import FILTERED, UNFILTERED
 from ..scans.scan import Scan
 from .table import Row, ScanTable
 
 
 def file_records(table: ScanTable, scans: dict[Row, Scan], matrices: bool) -> list[FileRecord]:
-    """A record for each row."""
+    """Return a record for each row of the scan table, which says how it was used or why it was not."""
     records = []
     for subject, runs in table.by_subject().items():
         for number, scan in enumerate((scans[row] for row in runs), start=1):
@@ -26,8 +26,8 @@ def file_records(table: ScanTable, scans: dict[Row, Scan], matrices: bool) -> li
     return sorted(records, key=lambda record: record["path"])
 
 
-def summary(table: ScanTable, n_times: list[int] | None, n_regions: int) -> list[str]:
-    """The first notes of a cohort. It has `n_times` if it is of series."""
+def summary_notes(table: ScanTable, n_times: list[int] | None, n_regions: int) -> list[str]:
+    """Return the first notes of a cohort, which say what was read. `n_times` is None for matrices."""
     used, content = {row.path for row in table.used}, "a matrix"
     if lengths := sorted(set(n_times or [])):
         content = f"{lengths[0]}{f' to {lengths[-1]}' if lengths[1:] else ''} time points"
@@ -41,17 +41,20 @@ def summary(table: ScanTable, n_times: list[int] | None, n_regions: int) -> list
         )
     if any(stem(file).startswith(UNFILTERED) for file in used):
         notes.append(f"The unfiltered ADHD-200 scans ({UNFILTERED}) were read.")
-    return notes + [tally(table)] * bool(table.left_out())
+    return notes + [describe_left_out(table)] * bool(table.left_out())
 
 
-def tally(table: ScanTable) -> str:
-    """How many subjects were left out for each reason."""
+def describe_left_out(table: ScanTable) -> str:
+    """Return a sentence that counts the subjects left out for each reason."""
     counts = [f"{count} ({reason})" for reason, count in Counter(table.left_out().values()).items()]
     return f"Subjects left out: {', '.join(counts)}."
 
 
-def by_file(scans: list[Scan], attribute: str) -> list[str]:
-    """The scans' remarks or doubts, each once, with its files but not their folders: reports are shared."""
+def notes_with_files(scans: list[Scan], attribute: str) -> list[str]:
+    """Return each of the scans' remarks or doubts once, with the names of the files that it concerns.
+
+    Folders are omitted because reports get shared.
+    """
     files: dict[str, dict[str, str]] = defaultdict(dict)
     for scan in scans:
         for remark in getattr(scan, attribute):

@@ -1,4 +1,4 @@
-"""The part of the check on identity that looks at values: are two subjects one person, or one recording?"""
+"""Check whether two subjects are really the same person, or even the same recording."""
 
 from typing import Any
 
@@ -18,28 +18,30 @@ from ..core.likeness import (
 )
 
 TOO_ALIKE = "Some scans are far too alike to be of different people"
-SAME_RECORDING = 0.7  # the correlation of time courses, which even a shared film leaves far lower
+# Time courses that correlate above this are one recording. Even people who watch the same film stay far
+# below.
+SAME_RECORDING = 0.7
 
-_MOST_REGIONS = 100  # of a fingerprint, to keep it cheap
+_MAX_FINGERPRINT_REGIONS = 100  # This keeps the comparison fast.
 
 
-def likeness(cohort: Any) -> list[str]:
-    """Are any subjects too alike to be different people?
+def check_duplicates(cohort: Any) -> list[str]:
+    """Check whether any subjects are too alike to be different people.
 
-    Connectivity is a fingerprint, so this finds one person's repeated scans whatever they are called.
+    Connectivity identifies a person as a fingerprint does, so this finds repeated scans under any names.
     """
     subjects, series, matrices = cohort.subjects, cohort.series, cohort.matrices
     people, copies = [], []
     for batch in np.array_split(np.arange(len(subjects)), -(-len(subjects) // BATCH)):
         if len(batch) < 8:
             continue
-        prints = [
+        fingerprints = [
             _fingerprint(series[i], False) if matrices is None else _fingerprint(matrices[i], True)
             for i in batch
         ]
-        excess = excess_likeness(np.array(prints))
+        excess = excess_likeness(np.array(fingerprints))
         for a, b in np.argwhere(np.triu(excess > ALIKE)) if series else []:
-            if _agreement(series[batch[a]], series[batch[b]]) > SAME_RECORDING:
+            if _time_course_correlation(series[batch[a]], series[batch[b]]) > SAME_RECORDING:
                 copies.append(f"{subjects[batch[a]]} and {subjects[batch[b]]}")
                 excess[a, b] = excess[b, a] = 0
         _, groups = connected_components(excess > (ALIKE if is_widespread(excess) else UNMISTAKABLE))
@@ -61,7 +63,8 @@ def likeness(cohort: Any) -> list[str]:
 
 
 def _fingerprint(values: Floats, is_matrix: bool) -> Floats:
-    step = -(-values.shape[1] // _MOST_REGIONS)
+    """Return a subject's regularised partial correlations, between evenly spaced regions."""
+    step = -(-values.shape[1] // _MAX_FINGERPRINT_REGIONS)
     if is_matrix:
         scale = np.sqrt(np.diag(values)[::step])
         correlations = values[::step, ::step] / np.outer(scale, scale)
@@ -72,6 +75,6 @@ def _fingerprint(values: Floats, is_matrix: bool) -> Floats:
     return upper_triangle(partial_correlations(np.linalg.inv(shrunk))).astype(np.float32)
 
 
-def _agreement(a: Floats, b: Floats) -> float:
+def _time_course_correlation(a: Floats, b: Floats) -> float:
     length = min(len(a), len(b))
     return float((standardised(a[:length]) * standardised(b[:length])).sum(axis=0).mean())

@@ -1,4 +1,4 @@
-"""What the name of a file or an array says of its content."""
+"""Guess what a file or an array holds from its name."""
 
 import re
 from pathlib import PurePosixPath
@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 from ...core.formats import ARCHIVES, FORMATS, leaf, matches, stem, suffix
 from ...core.identifiers import RUN
 
-FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # the two variants of an ADHD-200 scan
+FILTERED, UNFILTERED = "sfnwmrda", "snwmrda"  # ADHD-200 has these two versions of every scan.
 OFF_PATTERN = "does not match the pattern "
 IS_IMAGE = "an image, not the signals of regions; notebook 07 shows how to get these from fMRIPrep's images"
 PHENOTYPES = re.compile(r"phenotyp|^participants$|^demographics?$", re.IGNORECASE)
@@ -30,7 +30,7 @@ _NOT_SCANS = {
 MATRIX_NAME = r"^roicorrelation(_fisherz)?(_|$)|_(relmat|conmat|connectome|boldmap)$"
 SERIES_NAME = r"^roisignals(_|$)|(^|[-_. ])time[-_ ]?series$"
 
-# Entities and a suffix. Any suffix will do after an entity that only BIDS would have.
+# A BIDS name has entities and a suffix. Any suffix is accepted after an entity that only BIDS would have.
 BIDS = re.compile(
     r"sub-[a-z0-9+]+(?=_.*_(?:task|space|atlas|desc)-|_(?:[a-z]+-[a-z0-9+]+_)*"
     r"(?:[a-z]+-[a-z0-9+]+|timeseries|bold|relmat|conmat|connectome|boldmap"
@@ -41,22 +41,22 @@ HCP = re.compile(r"(?:^|[-_. ])([rt]fMRI_[a-z]+)([0-9][a-z]?)?(?:_7T)?(?:_(LR|RL
 
 
 def is_run(name: str) -> bool:
-    """Whether a folder's or a variable's name only marks a session or a run."""
+    """Return whether the name of a folder or a variable only marks a session or a run."""
     return bool(RUN.fullmatch(name := leaf(name)) or HCP.fullmatch(name))
 
 
 def is_image(path: str) -> bool:
-    """Whether a file is a NIfTI volume, or a CIFTI file that is not parcellated."""
+    """Return whether a file is a NIfTI volume, or a CIFTI file that is not parcellated."""
     return path.lower().endswith((".nii", ".nii.gz")) and suffix(path) not in FORMATS
 
 
-def has_standard_name(name: str) -> bool:
-    """Whether a variable is named as a BIDS file would be."""
+def has_bids_name(name: str) -> bool:
+    """Return whether a variable is named as a BIDS file would be."""
     return bool(BIDS.match(leaf(name)))
 
 
 def kind_by_name(name: str) -> str | None:
-    """The kind of matrix that a file or variable says it is, where the values alone could mislead."""
+    """Return the kind of matrix that a name states, for the kinds whose values alone could mislead."""
     words = {
         "partial": r"partial[-_. ]?corr",
         "fisher-z": r"fisher",
@@ -65,13 +65,13 @@ def kind_by_name(name: str) -> str | None:
     return next((kind for kind, word in words.items() if re.search(word, name, re.IGNORECASE)), None)
 
 
-def other_content(name: str) -> str:
-    """What a file or variable of this name holds, if that is no scan."""
+def non_scan_content(name: str) -> str:
+    """Describe what a file or variable of this name holds if it is not a scan, or return an empty string."""
     return next((why for why, words in _NOT_SCANS.items() if re.search(words, leaf(name), re.IGNORECASE)), "")
 
 
-def says_matrix(path: str) -> bool | None:
-    """Whether the name is that of a matrix or of a series; None if it does not say, or may hold both."""
+def is_named_as_matrix(path: str) -> bool | None:
+    """Return True for the name of a matrix, False for that of a time series, and None if it is unclear."""
     if suffix(path) in (".h5", ".hdf5", ".nc"):
         return None
     if suffix(path) in (".pconn.nii", ".netcc") or re.search(MATRIX_NAME, stem(path), re.IGNORECASE):
@@ -82,10 +82,10 @@ def says_matrix(path: str) -> bool | None:
 
 
 def reason_to_skip(path: str, pattern: str | None, unfiltered: bool) -> str:
-    """Why a file cannot be a scan, or was not asked for; empty if it may be one.
+    """Return why a file cannot be a scan or was not asked for, or an empty string if it may be read.
 
-    An unfiltered ADHD-200 scan is read only on request: by `unfiltered`, or by a pattern that its filtered
-    twin would not match.
+    An unfiltered ADHD-200 scan is read only on request: through `unfiltered`, or through a pattern that the
+    filtered version of the same scan would not match.
     """
     file = PurePosixPath(path)
     if pattern and not matches(path, pattern):

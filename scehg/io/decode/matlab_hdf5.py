@@ -1,8 +1,8 @@
-"""Decode MATLAB and HDF5 files in a process of their own.
+"""Decode MATLAB and HDF5 files in a separate worker process.
 
-One damaged byte can make the C code of scipy's loadmat or of HDF5 crash, hang, or take all memory. So this
-file is also a script, which reads (bytes, limit) requests and answers with the arrays by name. It imports
-nothing of scehg, to start quickly.
+One damaged byte can make the C code of SciPy's loadmat or of HDF5 crash, hang, or take all memory. So this
+file is also a script, which receives a file's bytes and answers with its arrays. It imports nothing from
+scehg, so that it starts quickly.
 """
 
 import atexit
@@ -20,49 +20,52 @@ from typing import Any
 
 import numpy as np
 
-Arrays = dict[str, np.ndarray]  # members of structs, cells and groups are named outer/inner, or outer/1
-Unread = dict[str, str]  # why, by name
+Arrays = dict[str, np.ndarray]  # A member of a struct, cell or group is named outer/inner or outer/1.
+Unread = dict[str, str]  # This maps an entry's name to the reason why it was not read.
+_Entries = Iterator[tuple[str, np.ndarray | str]]
 
-MAX_TEXTS = 2_000_000  # in one file: each is a Python object, and far slower than a number
-PATIENCE = 60  # seconds for a file, and one more for each megabyte
+# Strings have their own limit per file, because they are far slower to read than numbers.
+MAX_TEXTS = 2_000_000
+TIMEOUT_SECONDS = 60  # Each megabyte of the file adds one more second.
 
 _READY = b"ready\n"
 _lock = threading.Lock()
-_workers: dict[int, "subprocess.Popen[bytes]"] = {}  # by the process that started them, in case of a fork
+# Workers are keyed by the id of the process that started them, so that a forked process starts its own.
+_workers: dict[int, "subprocess.Popen[bytes]"] = {}
 
 
-def decode(data: bytes, limit: int) -> tuple[Arrays, Unread]:
-    """The file's arrays of numbers and of text, and all else. Raises MemoryError beyond `limit` bytes."""
+def decode_in_worker(data: bytes, limit: int) -> tuple[Arrays, Unread]:
+    """Return the file's arrays, and why any other entry was not read. Raise MemoryError beyond `limit`."""
     with _lock:
-        worker = _worker()
+        worker = _running_worker()
         assert worker.stdin and worker.stdout
-        watchdog = threading.Timer(PATIENCE + len(data) / 1e6, worker.kill)
+        watchdog = threading.Timer(TIMEOUT_SECONDS + len(data) / 1e6, worker.kill)
         watchdog.start()
         try:
             pickle.dump((data, limit), worker.stdin)
             worker.stdin.flush()
             answer = pickle.load(worker.stdout)
         except BaseException as error:
-            _stop()
+            _stop_worker()
             if isinstance(error, EOFError | OSError | pickle.UnpicklingError):
                 raise ValueError("its decoder crashed or hung") from None
             raise
         finally:
             watchdog.cancel()
         if isinstance(answer, Exception):
-            _stop()  # the file may have corrupted its memory
+            _stop_worker()  # The file may have corrupted the worker's memory.
             raise answer
         return answer
 
 
 def is_hdf5(data: bytes) -> bool:
-    """Whether the bytes are HDF5, which may follow a header of 512 bytes times any power of two."""
+    """Return whether the bytes are HDF5, which may follow a header of 512 bytes times any power of two."""
     return any(data.startswith(b"\x89HDF\r\n", start) for start in (0, *(2**power for power in range(9, 32))))
 
 
-def _worker() -> "subprocess.Popen[bytes]":
+def _running_worker() -> "subprocess.Popen[bytes]":
     if os.getpid() in _workers and _workers[os.getpid()].poll() is not None:
-        _stop()
+        _stop_worker()
     if os.getpid() not in _workers:
         # The standard library comes first and no start-up script runs, so users' own modules do no harm.
         start = (
@@ -76,22 +79,23 @@ def _worker() -> "subprocess.Popen[bytes]":
             env=os.environ | {"PYTHONPATH": ""},
         )
         if not worker.stdout or _READY not in iter(worker.stdout.readline, b""):
-            _stop()
+            _stop_worker()
             raise OSError(0, f"the file may be sound, but its decoder could not start with {sys.executable}")
     return _workers[os.getpid()]
 
 
 @atexit.register
-def _stop() -> None:
+def _stop_worker() -> None:
     if worker := _workers.pop(os.getpid(), None):
         with suppress(OSError), worker:
             worker.kill()
 
 
 def _serve() -> None:
+    """Answer requests until the parent process ends. This is the worker's main loop."""
     warnings.simplefilter("ignore")
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a library prints must not land among the answers
+    os.dup2(2, 1)  # Whatever a library prints must not be mixed with the answers.
     import_module("scipy.io")
     answers.write(b"\n" + _READY)
     while True:
@@ -99,7 +103,7 @@ def _serve() -> None:
         data, limit = pickle.load(sys.stdin.buffer)
         answer: tuple[Arrays, Unread] | Exception
         try:
-            answer = _arrays(data, limit)
+            answer = _decode(data, limit)
         except MemoryError:
             answer = MemoryError()
         except Exception as error:
@@ -108,7 +112,7 @@ def _serve() -> None:
         del data, answer
 
 
-def _arrays(data: bytes, limit: int) -> tuple[Arrays, Unread]:
+def _decode(data: bytes, limit: int) -> tuple[Arrays, Unread]:
     from scipy.io import loadmat
 
     _cap_memory(3 * limit + 2**30)
@@ -131,7 +135,7 @@ def _arrays(data: bytes, limit: int) -> tuple[Arrays, Unread]:
 
 
 def _cap_memory(more: int) -> None:
-    """Make a damaged size fail at once, where the system allows."""
+    """Limit the worker's memory where the system allows it, so that a damaged size field fails at once."""
     with suppress(ImportError, OSError, ValueError), io.FileIO("/proc/self/statm") as status:
         import resource
 
@@ -139,7 +143,8 @@ def _cap_memory(more: int) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (used + more, resource.getrlimit(resource.RLIMIT_AS)[1]))
 
 
-def _from_matlab(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | str]]:
+def _from_matlab(value: Any, name: str) -> _Entries:
+    """Yield each array in what loadmat returned, or the reason why it cannot be read, with its name."""
     if isinstance(value, dict):
         for key in (key for key in value if not key.startswith("__")):
             yield from _from_matlab(value[key], f"{name}/{key}")
@@ -158,18 +163,15 @@ def _from_matlab(value: Any, name: str) -> Iterator[tuple[str, np.ndarray | str]
         yield name, value
 
 
-def _from_hdf5(
-    node: Any, name: str, matlab: bool, limit: int, above: tuple[Any, ...] = ()
-) -> Iterator[tuple[str, np.ndarray | str]]:
+def _from_hdf5(node: Any, name: str, matlab: bool, limit: int, above: tuple[Any, ...] = ()) -> _Entries:
+    """Do for an HDF5 node what `_from_matlab` does. `above` holds its ancestors, to avoid cycles."""
     import h5py
 
-    marks = node.attrs
-    for key in marks if not matlab and len(marks) else []:  # lists of names are often kept there
-        with suppress(OSError, TypeError, ValueError):
-            if (values := np.asarray(marks[key])).ndim == 1 and values.dtype.kind in "iuSUO":
-                yield f"{name}/{key}", values.astype(str) if values.dtype.kind == "O" else values
+    attributes = node.attrs
+    if not matlab and len(attributes):
+        yield from _hdf5_attributes(attributes, name)
     if isinstance(node, h5py.Group):
-        if (matlab and "MATLAB_sparse" in marks) or not len(node):
+        if (matlab and "MATLAB_sparse" in attributes) or not len(node):
             yield name, "a sparse matrix, which cannot be read" if len(node) else "empty"
             return
         for key in (key for key in node if not key.startswith("#")):
@@ -179,7 +181,7 @@ def _from_hdf5(
                 yield f"{name}/{key}", "a link, which is not followed"
     elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
         yield name, "stored in other files, which are not followed"
-    elif not node.size or (matlab and marks.get("MATLAB_empty")):
+    elif not node.size or (matlab and attributes.get("MATLAB_empty")):
         yield name, "empty"
     elif node.nbytes > limit or (node.dtype.kind == "O" and node.size > MAX_TEXTS):
         raise MemoryError
@@ -188,18 +190,30 @@ def _from_hdf5(
     elif h5py.check_ref_dtype(node.dtype) and matlab:
         for number, reference in enumerate(node[()].ravel(), start=1):
             yield from _from_hdf5(node.file[reference], f"{name}/{number}", matlab, limit)
-    elif node.dtype.kind not in "biufc" or (matlab and marks.get("MATLAB_object_decode")):
+    elif node.dtype.kind not in "biufc" or (matlab and attributes.get("MATLAB_object_decode")):
         yield name, "neither numbers nor text"
     else:
-        values = np.asarray(node[()]).T if matlab else np.asarray(node[()])  # MATLAB stores by columns
-        if matlab and marks.get("MATLAB_class") in (b"char", "char"):
-            values = np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])
-        yield name, values
-        for scale in (
-            (scale for axis in node.dims for scale in axis.values()) if "DIMENSION_LIST" in marks else ()
-        ):
-            if h5py.check_string_dtype(scale.dtype):  # the names along one of its axes
+        yield name, _hdf5_values(node, matlab)
+        for axis in node.dims if "DIMENSION_LIST" in attributes else ():
+            # A dimension scale of strings holds the names along one axis.
+            for scale in (scale for scale in axis.values() if h5py.check_string_dtype(scale.dtype)):
                 yield from _from_hdf5(scale, f"{name}/{scale.name.rpartition('/')[2]}_labels", matlab, limit)
+
+
+def _hdf5_attributes(attributes: Any, name: str) -> _Entries:
+    """Yield the attributes that are vectors of text or integers, as lists of names are often kept there."""
+    for key in attributes:
+        with suppress(OSError, TypeError, ValueError):
+            if (values := np.asarray(attributes[key])).ndim == 1 and values.dtype.kind in "iuSUO":
+                yield f"{name}/{key}", values.astype(str) if values.dtype.kind == "O" else values
+
+
+def _hdf5_values(dataset: Any, matlab: bool) -> np.ndarray:
+    """Read a numeric dataset. MATLAB stores arrays transposed, and text as character codes."""
+    values = np.asarray(dataset[()]).T if matlab else np.asarray(dataset[()])
+    if matlab and dataset.attrs.get("MATLAB_class") in (b"char", "char"):
+        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(values)])
+    return values
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Take the scan table to a cohort. Whatever is left out on the way is marked in the table."""
+"""Turn the scan table into a cohort. Every scan that is left out on the way is marked in the table."""
 
 import os
 import warnings
@@ -9,8 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..checks import of_values
-from ..checks.files import Claim, accounting, drafted_names, identity, names
-from ..checks.likeness import likeness
+from ..checks.duplicates import check_duplicates
+from ..checks.files import (
+    Assignment,
+    check_assignments,
+    check_region_names,
+    check_scan_counts,
+    check_subject_names,
+)
 from ..cohort import Cohort, LeftOut, add_atlas
 from ..cohort.atlas import Atlas
 from ..cohort.matrices import to_covariances
@@ -19,33 +25,36 @@ from ..core.formats import matches
 from ..core.regions import match_regions
 from ..core.validation import check_n_times
 from .decode.sources import Paths, as_paths, find_sources
-from .options import Options, as_texts
-from .regions.choosing import are_other_labels, wanted_regions
+from .options import Options, as_strings
 from .regions.matching import align_regions, all_regions, check_shapes
-from .regions.tables import label_from, read_atlas, read_scan_regions
-from .scans.companions import accompany, companion_of
-from .scans.names import OFF_PATTERN
+from .regions.selection import are_other_labels, wanted_regions
+from .regions.tables import label_from_lists, read_atlas, read_scan_regions
+from .scans.across_scans import detect_numeric_headers, stated_kind, unflatten_scans
+from .scans.censoring import censor, join_runs
+from .scans.file_names import OFF_PATTERN
+from .scans.files import FileCache
 from .scans.scan import Scan
-from .scans.shelf import Shelf
-from .scans.signal import censor, join
-from .scans.together import adopt_headers, make_square, stated_kind
-from .subjects.account import by_file, file_records, summary, tally
-from .subjects.binding import bind
-from .subjects.draft import draft_table, no_scans
-from .subjects.joining import join_phenotypes
-from .subjects.names import identify, place_name
+from .scans.sidecars import apply_sidecar, sidecar_path
+from .subjects.draft import draft_table, no_scans_error
+from .subjects.identify import identify_scans, positional_name
+from .subjects.phenotype_join import join_phenotypes
 from .subjects.phenotypes import find_phenotypes
 from .subjects.runs import check_kinds_of_scan, skip_copies
-from .subjects.selection import column, excluded, failing
-from .subjects.table import Row
+from .subjects.selection import excluded_by_name, excluded_by_phenotype, require_column
+from .subjects.summary import describe_left_out, file_records, notes_with_files, summary_notes
+from .subjects.table import Row, scans_for_rows
 from .subjects.table_file import given_table, read_scan_table
 
 
-class Study:
-    """The scan table of some inputs: the user's own, or else a draft. `cohort` then reads it literally."""
+class CohortReader:
+    """Reads one cohort from the user's inputs.
+
+    Creating it reads the user's scan table, or drafts one from the files. `cohort` then reads exactly the
+    scans that the table lists.
+    """
 
     def __init__(self, inputs: Paths | pd.DataFrame, options: Options) -> None:
-        self.options, self.shelf = options, Shelf(options.request)
+        self.options, self.file_cache = options, FileCache(options.request)
         self.atlas_rows = None if options.atlas is None else read_atlas(options.atlas)
         self.scans: dict[Row, Scan] = {}
         self.phenotypes: pd.DataFrame | None = None
@@ -60,14 +69,14 @@ class Study:
                 row.skip = f"{OFF_PATTERN}{options.pattern}" * (not matches(row.path, options.pattern or ""))
         else:
             self.advice = options.advice(paths)
-            self.table, doubts = draft_table(paths, options.pattern, self.shelf, options.tables())
+            self.table, doubts = draft_table(paths, options.pattern, self.file_cache, options.tables())
             self._warn(doubts)
 
     def cohort(self) -> Cohort:
-        """Read the rows, choose subjects and regions, and join each subject's runs."""
+        """Read the rows, choose subjects and regions, join each subject's runs and check the result."""
         try:
             self._choose_subjects(self._read_rows())
-            counts = self._accounting()
+            count_findings = self._check_scan_counts()
         except Doubt as doubt:
             raise InputError(f"{doubt} {self.advice}".strip()) from None
         labelled = any(scan.labels for scan in self._scans())
@@ -85,84 +94,100 @@ class Study:
         cohort.scan_table, cohort.labelled = self.table.frame(), labelled
         cohort.left_out = [LeftOut(subject=s, reason=why) for s, why in self.table.left_out().items()]
         cohort.files = file_records(self.table, self.scans, self.options.matrices)
-        self._warn(doubts := likeness(cohort) or drafted_names([] if self.table.source else cohort.subjects))
+        self._warn(
+            doubts := check_duplicates(cohort)
+            or check_subject_names([] if self.table.source else cohort.subjects)
+        )
         atlases = [self._scans()[0].atlases[label] for label in regions if label in self._scans()[0].atlases]
-        findings = [*identity(self._claims()), *counts, *of_values(cohort)]
-        findings += names(cohort.region_names, atlases, chosen=self.options.regions is not None)
-        self._warn(findings, of_subjects=False)
-        notes = summary(self.table, cohort.n_times if cohort.series else None, len(regions))
-        cohort.notes = [*notes, *by_file(self._scans(), "remarks"), *self.notes, *doubts, *findings]
+        findings = [*check_assignments(self._assignments()), *count_findings, *of_values(cohort)]
+        findings += check_region_names(cohort.region_names, atlases, chosen=self.options.regions is not None)
+        self._warn(findings, with_advice=False)
+        notes = summary_notes(self.table, cohort.n_times if cohort.series else None, len(regions))
+        cohort.notes = [*notes, *notes_with_files(self._scans(), "remarks"), *self.notes, *doubts, *findings]
         return cohort
 
-    def _claims(self) -> list[Claim]:
-        """The rows that the user wrote, each with the subject whom its file names."""
+    def _assignments(self) -> list[Assignment]:
+        """Pair each row that the user wrote with the subject that its file's name suggests."""
         scans = {row: self.scans[row] for row in self.table.used if self.table.source}
-        named = identify([scan.file for scan in scans.values()], [scan.title for scan in scans.values()])
+        named = identify_scans(
+            [scan.file for scan in scans.values()], [scan.title for scan in scans.values()]
+        )
         return [
-            Claim(row.path, row.entry, row.subject, "" if place_name(scan) else own.subject)
-            for (row, scan), own in zip(scans.items(), named, strict=True)
+            Assignment(row.path, row.entry, row.subject, "" if positional_name(scan) else from_name.subject)
+            for (row, scan), from_name in zip(scans.items(), named, strict=True)
         ]
 
-    def _accounting(self) -> list[str]:
+    def _check_scan_counts(self) -> list[str]:
+        """Return warnings if more or fewer scans seem to have been read than the user intended."""
         scans, table = self._scans(), self.table
         unnamed = scans if not table.source and all(scan.numbered for scan in scans) else []
         stacks = Counter(scan.path.rpartition("/")[0] for scan in unnamed)
         width = max(scan.values.shape[1] for scan in scans)
-        return accounting(width, table.widths, stacks, table.passed_over)
+        return check_scan_counts(width, table.skipped_widths, stacks, table.commented_lines)
 
     def _read_rows(self) -> dict[Row, InputError]:
-        """Find each row's scan, and complete it. Returns the faults, which a subject's exclusion may void."""
+        """Find each row's scan and apply its header, its sidecar file and its list of regions.
+
+        Errors in single rows are returned and not raised, because the row's subject may still be left out.
+        """
         options = self.options
-        self.scans, faults = bind(self.table.used, self.shelf)
+        self.scans, errors = scans_for_rows(self.table.used, self.file_cache)
         if not self.table.used:
-            raise no_scans(self.table, self.name)
-        if faults and not (self.scans and (options.exclude or options.keep or options.complete)):
-            raise next(iter(faults.values()))
+            raise no_scans_error(self.table, self.name)
+        if errors and not (self.scans and (options.exclude or options.keep or options.complete)):
+            raise next(iter(errors.values()))
         if options.matrices:
             for scan in self._scans() if options.z_scale else []:
                 scan.values = scan.values / (options.z_scale or 1)
-            self.flattened = make_square(self._scans())
+            self.flattened = unflatten_scans(self._scans())
         else:
-            adopt_headers(
-                self._scans(), [] if isinstance(options.regions, str) else as_texts(options.regions)
+            detect_numeric_headers(
+                self._scans(), [] if isinstance(options.regions, str) else as_strings(options.regions)
             )
         lists = None if options.scan_regions is None else read_scan_regions(options.scan_regions)
         for row, scan in self.scans.items():
             try:
-                accompany(scan, self.shelf.companions.get(companion_of(scan.file) or "", []))
+                apply_sidecar(scan, self.file_cache.sidecars.get(sidecar_path(scan.file) or "", []))
                 if lists is not None:
-                    label_from(scan, lists, row.subject)
+                    label_from_lists(scan, lists, row.subject)
             except InputError as error:
-                faults[row] = error
-        return faults
+                errors[row] = error
+        return errors
 
-    def _choose_subjects(self, faults: dict[Row, InputError]) -> None:
+    def _choose_subjects(self, errors: dict[Row, InputError]) -> None:
+        """Join the phenotypes, leave out unwanted subjects and raise any error in the remaining rows."""
         options, table = self.options, self.table
-        table.leave_out(excluded(options.exclude, table.subjects))
+        table.leave_out(excluded_by_name(options.exclude, table.subjects))
         self._warn(skip_copies({row: scan for row, scan in self.scans.items() if not row.skip}))
         found = (
             [] if options.phenotypes is None else [*find_phenotypes(options.phenotypes, options.id_column)]
         )
-        self.tables += [own.file for own in found if own.file]
-        if beside := {row.subject: scan.phenotypes for row, scan in self.scans.items() if scan.phenotypes}:
-            frame = pd.DataFrame.from_dict(beside, orient="index").drop(columns="subject", errors="ignore")
+        self.tables += [source.file for source in found if source.file]
+        if in_scan_files := {
+            row.subject: scan.phenotypes for row, scan in self.scans.items() if scan.phenotypes
+        }:
+            frame = pd.DataFrame.from_dict(in_scan_files, orient="index").drop(
+                columns="subject", errors="ignore"
+            )
             found += find_phenotypes(frame.rename_axis("subject"), name="the table of edges")
-        places = {
+        by_position = {
             row.subject
             for row, scan in self.scans.items()
-            if (name := place_name(scan)) and row.subject.endswith(name)
+            if (name := positional_name(scan)) and row.subject.endswith(name)
         }
         self.phenotypes, self.notes, doubts = join_phenotypes(
-            table, found, places, options.keep, options.id_column
+            table, found, by_position, options.keep, options.id_column
         )
         self._warn(doubts)
-        if self.phenotypes is None and (asked := options.columns_asked_for()):
+        if self.phenotypes is None and (asked := options.phenotype_options()):
             raise InputError(f"{asked[0]!r} refers to phenotypes (--phenotypes); give them.")
         self._leave_out(
-            {} if self.phenotypes is None else failing(self.phenotypes, options.keep, options.complete)
+            {}
+            if self.phenotypes is None
+            else excluded_by_phenotype(self.phenotypes, options.keep, options.complete)
         )
-        for row in (row for row in faults if not row.skip):
-            raise faults[row]
+        for row in (row for row in errors if not row.skip):
+            raise errors[row]
         for runs in table.by_subject().values():
             check_kinds_of_scan(runs)
 
@@ -173,8 +198,8 @@ class Study:
             for scan in self._scans():
                 censor(scan)
             self._leave_out(check_shapes(self._runs(), options.drop_incomplete))
-        labels, narrow = all_regions(self._runs(), options.drop_incomplete)
-        self._leave_out(narrow)
+        labels, too_few = all_regions(self._runs(), options.drop_incomplete)
+        self._leave_out(too_few)
         if not labelled and rows is None and are_other_labels(given, labels):
             match_regions(None, labels := list(given), "The scans")
             for scan in self._scans():
@@ -187,22 +212,22 @@ class Study:
             self._runs(), wanted, options.drop_dead_regions, options.drop_incomplete, options.matrices
         )
         self._leave_out(incomplete)
-        doubts = by_file(self._scans(), "doubts")
+        doubts = notes_with_files(self._scans(), "doubts")
         if dropped := sorted(set(wanted) - set(regions), key=wanted.index):
             doubts.append(
                 f"Regions that some scans have no signal in were dropped for everyone: {', '.join(dropped)}."
             )
-        self._warn(doubts, of_subjects=False)
+        self._warn(doubts, with_advice=False)
         self.notes += doubts
         return regions, atlas
 
     def _series_cohort(self, regions: list[str]) -> Cohort:
-        """Each subject's runs, joined."""
+        """Build a cohort of time series, with each subject's runs joined end to end."""
         runs = self._runs()
-        series, breaks = zip(*map(join, runs.values()), strict=True)
-        if any(len(own) > 1 for own in runs.values()):
+        series, breaks = zip(*map(join_runs, runs.values()), strict=True)
+        if any(len(scans) > 1 for scans in runs.values()):
             self.notes.insert(0, "Where a subject has several runs, they were centred one by one and joined.")
-        counts = {subject: sum(scan.censored for scan in own) for subject, own in runs.items()}
+        counts = {subject: sum(scan.censored for scan in scans) for subject, scans in runs.items()}
         if each := [f"{subject} ({count})" for subject, count in Counter(counts).most_common() if count]:
             self.notes.append(
                 f"{sum(counts.values()):,} censored time points, zero or missing in every region, were "
@@ -211,27 +236,28 @@ class Study:
         return Cohort(list(series), list(runs), regions, breaks=list(breaks))
 
     def _matrix_cohort(self, regions: list[str]) -> Cohort:
-        """Each subject's matrices as covariances or correlations, averaged."""
+        """Build a cohort of covariance or correlation matrices, averaged within each subject."""
         runs = self._runs()
-        scans = [scan for own in runs.values() for scan in own]
-        owners = [f"{subject} ({scan.path})" for subject, own in runs.items() for scan in own]
+        scans = [scan for group in runs.values() for scan in group]
+        owners = [f"{subject} ({scan.path})" for subject, group in runs.items() for scan in group]
         kind = self.options.matrix_kind or stated_kind(scans)
         stack, notes = to_covariances(np.array([scan.values for scan in scans]), owners, kind, self.flattened)
         if len(scans) > len(runs):
-            starts = np.cumsum([len(own) for own in runs.values()])[:-1]
-            stack = np.array([own.mean(axis=0) for own in np.split(stack, starts)])
+            starts = np.cumsum([len(group) for group in runs.values()])[:-1]
+            stack = np.array([group.mean(axis=0) for group in np.split(stack, starts)])
             notes.append("Where a subject has several matrices, they were averaged.")
         self.notes[:0] = notes
         return Cohort([], list(runs), regions, matrices=stack)
 
     def _n_times(self, cohort: Cohort) -> list[int] | None:
         if isinstance(n_times := self.options.n_times, str) and cohort.phenotypes is not None:
-            lengths = cohort.phenotypes[column(cohort.phenotypes, n_times)]
+            lengths = cohort.phenotypes[require_column(cohort.phenotypes, n_times)]
             if lengths.isna().any():
                 raise InputError(f"No {n_times} for subject {listing(list(lengths.index[lengths.isna()]))}.")
             n_times = lengths.tolist()
         counts = check_n_times(n_times, len(cohort.subjects))
-        if counts is None or np.ndim(self.options.n_times):  # a list gives each subject's total
+        # A list already gives each subject's total, while one number or a column counts a single run.
+        if counts is None or np.ndim(self.options.n_times):
             return counts
         return [count * len(runs) for count, runs in zip(counts, self._runs().values(), strict=True)]
 
@@ -246,8 +272,8 @@ class Study:
     def _leave_out(self, reasons: dict[str, str]) -> None:
         self.table.leave_out(reasons)
         if not self.table.used:
-            raise InputError(f"No subject is left. {tally(self.table)}")
+            raise InputError(f"No subject is left. {describe_left_out(self.table)}")
 
-    def _warn(self, doubts: list[str], of_subjects: bool = True) -> None:
+    def _warn(self, doubts: list[str], with_advice: bool = True) -> None:
         for doubt in doubts:
-            warnings.warn(f"{doubt} {self.advice * of_subjects}".strip(), ScehgWarning, stacklevel=4)
+            warnings.warn(f"{doubt} {self.advice * with_advice}".strip(), ScehgWarning, stacklevel=4)

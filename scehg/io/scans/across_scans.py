@@ -1,4 +1,4 @@
-"""What only all scans together can tell: a header of numbers, and the order and kind of matrices."""
+"""Make the decisions that need all scans at once: numeric headers, and the layout and kind of matrices."""
 
 from collections import Counter, defaultdict
 
@@ -10,13 +10,14 @@ from ..decode.header import shared_header
 from .scan import Scan
 
 
-def adopt_headers(scans: list[Scan], known: list[str]) -> None:
-    """Take a first line of numbers for a header, if most files start with it or it has the `known` labels."""
-    rests = defaultdict(set)
+def detect_numeric_headers(scans: list[Scan], known: list[str]) -> None:
+    """Treat a first line of numbers as a header if most files share it, or if it has the `known` labels."""
+    next_rows = defaultdict(set)
     for scan in scans:
         if scan.first_line and len(set(scan.first_line)) == len(scan.first_line) and len(scan.values) > 1:
-            rests[frozenset(scan.first_line)].add(scan.values[1:3].tobytes())  # a copy is no witness
-    labels = shared_header({line: len(own) for line, own in rests.items()})
+            # Copies of one file count only once.
+            next_rows[frozenset(scan.first_line)].add(scan.values[1:3].tobytes())
+    labels = shared_header({line: len(distinct) for line, distinct in next_rows.items()})
     labels |= {cell for scan in scans for cell in scan.labels or known if not cell.isdecimal()}
     for scan in scans:
         line = scan.first_line or []
@@ -25,8 +26,11 @@ def adopt_headers(scans: list[Scan], known: list[str]) -> None:
             scan.remarks.append("A first line of numbers that the files share was read as a header")
 
 
-def not_matrices(scans: list[Scan]) -> dict[str, str]:
-    """The files with other rows of numbers, and why. Rows are flattened matrices only if none is square."""
+def non_matrix_files(scans: list[Scan]) -> dict[str, str]:
+    """Map each file whose rows of numbers are not matrices to the reason.
+
+    Rows count as flattened matrices only if no file holds a square one.
+    """
     flat = [scan for scan in scans if len(scan.values) == 1]
     if len(flat) < len(scans) or not flat:
         return {scan.file: "is not a square matrix, as the other files are" for scan in flat}
@@ -34,9 +38,9 @@ def not_matrices(scans: list[Scan]) -> dict[str, str]:
     return {scan.file: f"has no rows of {usual} values" for scan in flat if scan.values.size != usual}
 
 
-def make_square(scans: list[Scan]) -> bool:
-    """Fill in flattened matrices, and say whether they were."""
-    for file, reason in not_matrices(scans).items():
+def unflatten_scans(scans: list[Scan]) -> bool:
+    """Turn flattened matrices into square ones, and return whether they were flattened."""
+    for file, reason in non_matrix_files(scans).items():
         raise InputError(f"{file} {reason}.")
     if not scans or len(scans[0].values) > 1:
         return False
@@ -54,7 +58,7 @@ def make_square(scans: list[Scan]) -> bool:
 
 
 def stated_kind(scans: list[Scan]) -> str | None:
-    """The kind of matrix that all the files say they hold."""
+    """Return the kind of matrix that all the files say they hold, or None."""
     stated = {scan.kind for scan in scans}
     if partial := [scan.path for scan in scans if scan.kind == "partial"]:
         raise InputError(
@@ -64,5 +68,5 @@ def stated_kind(scans: list[Scan]) -> str | None:
     if len(stated - {None}) > 1:
         raise InputError(f"The files hold matrices of several kinds: {listing(sorted(map(str, stated)))}.")
     if all(np.allclose(np.diag(scan.values), 1) for scan in scans):
-        stated.discard("precision")  # the word has other uses
+        stated.discard("precision")  # The word has other meanings in file names.
     return stated.pop() if len(stated) == 1 else None
