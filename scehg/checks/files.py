@@ -73,7 +73,7 @@ def check_assignments(assignments: Sequence[Assignment]) -> list[str]:
     return findings
 
 
-def check_subject_names(subjects: Sequence[str]) -> list[str]:
+def check_subjects(subjects: Sequence[str]) -> list[str]:
     """Check that the subjects' names, as taken from the files' names, look like different people.
 
     Names can reveal what connectivity cannot, such as one scan in two atlases or a group mean among the
@@ -114,8 +114,8 @@ def check_scan_counts(
     ]
     if commented_lines:
         findings.append(
-            f"Line {listing(commented_lines)} of the scan table names a file, but starts like a comment and was "
-            "not read. To read it, put the column path first. To leave it out, give a reason under skip."
+            f"Line {listing(commented_lines)} of the scan table names a file, but starts like a comment and "
+            "was not read. To read it, put the column path first. To leave it out, give a reason under skip."
         )
     if len(stacks) >= MIN_SUBJECTS and len(set(stacks.values())) == 1:
         path, count = next(iter(stacks.items()))
@@ -131,7 +131,7 @@ def check_scan_counts(
     return findings
 
 
-def check_region_names(regions: Sequence[str], atlases: Sequence[str], chosen: bool) -> list[str]:
+def check_regions(regions: Sequence[str], atlases: Sequence[str], chosen: bool) -> list[str]:
     """Check that each region is named like a region, and that all come from one atlas.
 
     Tools write tissue signals and statistics beside the regions' means, and an atlas that lists its

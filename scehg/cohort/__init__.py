@@ -40,8 +40,8 @@ class LeftOut(TypedDict):
 class Cohort:
     """Subjects' time series or connectivity matrices, ready for an estimator's ``fit``.
 
-    `load_cohort` makes one from files. Indexing with a slice, a list of positions or a mask gives the cohort of
-    those subjects, as in ``cohort[:20]``. A single position gives that subject's series or matrix. Each
+    `load_cohort` makes one from files. Indexing with a slice, a list of positions or a mask gives the cohort
+    of those subjects, as in ``cohort[:20]``. A single position gives that subject's series or matrix. Each
     parameter is also an attribute.
 
     Parameters

@@ -170,7 +170,7 @@ def to_covariances(
 
 
 def _infer_kind(matrices: Floats, subjects: list[str], flattened: bool) -> tuple[str, str]:
-    """Return the kind of the matrices and the reason. Only covariances and precisions vary on the diagonal."""
+    """Return the matrices' kind and the reason. Only covariances and precisions vary on the diagonal."""
     if _is_z_of_one(matrices):
         return "fisher-z", "their diagonal is the z of 1, or nearly 1"
     diagonals = [_describe_diagonal(matrix) for matrix in matrices]

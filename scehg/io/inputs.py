@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 DERIVED = ("scan_length", "scan_folder")  # These covariates come from the scans, not from a table.
 # These are the reading options that a stored model may hold, with their types. It also records whether its
 # files labelled their regions.
-STORED_OPTIONS = {name: own.metadata["stored"] for name, own in OPTIONS.items() if own.metadata["stored"]}
+STORED_OPTIONS = {name: opt.metadata["stored"] for name, opt in OPTIONS.items() if opt.metadata["stored"]}
 STORED_OPTIONS["labelled"] = int
 
 
@@ -77,11 +77,7 @@ def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[st
 
 def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options of `load_cohort` that read other files as `cohort` was read, with its regions."""
-    kept = [
-        name
-        for name, option in OPTIONS.items()
-        if option.metadata["stored"] and not option.metadata["by_fit"]
-    ]
+    kept = [name for name, opt in OPTIONS.items() if opt.metadata["stored"] and not opt.metadata["by_fit"]]
     reading = {name: settings[name] for name in kept if name in settings}
     reading["labelled"] = cohort.labelled
     if cohort.lobe_regions is not None:
@@ -107,11 +103,8 @@ def read_as_fitted(
     dropped += ["z_scale"] * ("matrix_kind" in given) + ["matrix_kind"] * ("z_scale" in given)
     reading |= {name: None for name in dropped if name not in given}
     cohort = read_cohort(inputs, phenotypes, model.coder.names, reading, grouped)
-    if (
-        labelled == (not cohort.labelled)
-        and all(map(str.isdecimal, model.regions))
-        and reading.get("regions")
-    ):
+    has_numbers = all(map(str.isdecimal, model.regions))
+    if labelled == (not cohort.labelled) and has_numbers and reading.get("regions"):
         # The region numbers match those of the fit, but in one of the two cohorts they are only positions.
         warn_of_positions("The new cohort")
     return cohort, _fitted_confounds(model, cohort), reading

@@ -28,7 +28,7 @@ def _document_options(function: Function) -> Function:
         + indent(fill(option.metadata["about"], 100), "    ").replace("*", r"\*")
         for name, option in OPTIONS.items()
     ]
-    function.__doc__ = (getdoc(function) or "").replace("{options}", "\n".join(entries))
+    function.__doc__ = (getdoc(function) or "").replace("{options}", "\n".join(entries)) + "\n"
     return function
 
 
@@ -77,7 +77,7 @@ def load_cohort(path_or_paths: Paths | pd.DataFrame, *args: Any, **options: Any)
 class Inspection(NamedTuple):
     """The result of `inspect_cohort`.
 
-    Attributes
+    Parameters
     ----------
     table : DataFrame
         The scan table, which lists each file, its subject and any reason for skipping it.

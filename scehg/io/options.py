@@ -46,9 +46,7 @@ class Options(ReadingOptions):
 
     @property
     def request(self) -> ReadRequest:
-        return ReadRequest(
-            self.matrices, self.transpose, self.variable, selects_regions=self.regions is not None
-        )
+        return ReadRequest(self.matrices, self.transpose, self.variable, will_select=self.regions is not None)
 
     def phenotype_options(self) -> list[str]:
         """Return the conditions and column names among the options, all of which need phenotypes."""

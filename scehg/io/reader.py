@@ -10,13 +10,7 @@ import pandas as pd
 
 from ..checks import of_values
 from ..checks.duplicates import check_duplicates
-from ..checks.files import (
-    Assignment,
-    check_assignments,
-    check_region_names,
-    check_scan_counts,
-    check_subject_names,
-)
+from ..checks.files import Assignment, check_assignments, check_regions, check_scan_counts, check_subjects
 from ..cohort import Cohort, LeftOut, add_atlas
 from ..cohort.atlas import Atlas
 from ..cohort.matrices import to_covariances
@@ -40,7 +34,7 @@ from .subjects.identify import identify_scans, positional_name
 from .subjects.phenotype_join import join_phenotypes
 from .subjects.phenotypes import find_phenotypes
 from .subjects.runs import check_kinds_of_scan, skip_copies
-from .subjects.selection import excluded_by_name, excluded_by_phenotype, require_column
+from .subjects.selection import excluded_by_name, failing_subjects, require_column
 from .subjects.summary import describe_left_out, file_records, notes_with_files, summary_notes
 from .subjects.table import Row, scans_for_rows
 from .subjects.table_file import given_table, read_scan_table
@@ -94,13 +88,11 @@ class CohortReader:
         cohort.scan_table, cohort.labelled = self.table.frame(), labelled
         cohort.left_out = [LeftOut(subject=s, reason=why) for s, why in self.table.left_out().items()]
         cohort.files = file_records(self.table, self.scans, self.options.matrices)
-        self._warn(
-            doubts := check_duplicates(cohort)
-            or check_subject_names([] if self.table.source else cohort.subjects)
-        )
+        doubts = check_duplicates(cohort) or check_subjects([] if self.table.source else cohort.subjects)
+        self._warn(doubts)
         atlases = [self._scans()[0].atlases[label] for label in regions if label in self._scans()[0].atlases]
         findings = [*check_assignments(self._assignments()), *count_findings, *of_values(cohort)]
-        findings += check_region_names(cohort.region_names, atlases, chosen=self.options.regions is not None)
+        findings += check_regions(cohort.region_names, atlases, chosen=self.options.regions is not None)
         self._warn(findings, with_advice=False)
         notes = summary_notes(self.table, cohort.n_times if cohort.series else None, len(regions))
         cohort.notes = [*notes, *notes_with_files(self._scans(), "remarks"), *self.notes, *doubts, *findings]
@@ -163,12 +155,8 @@ class CohortReader:
             [] if options.phenotypes is None else [*find_phenotypes(options.phenotypes, options.id_column)]
         )
         self.tables += [source.file for source in found if source.file]
-        if in_scan_files := {
-            row.subject: scan.phenotypes for row, scan in self.scans.items() if scan.phenotypes
-        }:
-            frame = pd.DataFrame.from_dict(in_scan_files, orient="index").drop(
-                columns="subject", errors="ignore"
-            )
+        if embedded := {row.subject: scan.phenotypes for row, scan in self.scans.items() if scan.phenotypes}:
+            frame = pd.DataFrame.from_dict(embedded, orient="index").drop(columns="subject", errors="ignore")
             found += find_phenotypes(frame.rename_axis("subject"), name="the table of edges")
         by_position = {
             row.subject
@@ -184,7 +172,7 @@ class CohortReader:
         self._leave_out(
             {}
             if self.phenotypes is None
-            else excluded_by_phenotype(self.phenotypes, options.keep, options.complete)
+            else failing_subjects(self.phenotypes, options.keep, options.complete)
         )
         for row in (row for row in errors if not row.skip):
             raise errors[row]
@@ -265,9 +253,7 @@ class CohortReader:
         return [scan for row, scan in self.scans.items() if not row.skip]
 
     def _runs(self) -> dict[str, list[Scan]]:
-        return {
-            subject: [self.scans[row] for row in rows] for subject, rows in self.table.by_subject().items()
-        }
+        return {name: [self.scans[row] for row in rows] for name, rows in self.table.by_subject().items()}
 
     def _leave_out(self, reasons: dict[str, str]) -> None:
         self.table.leave_out(reasons)

@@ -13,7 +13,7 @@ from .cells import MISSING, as_label, filled_width, is_comment, is_number, is_wh
 from .limits import check_value_count
 from .tables import Table, to_numbers
 
-HEADER_SEARCH_ROWS = 20  # A header of known words is looked for in this many rows.
+TOP_ROWS = 20  # A header of known words is looked for in this many rows.
 
 
 class TableParts(NamedTuple):
@@ -31,7 +31,7 @@ def split_records(
 
     If no row passes and the table `needs_header`, its first full row is the header.
     """
-    start = next((index for index, row in enumerate(table.rows[:HEADER_SEARCH_ROWS]) if is_header(row)), -1)
+    start = next((index for index, row in enumerate(table.rows[:TOP_ROWS]) if is_header(row)), -1)
     if start < 0 and needs_header:
         filled = [sum(map(bool, row)) for row in table.rows]
         usual = max(median([count for count in filled if count > 1] or [2]) - 1, 2)
@@ -68,9 +68,7 @@ def split_numbers(table: Table) -> tuple[list[list[str]], TableParts]:
     kept = [index for index in range(start, end) if not is_comment(table.rows[index])]
     if kept and starts_with_header([table.rows[index] for index in kept]):
         above.append(table.rows[kept.pop(0)])
-    return above, TableParts(
-        [], [table.rows[index] for index in kept], [table.lines[index] for index in kept]
-    )
+    return above, TableParts([], [table.rows[i] for i in kept], [table.lines[i] for i in kept])
 
 
 def shared_header(first_lines: dict[frozenset[str], int]) -> set[str]:

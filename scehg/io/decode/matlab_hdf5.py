@@ -179,7 +179,16 @@ def _from_hdf5(node: Any, name: str, matlab: bool, limit: int, above: tuple[Any,
                 yield from _from_hdf5(node[key], f"{name}/{key}", matlab, limit, (*above, node))
             else:
                 yield f"{name}/{key}", "a link, which is not followed"
-    elif not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+    else:
+        yield from _from_hdf5_dataset(node, name, matlab, limit)
+
+
+def _from_hdf5_dataset(node: Any, name: str, matlab: bool, limit: int) -> _Entries:
+    """Yield the array in a node that is not a group, or the reason why it cannot be read."""
+    import h5py
+
+    attributes = node.attrs
+    if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
         yield name, "stored in other files, which are not followed"
     elif not node.size or (matlab and attributes.get("MATLAB_empty")):
         yield name, "empty"

@@ -68,9 +68,7 @@ def find_actual_path(path: str) -> str | None:
         if not os.path.lexists(here / part):
             with suppress(OSError, ValueError):
                 [part] = [
-                    other.name
-                    for other in here.iterdir()
-                    if _normalised_name(other.name) == _normalised_name(part)
+                    other.name for other in here.iterdir() if _normalised(other.name) == _normalised(part)
                 ]
         if not os.path.lexists(here := here / part):
             return None
@@ -92,7 +90,7 @@ def open_sources(paths: Iterable[str]) -> Iterator[Source]:
                     yield source._replace(path=asked)
 
 
-def _normalised_name(name: str) -> str:
+def _normalised(name: str) -> str:
     return normalize("NFC", name).casefold()
 
 

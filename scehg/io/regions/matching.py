@@ -131,16 +131,14 @@ def _best_to_leave_out(incomplete: list[str], lacks: dict[str, set[str]], n_regi
 
 def _describe_first_gap(runs: dict[str, list[Scan]], wanted: list[str], matrices: bool) -> str:
     """Describe the first scan that lacks a region, or lacks a signal in one."""
-    scans = [scan for present in runs.values() for scan in present]
+    scans = [scan for held in runs.values() for scan in held]
     asked = set(wanted)
     usual = Counter(frozenset(asked.intersection(scan.labels or [])) for scan in scans).most_common(1)[0][0]
     for scan in scans:
-        if (present := asked.intersection(scan.labels or [])) != usual:
-            absent, extra = (
-                [x for x in wanted if x in labels] for labels in (usual - present, present - usual)
-            )
+        if (held := asked.intersection(scan.labels or [])) != usual:
+            absent, extra = ([x for x in wanted if x in labels] for labels in (usual - held, held - usual))
             return (
-                f"{scan.path} has {len(present)} regions where others have {len(usual)}. It lacks: "
+                f"{scan.path} has {len(held)} regions where others have {len(usual)}. It lacks: "
                 f"{listing(absent) or 'none'}. Only it has: {listing(extra) or 'none'}."
                 + _transpose_hint(scans)
             )

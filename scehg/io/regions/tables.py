@@ -64,10 +64,8 @@ def read_atlas(atlas: Paths | pd.DataFrame) -> pd.DataFrame:
 def _column_roles(header: list[str]) -> list[str]:
     """Return what each column holds. The headings R, A and S (right, anterior, superior) are x, y and z."""
     axes = {"r": "x", "a": "y", "s": "z"}
-    has_axes = set(axes) <= set(map(str.lower, header))
-    return [
-        axes[name.lower()] if has_axes and name.lower() in axes else _column_role(name) for name in header
-    ]
+    is_ras = set(axes) <= set(map(str.lower, header))
+    return [axes[name.lower()] if is_ras and name.lower() in axes else _column_role(name) for name in header]
 
 
 def _with_id_columns(rows: pd.DataFrame, columns: dict[int, list[str]], roles: list[str]) -> pd.DataFrame:
@@ -88,20 +86,18 @@ def match_atlas(rows: pd.DataFrame, labels: list[str], needed: list[str]) -> Atl
     Regions without labels take the rows in order.
     """
     if not are_positions(labels):
-        numbers = [
-            match[1] if (match := re.fullmatch(r"\D*0*([0-9]+)", label)) else label for label in labels
-        ]
+        numbers = [hit[1] if (hit := re.fullmatch(r"\D*0*([0-9]+)", label)) else label for label in labels]
         ids = [name for name in rows if name.startswith("id")]
         keys = [list(rows[name]) for name in ids]
         if not any(all(map(is_whole, column)) for column in keys):
             keys += [[str(first + row) for row in range(len(rows))] for first in (1, 0)]
         for spelling in labels, numbers:
-            for column in keys if len(set(map(_normalised_label, spelling))) == len(labels) else []:
-                row = {_normalised_label(key): index for index, key in enumerate(column)}
+            for column in keys if len(set(map(_simplified, spelling))) == len(labels) else []:
+                row = {_simplified(key): index for index, key in enumerate(column)}
                 found = {
-                    a: row[_normalised_label(b)]
+                    a: row[_simplified(b)]
                     for a, b in zip(labels, spelling, strict=True)
-                    if _normalised_label(b) in row
+                    if _simplified(b) in row
                 }
                 # Labels that merely count the columns would start at the background's row, so shift them by
                 # one.
@@ -160,7 +156,7 @@ def _column_role(heading: str) -> str:
     return next((role for role in roles if re.fullmatch(_HEADINGS[role], heading, re.IGNORECASE)), "")
 
 
-def _normalised_label(label: str) -> str:
+def _simplified(label: str) -> str:
     """Simplify a label, as R and MATLAB replace spaces and hyphens and put an X before a leading digit."""
     return re.sub(r"[-_.\s]+", " ", re.sub("^x(?=[0-9])", "", label.casefold()))
 

@@ -16,7 +16,7 @@ from ...core.validation import MIN_SUBJECTS, MIN_TIMES
 from ..decode.errors import NotAScan
 from ..decode.matlab_hdf5 import Unread
 from .file_names import has_bids_name, is_run, non_scan_content
-from .scan import ReadRequest, Scan, UnusedEntry
+from .scan import ReadRequest, Scan, Unused
 
 _PREFERRED = re.compile(r"(^|/)ROISignals$|(^|[/_])time_?series$", re.IGNORECASE)
 
@@ -27,7 +27,7 @@ def requested_entries(names: list[str], request: ReadRequest) -> list[str]:
         return named
     if not request.variable:
         return names
-    if matched := _match_variable(names, request.variable):
+    if matched := _matching(names, request.variable):
         return matched
     raise NotAScan(f"has no variable {request.variable}, only {listing(names, 10) or 'scalars and text'}")
 
@@ -74,10 +74,7 @@ def entry_titles(path: str, chosen: list[str], everything: list[str], request: R
         for start in islice((start for start in _prefixes(name) if start not in known), 1)
         if "#" in (like := _family_name(start)) and like in endings
     ]
-    names = [
-        *chosen,
-        *dict.fromkeys(_match_variable(missing, request.variable) if request.variable else missing),
-    ]
+    names = [*chosen, *dict.fromkeys(_matching(missing, request.variable) if request.variable else missing)]
     shared = set.intersection(*(set(name.split("/")) for name in names))
     titles = {}
     for name in names:
@@ -94,24 +91,22 @@ def is_positional(name: str) -> bool:
 
 def unused_entries(
     scans: list[Scan], chosen: list[str], titles: dict[str, str], tables: list[str], unread: Unread
-) -> list[UnusedEntry]:
+) -> list[Unused]:
     """List the entries that were not chosen, and add a remark to the scans if another could have been."""
     unused, taken, rest = [], set(chosen), dict(unread)
     for name in (name for name in titles if name not in taken):
         why = next(
             (rest.pop(start) for start in _prefixes(name) if start in rest), "holds no scan like the others"
         )
-        unused.append(UnusedEntry(name, why, doubtful=True, title=titles[name]))
+        unused.append(Unused(name, why, doubtful=True, title=titles[name]))
     if others := [name for name in tables if name not in titles]:
         read, left = (listing(list(dict.fromkeys(map(_family_name, names))), 3) for names in (chosen, others))
         read = chosen[0] if len(chosen) == 1 else read
         for scan in scans:
-            scan.remarks = [
-                *scan.remarks,
-                f"{read} was read, and not {left}, which variable (--variable) chooses,",
-            ]
+            remark = f"{read} was read, and not {left}, which variable (--variable) chooses,"
+            scan.remarks = [*scan.remarks, remark]
     rest |= dict.fromkeys(others, "another entry was chosen")
-    return unused + [UnusedEntry(name, why) for name, why in rest.items() if name]
+    return unused + [Unused(name, why) for name, why in rest.items() if name]
 
 
 def _listed_in_table(names: list[str], request: ReadRequest) -> list[str]:
@@ -119,7 +114,7 @@ def _listed_in_table(names: list[str], request: ReadRequest) -> list[str]:
     return [name for name in names if name in wanted]
 
 
-def _match_variable(names: list[str], variable: str) -> list[str]:
+def _matching(names: list[str], variable: str) -> list[str]:
     """Return the names that `variable` matches, as a name, a glob, a field, or a cell array or group."""
     for spelling in dict.fromkeys([variable.strip("/"), variable.replace(".", "/")]):
         for glob in spelling, f"{spelling}/*", f"*/{spelling}", f"*/{spelling}/*":

@@ -118,9 +118,8 @@ class FileCache:
         sidecars = (
             sidecar_path(path) for path in entries if path not in self.contents or os.path.lexists(path)
         )
-        for source in open_sources(
-            dict.fromkeys([*new, *(p for p in sidecars if p and p not in self.sidecars)])
-        ):
+        wanted = [*new, *(path for path in sidecars if path and path not in self.sidecars)]
+        for source in open_sources(dict.fromkeys(wanted)):
             if source.path in entries:
                 self.read(source, entries[source.path])
             else:

@@ -1,4 +1,4 @@
-"""Find the scans among the arrays of a NumPy, MATLAB or HDF5 file, ignoring masks, settings and group means."""
+"""Find the scans in a NumPy, MATLAB or HDF5 file, ignoring masks, settings and group means."""
 
 from collections import defaultdict
 
@@ -22,11 +22,8 @@ def scans_from_arrays(path: str, arrays: Arrays, unread: Unread, request: ReadRe
     """Return the file's scans and unused entries. Scans can be variables, items of a cell, or a stack."""
     numeric = {name: x.squeeze() for name, x in arrays.items() if x.dtype.kind in "iufc" and x.size > 1}
     numeric |= _columns_in_cells(numeric)
-    asked = (
-        {name: numeric[name] for name in requested_entries(list(numeric), request)}
-        if any(arrays)
-        else numeric
-    )
+    requested = requested_entries(list(numeric), request) if any(arrays) else list(numeric)
+    asked = {name: numeric[name] for name in requested}
     check_scan_count(path, max((max(x.shape) for x in asked.values() if x.ndim > 2), default=0))
     found = _matrix_arrays(asked) if request.matrices else _series_arrays(asked)
     names = choose_entries(path, {name: x.shape for name, x in found.items()}, request)
@@ -52,10 +49,8 @@ def scans_from_arrays(path: str, arrays: Arrays, unread: Unread, request: ReadRe
         for scan in in_array:
             scan.labels, scan.doubts, scan.kind = labels, doubts + guesses, kind_by_name(name)
         if len(in_array) == 1:
-            in_array[0].title, in_array[0].numbered = (
-                ids.get(name, titles[name]),
-                name not in ids and is_positional(name),
-            )
+            in_array[0].title = ids.get(name, titles[name])
+            in_array[0].numbered = name not in ids and is_positional(name)
         scans += in_array
     tables = [name for name, x in numeric.items() if x.ndim > 1]
     return [*scans, *unused_entries(scans, names, titles | ids, tables, unread), *lists.unused]
@@ -100,9 +95,7 @@ def _series_arrays(numeric: Arrays) -> Arrays:
     # A square array beside a stack of matrices of the same size is a model or a mean of them.
     sizes = {stack.shape[1:] for stack in stacks.values() if len(stack) > 1}
     found = {
-        name: x
-        for name, x in tables.items()
-        if name not in stacks and not {x.shape[:2], x.shape[-2:]} & sizes
+        key: x for key, x in tables.items() if key not in stacks and not {x.shape[:2], x.shape[-2:]} & sizes
     }
     if not found:
         raise NotAScan(IS_MATRIX if tables else "holds no matrix of numbers")
@@ -113,9 +106,7 @@ def _matrix_arrays(numeric: Arrays) -> Arrays:
     """Return the stacks of symmetric matrices or, if there are none, rows that may be flattened matrices."""
     real = {name: x for name, x in numeric.items() if x.dtype.kind != "c" and not _is_mask(x)}
     stacks = {name: stack for name, x in real.items() if (stack := unstack(fill_triangle(x))) is not None}
-    flat = {
-        name: np.atleast_2d(x) for name, x in real.items() if x.ndim < 3 and not SUBJECT_LIST.search(name)
-    }
+    flat = {key: np.atleast_2d(x) for key, x in real.items() if x.ndim < 3 and not SUBJECT_LIST.search(key)}
     widest = max((x.shape[1] for x in flat.values()), default=0)
     if found := stacks or {name: x for name, x in flat.items() if x.shape[1] == widest}:
         return found

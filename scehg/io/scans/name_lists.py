@@ -13,7 +13,7 @@ from ...core.identifiers import are_counted, last_number
 from ..decode.matlab_hdf5 import Arrays, Unread
 from .entries import is_positional
 from .file_names import has_bids_name, is_run
-from .scan import UnusedEntry
+from .scan import Unused
 
 SUBJECT_LIST = re.compile(r"subj|participant|(^|[/_])(subs?|ids?)([/_]|$)|sub_?(id|list|name)", re.IGNORECASE)
 
@@ -41,7 +41,7 @@ class NameLists:
     """
 
     def __init__(self, arrays: Arrays, unread: Unread) -> None:
-        self.unused: list[UnusedEntry] = []
+        self.unused: list[Unused] = []
         self._array_groups = {name.rpartition("/")[0] for name, x in arrays.items() if x.squeeze().ndim > 1}
         # The lists are kept by the numbered cell or group that they are in.
         self._lists: dict[str, dict[str, np.ndarray]] = defaultdict(dict)
@@ -56,30 +56,24 @@ class NameLists:
             return None
         usable: dict[tuple[int, ...], dict[str, list[str]]] = defaultdict(dict)  # The lowest key is the best.
         faulty = []
-        for name, x in self._lists_for(array).items():
+        for name, x in self._nearby(array).items():
             group, _, leaf = name.rpartition("/")
             of_other_array = group in self._array_groups and group and not array.startswith(f"{group}/")
             if not SUBJECT_LIST.search(name) or _OF_REGIONS.search(leaf) or of_other_array:
                 continue
             ids, is_id = _as_names(x), bool(re.search("ids?$", leaf, re.IGNORECASE))
             numbers = all(map(str.isdecimal, ids))
-            is_plainly_named = is_id or not _specific_words(leaf, array)
-            if _are_distinct(ids, count) and (is_plainly_named or not numbers):
-                usable[not is_plainly_named, len(_specific_words(name, array)), not is_id, numbers][name] = (
-                    ids
-                )
+            plain_name = is_id or not _specific_words(leaf, array)
+            if _are_distinct(ids, count) and (plain_name or not numbers):
+                usable[not plain_name, len(_specific_words(name, array)), not is_id, numbers][name] = ids
             elif _are_distinct(ids, count):
-                faulty.append(
-                    UnusedEntry(name, "its name does not say that these numbers are identifiers", True)
-                )
-            elif is_plainly_named:
-                faulty.append(UnusedEntry(name, f"not {count} distinct identifiers that can be read", True))
+                faulty.append(Unused(name, "its name does not say that these numbers are identifiers", True))
+            elif plain_name:
+                faulty.append(Unused(name, f"not {count} distinct identifiers that can be read", True))
         best = usable[min(usable)] if usable else {}
         if len(set(map(tuple, best.values()))) == 1:
             return next(iter(best.values()))
-        self.unused += [
-            UnusedEntry(name, "one of several lists of identifiers", True) for name in best
-        ] or faulty
+        self.unused += [Unused(name, "one of several lists of identifiers", True) for name in best] or faulty
         return None
 
     def family_subjects(self, path: str, titles: dict[str, str]) -> dict[str, str]:
@@ -102,27 +96,25 @@ class NameLists:
             return dict(zip(names, ids, strict=True))
         listed = next(name for name, x in self._lists[""].items() if _as_names(x) == ids)
         self.unused.append(
-            UnusedEntry(listed, "the arrays have other names, and its order need not be theirs", True)
+            Unused(listed, "the arrays have other names, and its order need not be theirs", True)
         )
         return {}
 
     def regions(self, array: str, count: int, n_scans: int) -> tuple[list[str] | None, list[str]]:
         """Return `count` region labels, or None and a doubt that says why a list of them was not used."""
         doubts = []
-        for name, x in sorted(
-            self._lists_for(array).items(), key=lambda item: item[1].dtype.kind not in "SU"
-        ):
+        for name, x in sorted(self._nearby(array).items(), key=lambda item: item[1].dtype.kind not in "SU"):
             leaf = name.rpartition("/")[2]
             if not _REGION_LIST.search(name) or (SUBJECT_LIST.search(name) and not _OF_REGIONS.search(leaf)):
                 continue
-            is_plainly_named = not _specific_words(leaf, array)
-            if _are_distinct(labels := _as_names(x), count) and (is_plainly_named or x.dtype.kind in "SU"):
+            plain_name = not _specific_words(leaf, array)
+            if _are_distinct(labels := _as_names(x), count) and (plain_name or x.dtype.kind in "SU"):
                 return labels, []
-            if is_plainly_named and (_OF_REGIONS.search(leaf) or x.size in {0, count} - {n_scans}):
+            if plain_name and (_OF_REGIONS.search(leaf) or x.size in {0, count} - {n_scans}):
                 doubts.append(f"Regions were matched by position, as {leaf} is not {count} distinct labels,")
         return None, doubts[:1]
 
-    def _lists_for(self, array: str) -> dict[str, np.ndarray]:
+    def _nearby(self, array: str) -> dict[str, np.ndarray]:
         return self._lists[_numbered_group(array)] | self._lists[""]
 
 

@@ -90,9 +90,7 @@ def _conn_matrices(path: str, arrays: Arrays, names: list[str]) -> list[Scan]:
     stack = unstack(arrays["Z"][rows][:, [targets.index(label) for label in labels]].astype(float))
     if stack is None:
         raise InputError(f"{path}: Z is not symmetric. Only CONN's bivariate correlations can be used.")
-    ids = [
-        f"resultsROI_Subject{number:03}_{stem(path).split('_')[-1]}" for number in range(1, len(stack) + 1)
-    ]
+    ids = [f"resultsROI_Subject{n:03}_{stem(path).split('_')[-1]}" for n in range(1, len(stack) + 1)]
     scans = stack_scans(path, "", stem(path), stack, ids)
     for scan in scans:
         scan.labels, scan.kind = labels, "fisher-z"

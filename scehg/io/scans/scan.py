@@ -24,12 +24,12 @@ class ReadRequest(NamedTuple):
     transpose: bool = False
     variable: str | None = None
     # Only some regions will be kept, so a file may have more than can be fitted.
-    selects_regions: bool = False
+    will_select: bool = False
     entries: Collection[str] = ()  # The scan table names these entries of the file.
 
     def check_width(self, path: str, width: int) -> None:
         """Refuse a scan with more regions than the limit."""
-        if width > MAX_REGIONS and not self.selects_regions:
+        if width > MAX_REGIONS and not self.will_select:
             raise TooManyRegions(f"{path}: {too_many_regions(width)}")
 
 
@@ -64,7 +64,7 @@ class Scan:
         return self.file if self.only_in_file else f"{self.file}/{self.entry}"
 
 
-class UnusedEntry(NamedTuple):
+class Unused(NamedTuple):
     """An entry of a file that is not read as a scan. It has a `title` if it should have been a scan."""
 
     entry: str
@@ -73,4 +73,4 @@ class UnusedEntry(NamedTuple):
     title: str = ""
 
 
-FileContents = list[Scan | UnusedEntry]
+FileContents = list[Scan | Unused]

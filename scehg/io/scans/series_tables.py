@@ -32,12 +32,9 @@ _PHENOTYPE_HEADING = re.compile(r"age|sex|gender|dx|dx_group|diagnosis|cluster|r
 def table_scan(table: Table, request: ReadRequest) -> Scan:
     """Read a table of series, or raise `NotAScan`."""
     transpose = request.transpose
-    if (
-        table.rows
-        and not transpose
-        and (width := filled_width(table.rows[len(table.rows) // 2])) > MAX_REGIONS + 5
-    ):
-        request.check_width(table.path, width)  # before the slow part
+    width = filled_width(table.rows[len(table.rows) // 2]) if table.rows else 0
+    if not transpose and width > MAX_REGIONS + 5:
+        request.check_width(table.path, width)  # Refuse it before the slow parsing.
     header, body, lines = _header_and_rows(table)
     if transpose:
         rows = [list(row) for row in zip(*([header] if header else []), *body, strict=True)]
@@ -113,11 +110,9 @@ def _refuse_other_tables(header: list[str], body: list[list[str]]) -> None:
     ids = [column for column, name in enumerate(header) if ID_COLUMN.fullmatch(name)]
     names = [{row[column] for row in body if column < len(row)} for column in ids]
     # A column of fractions under "Sub" is the subiculum.
-    several_subjects = any(
-        len(cells) > 1 and all(is_word(x) or is_whole(x) for x in cells if x) for cells in names
-    )
-    if several_subjects or any(map(_PHENOTYPE_HEADING.fullmatch, header)):
-        advice = ", or of several subjects' series, which need a file each" * several_subjects
+    is_cohort = any(len(cells) > 1 and all(is_word(x) or is_whole(x) for x in cells if x) for cells in names)
+    if is_cohort or any(map(_PHENOTYPE_HEADING.fullmatch, header)):
+        advice = ", or of several subjects' series, which need a file each" * is_cohort
         raise NotAScan(f"a table of phenotypes or results{advice}", doubtful=False)
 
 

@@ -1,4 +1,4 @@
-"""Read sidecar files, which a pipeline writes beside a scan: AFNI's region ids and XCP-D's outlier volumes."""
+"""Read sidecar files, which pipelines write beside a scan: AFNI's region ids and XCP-D's outlier volumes."""
 
 import re
 

@@ -10,13 +10,7 @@ from ...core.identifiers import shared_length
 from ..scans.file_names import IS_IMAGE, is_run
 from ..scans.files import FileCache
 from ..scans.scan import IS_MATRIX, Scan
-from .file_search import (
-    MOTION_WIDTHS,
-    find_files,
-    flag_possible_scans,
-    skip_non_matrices,
-    skip_unrelated_files,
-)
+from .file_search import MOTION_WIDTHS, find_files, flag_possible_scans, skip_non_matrices, skip_unrelated
 from .identify import identify_scans, positional_name
 from .runs import IdentifiedScan, run_rows, values_hash
 from .table import Row, ScanTable
@@ -33,22 +27,13 @@ def draft_table(
     if not file_cache.fatal_error:
         if file_cache.request.matrices:
             skip_non_matrices(found)
-        skip_unrelated_files(found)
+        skip_unrelated(found)
         flag_possible_scans(found)
     file_cache.contents |= found.errors
-    unused = [
-        (path, entry)
-        for path, entries in found.unused.items()
-        if path not in found.skipped
-        for entry in entries
-    ]
+    unused = [(path, x) for path, others in found.unused.items() if path not in found.skipped for x in others]
     lost = [(path, entry) for path, entry in unused if entry.title]
     files = [*(scan.file for scan in found.scans), *found.errors, *(path for path, _ in lost)]
-    titles = [
-        *(scan.title for scan in found.scans),
-        *map(stem, found.errors),
-        *(entry.title for _, entry in lost),
-    ]
+    titles = [*(scan.title for scan in found.scans), *map(stem, found.errors), *(x.title for _, x in lost)]
     identities = iter(identify_scans(files, titles))
     named, doubts = separate_projects(list(zip(found.scans, identities, strict=False)))
     rows = run_rows(named, file_cache.request.matrices)
@@ -92,13 +77,8 @@ def separate_projects(named: list[IdentifiedScan]) -> tuple[list[IdentifiedScan]
     depth = shared_length(list(projects.values()))
     folders = {scan: "_".join(project[depth:] or project[-1:]) for scan, project in projects.items()}
     renamed = [
-        (
-            scan,
-            identity._replace(subject=f"{folders[scan]}_{identity.subject}")
-            if scan in projects
-            else identity,
-        )
-        for scan, identity in named
+        (scan, who._replace(subject=f"{folders[scan]}_{who.subject}") if scan in projects else who)
+        for scan, who in named
     ]
     names = listing(sorted(set(folders.values())))
     return renamed, [

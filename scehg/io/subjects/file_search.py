@@ -16,7 +16,7 @@ from ..decode.sources import HIDDEN, Source, find_sources
 from ..scans.across_scans import non_matrix_files
 from ..scans.file_names import OFF_PATTERN, UNFILTERED, is_named_as_matrix, non_scan_content, reason_to_skip
 from ..scans.files import FileCache, file_contents
-from ..scans.scan import IS_MATRIX, ReadRequest, Scan, UnusedEntry
+from ..scans.scan import IS_MATRIX, ReadRequest, Scan, Unused
 from .identify import identify_scans, name_template
 from .table_file import is_scan_table
 
@@ -29,7 +29,7 @@ class FoundFiles:
 
     scans: list[Scan] = field(default_factory=list)
     # These are the other entries of the files that hold scans.
-    unused: dict[str, list[UnusedEntry]] = field(default_factory=dict)
+    unused: dict[str, list[Unused]] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)  # The values are the reasons.
     replaced: list[str] = field(default_factory=list)  # A later member of their archive has the same name.
     # These stop the reading, unless their subject is left out.
@@ -52,8 +52,8 @@ def find_files(
 ) -> FoundFiles:
     """Read every file that `paths` lead to and that may hold a scan into the cache.
 
-    `tables` maps the files that were given for another purpose to that purpose. With `guess`, files are skipped
-    if their names suggest other content, unless that would skip all the files that the user picked out.
+    `tables` maps the files that were given for another purpose to that purpose. With `guess`, files are
+    skipped if their names suggest other content, unless that would skip all that the user picked out.
     """
     unfiltered, matrices = all(UNFILTERED in path.name for path in paths), file_cache.request.matrices
     found = FoundFiles()
@@ -98,7 +98,7 @@ def _classify_contents(found: FoundFiles, file_cache: FileCache) -> None:
             found.errors[path] = contents
         else:
             found.scans += file_cache.scans(path)
-            found.unused[path] = [entry for entry in contents if isinstance(entry, UnusedEntry)]
+            found.unused[path] = [entry for entry in contents if isinstance(entry, Unused)]
 
 
 def _read_into_cache(source: Source, file_cache: FileCache) -> str:
@@ -146,10 +146,10 @@ def flag_possible_scans(found: FoundFiles) -> None:
         found.doubtful += [path] * (is_new and not asked and name_template(f"{name}.") in templates)
 
 
-def skip_unrelated_files(found: FoundFiles) -> None:
+def skip_unrelated(found: FoundFiles) -> None:
     """Skip a pipeline's other files, which are unlike the scans in both content and name."""
-    usual, odd_shapes = _split_by_width(found.scans)
-    suspects = [*found.errors, *found.doubtful, *odd_shapes]
+    usual, odd_sized = _split_by_width(found.scans)
+    suspects = [*found.errors, *found.doubtful, *odd_sized]
     if not usual or not suspects:
         return
     files = list(dict.fromkeys(scan.file for scan in usual))
@@ -173,12 +173,10 @@ def skip_unrelated_files(found: FoundFiles) -> None:
         words = re.split("([-_. ])", parts[-1])
         phrases = {"".join(words[a:b]) for a, b in combinations(range(len(words) + 1), 2)}
         beside_a_scan = not subjects.isdisjoint([*parts[:-1], *phrases])
-        if path in odd_shapes and (beside_a_scan or counts[name] > 1):
-            rows, columns = odd_shapes[path]  # The same scan in another atlas would have the scans' length.
+        if path in odd_sized and (beside_a_scan or counts[name] > 1):
+            rows, columns = odd_sized[path]  # The same scan in another atlas would have the scans' length.
             return beside_a_scan and (rows not in lengths or columns in MOTION_WIDTHS)
-        odd_shape = (
-            path in odd_shapes and lengths.isdisjoint(odd_shapes[path]) and len(templates) < len(files)
-        )
+        odd_shape = path in odd_sized and lengths.isdisjoint(odd_sized[path]) and len(templates) < len(files)
         is_one_off = counts[name] == 1 and (suffix(path) not in suffixes or odd_shape)
         return beside_a_scan or is_one_off or (patterned and "#" not in name)
 
@@ -186,9 +184,7 @@ def skip_unrelated_files(found: FoundFiles) -> None:
     found.doubtful = [path for path in found.doubtful if path not in unrelated]
     found.scans = [scan for scan in found.scans if scan.file not in unrelated]
     for path in sorted(unrelated - set(found.skipped)):
-        cause = str(found.errors.pop(path, None) or f"it has {odd_shapes[path][1]} columns").removeprefix(
-            path
-        )
+        cause = str(found.errors.pop(path, None) or f"it has {odd_sized[path][1]} columns").removeprefix(path)
         found.skip(path, f"unlike the scans in name and content: {cause.strip(' ,:.')}", doubtful=True)
 
 
@@ -201,10 +197,10 @@ def _split_by_width(scans: list[Scan]) -> tuple[list[Scan], dict[str, tuple[int,
     counts = Counter(scan.values.shape[1] for scan in scans)
     usual = max(votes, key=lambda width: (counts[width] > 1, votes[width]), default=0)
     known = {label for scan in scans if scan.values.shape[1] == usual for label in scan.labels or []}
-    odd_shapes = {
+    odd_sized = {
         scan.file: scan.values.shape
         for scan in scans
         if (width := scan.values.shape[1]) != usual
         and len(known.intersection(scan.labels or [])) <= width / 2
     }
-    return [scan for scan in scans if scan.file not in odd_shapes], odd_shapes
+    return [scan for scan in scans if scan.file not in odd_sized], odd_sized

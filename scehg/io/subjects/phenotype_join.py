@@ -11,7 +11,7 @@ import pandas as pd
 from ...checks.files import check_positional_ids
 from ...core.errors import Doubt, InputError, ScehgWarning, listing
 from ...core.identifiers import ID_COLUMN, Register, same_numbers
-from .phenotypes import PhenotypeTable, convert_numeric_columns, text_frame
+from .phenotypes import PhenotypeTable, convert_numbers, text_frame
 from .selection import chosen_rows, find_column, require_column
 from .table import ScanTable
 
@@ -76,7 +76,7 @@ def _scan_table_phenotypes(scans: ScanTable) -> pd.DataFrame:
     text = text_frame(
         {name: [row.phenotypes[name] for row in scans.rows] for name in scans.rows[0].phenotypes}
     )
-    frame = convert_numeric_columns(text, scans.source).set_axis(
+    frame = convert_numbers(text, scans.source).set_axis(
         pd.Index([row.subject for row in scans.rows], dtype=object)
     )
     return frame[[not row.skip for row in scans.rows]]
@@ -102,7 +102,7 @@ def _match_tables(
         name = "/".join(PurePosixPath(table.path).parts[-1 - is_sheet :])
         if len(rows):
             owners |= dict(zip(identifiers, matches, strict=True))
-            parts.append(convert_numeric_columns(rows, table))
+            parts.append(convert_numbers(rows, table))
             for column_name, numbers in parts[-1].select_dtypes("number").items():
                 spellings[column_name] += zip(rows[column_name].fillna(""), numbers, strict=True)
             sheets += [pd.Series(table.sheet, rows.index.unique())] * is_sheet
@@ -128,15 +128,11 @@ def _match_tables(
     # If the sheets hold different subjects, such as patients and controls, their titles are a phenotype.
     if sheets and (title := pd.concat(sheets)).index.is_unique and all("sheet" not in part for part in parts):
         parts.append(title.to_frame("sheet"))
-    sentences = [
-        note.replace("{}", listing(list(dict.fromkeys(names)), 3), 1) for note, names in notes.items()
-    ]
+    texts = [note.replace("{}", listing(list(dict.fromkeys(names)), 3), 1) for note, names in notes.items()]
     for heading, cells in spellings.items():  # Each table may write the same number differently.
         if codes := same_numbers(*zip(*cells, strict=True)):
-            sentences.append(
-                f"In column {heading!r} of different tables, {' and '.join(codes)} are one number."
-            )
-    return parts, sentences, doubts
+            texts.append(f"In column {heading!r} of different tables, {' and '.join(codes)} are one number.")
+    return parts, texts, doubts
 
 
 def _guess_id_column(text: pd.DataFrame, register: Register, path: str) -> str:

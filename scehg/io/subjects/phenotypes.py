@@ -12,7 +12,7 @@ from ...core.errors import InputError, listing
 from ...core.formats import ARRAYS, TABLES, suffix
 from ...core.identifiers import ID_COLUMN, same_numbers
 from ..decode.cells import MISSING, is_number, is_word
-from ..decode.header import HEADER_SEARCH_ROWS, columns_by_heading, split_records
+from ..decode.header import TOP_ROWS, columns_by_heading, split_records
 from ..decode.sources import Paths, as_paths, find_sources
 from ..decode.tables import Table, read_tables, table_from_frame, to_numbers
 from ..scans.file_names import PHENOTYPES
@@ -45,9 +45,7 @@ def read_phenotypes(paths: Paths) -> dict[str, pd.DataFrame]:
         Each table under its file's path, or under path/sheet if a workbook has several. Identifiers are text,
         and missing values are NaN.
     """
-    return {
-        found.table.path: convert_numeric_columns(found.text, found.table) for found in find_phenotypes(paths)
-    }
+    return {found.table.path: convert_numbers(found.text, found.table) for found in find_phenotypes(paths)}
 
 
 def find_phenotypes(
@@ -56,10 +54,8 @@ def find_phenotypes(
     """Yield each phenotype table that `paths` lead to. Messages refer to a DataFrame by `name`."""
 
     def is_header(row: list[str]) -> bool:
-        named = (
-            ID_COLUMN.fullmatch(cell) or cell.casefold() == (id_column or "id").casefold() for cell in row
-        )
-        return sum(map(bool, row)) > 1 and any(named)
+        ids = (ID_COLUMN.fullmatch(name) or name.casefold() == (id_column or "id").casefold() for name in row)
+        return sum(map(bool, row)) > 1 and any(ids)
 
     if isinstance(paths, pd.DataFrame):
         table = table_from_frame(paths)
@@ -77,9 +73,7 @@ def find_phenotypes(
             found = True
             tables = read_tables(source.path, source.read())
             # Beside sheets of subjects, a workbook may have a code book.
-            for table in [
-                sheet for sheet in tables if any(map(is_header, sheet.rows[:HEADER_SEARCH_ROWS]))
-            ] or tables:
+            for table in [sheet for sheet in tables if any(map(is_header, sheet.rows[:TOP_ROWS]))] or tables:
                 yield PhenotypeTable(table, _table_as_text(table, is_header), source.path, source.named)
     if not found:
         raise InputError(f"{listing(given)}: no table named like *phenotypic.csv or participants.tsv.")
@@ -99,7 +93,7 @@ def _table_as_text(table: Table, is_header: Callable[[list[str]], bool]) -> pd.D
     return text_frame(columns)
 
 
-def convert_numeric_columns(text: pd.DataFrame, table: Table) -> pd.DataFrame:
+def convert_numbers(text: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Convert each column that holds only numbers, and keep the other columns as text."""
     values = text.mask(text.isin([None, *map(str, MISSING_CODES)]))
     decimal_commas = any(re.fullmatch("-?[0-9]+,[0-9]{1,2}", cell) for row in table.rows for cell in row)

@@ -28,7 +28,7 @@ def excluded_by_name(names: list[str], subjects: list[str]) -> dict[str, str]:
     return reasons
 
 
-def excluded_by_phenotype(phenotypes: pd.DataFrame, keep: list[str], complete: list[str]) -> dict[str, str]:
+def failing_subjects(phenotypes: pd.DataFrame, keep: list[str], complete: list[str]) -> dict[str, str]:
     """Map each subject who fails a condition, or lacks a required value, to the first such reason."""
     reasons: dict[str, str] = {}
     for condition in keep:
@@ -53,10 +53,8 @@ def chosen_rows(rows: pd.DataFrame, repeated: Bools, keep: list[str]) -> Bools:
         values, sign, text = _parse_condition(rows, condition)
         tested = chosen & ~failed & values.notna().to_numpy()
         fails, first = np.zeros_like(chosen), np.zeros_like(chosen)
-        fails[tested], first[tested] = (
-            ~_meets_condition(values[tested], sign, text),
-            ~rows.index[tested].duplicated(),
-        )
+        fails[tested] = ~_meets_condition(values[tested], sign, text)
+        first[tested] = ~rows.index[tested].duplicated()
         failed = ~rows.index.isin(rows.index[tested & ~fails])
         chosen &= ~(repeated & fails) | (failed & first)
     return chosen
@@ -64,9 +62,7 @@ def chosen_rows(rows: pd.DataFrame, repeated: Bools, keep: list[str]) -> Bools:
 
 def find_column(phenotypes: pd.DataFrame, name: str) -> str | None:
     """Return the column of this name, in any letter case if only one fits, or None."""
-    close = [
-        heading for heading in phenotypes.columns if heading.casefold() == " ".join(name.split()).casefold()
-    ]
+    close = [other for other in phenotypes.columns if other.casefold() == " ".join(name.split()).casefold()]
     return name if name in phenotypes.columns else close[0] if len(close) == 1 else None
 
 

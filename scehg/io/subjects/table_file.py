@@ -11,7 +11,7 @@ from ...core.errors import InputError, listing
 from ...core.formats import FORMATS, TABLES, absolute, stem, suffix
 from ..decode.cells import MISSING, as_label, is_comment, is_whole
 from ..decode.encoding import wide_encoding
-from ..decode.header import HEADER_SEARCH_ROWS, TableParts, columns_by_heading, split_records
+from ..decode.header import TOP_ROWS, TableParts, columns_by_heading, split_records
 from ..decode.sources import Paths, as_paths, find_actual_path, open_sources
 from ..decode.spreadsheets import to_csv, unescape
 from ..decode.tables import Table, read_tables, table_from_frame
@@ -25,7 +25,7 @@ def is_scan_table(path: str, data: bytes) -> bool:
     """Return whether a file has the columns path and subject."""
     with suppress(InputError):
         if suffix(path) == ".xlsx":
-            return any(map(_has_header, read_tables(path, data, max_rows=HEADER_SEARCH_ROWS)))
+            return any(map(_has_header, read_tables(path, data, max_rows=TOP_ROWS)))
         return suffix(path) in TABLES and bool(_header_delimiter(data))
     return False
 
@@ -44,11 +44,8 @@ def given_table(inputs: Paths | pd.DataFrame) -> Table | None:
     if not is_scan_table(path, data := next((source.read() for source in open_sources([path])), b"")):
         return None
     table, *others = filter(_has_header, read_tables(path, data, _header_delimiter(data)))
-    if fused := [
-        cell
-        for cell in next(filter(_is_header_when_split, table.rows))
-        if {*_split_cells([cell])} - {cell} & {*COLUMNS}
-    ]:
+    header = next(filter(_is_header_when_split, table.rows))
+    if fused := [cell for cell in header if {*_split_cells([cell])} - {cell} & {*COLUMNS}]:
         raise InputError(
             f"{path} has several headings in one column: {fused[0]!r}. Its lines were not split. "
             "Split them in a spreadsheet (Text to Columns), and save the table again."
@@ -58,18 +55,14 @@ def given_table(inputs: Paths | pd.DataFrame) -> Table | None:
     return table
 
 
-def read_scan_table(table: Table, folder: Path, row_word: str) -> ScanTable:
-    """Parse a scan table whose paths are relative to `folder`. Errors say `row_word`, as in "line 3"."""
+def read_scan_table(table: Table, folder: Path, unit: str) -> ScanTable:
+    """Parse a scan table whose paths are relative to `folder`. Errors say `unit`, as in "line 3"."""
     parts = split_records(table, _is_header)
     header = [name.casefold() if name.casefold() in COLUMNS else name for name in _headings(parts.header)]
-    kept = [
-        index
-        for index, row in enumerate(parts.rows)
-        if _is_scan_row(dict(zip(header, row, strict=False)), row)
-    ]
+    kept = [i for i, row in enumerate(parts.rows) if _is_scan_row(dict(zip(header, row, strict=False)), row)]
     if others := sorted({*parts.lines} - {parts.lines[index] for index in kept}):
         table.remarks.append(f"Lines that name no scan ({listing(others)}) were passed over")
-    commented_lines = _find_commented_rows(parts, header, f"{table.path}, {row_word}")
+    commented_lines = _find_commented_rows(parts, header, f"{table.path}, {unit}")
     lines = [parts.lines[index] for index in kept]
     columns = columns_by_heading(table, TableParts(header, [parts.rows[index] for index in kept], lines))
     # An unnamed first column of whole numbers is the index that pandas wrote for a subset of rows.
@@ -82,9 +75,7 @@ def read_scan_table(table: Table, folder: Path, row_word: str) -> ScanTable:
     seen: dict[tuple[str, str], Row] = {}
     for index, line in enumerate(lines):
         cells = {name: unescape(column[index]) for name, column in columns.items()}
-        rows.append(
-            row := _parse_row(cells, folder, f"{table.path}, {row_word} {line - (row_word == 'row')}")
-        )
+        rows.append(row := _parse_row(cells, folder, f"{table.path}, {unit} {line - (unit == 'row')}"))
         if not row.skip and (first := seen.setdefault((absolute(row.path), row.entry), row)) is not row:
             raise row.error(f"{row.path} {row.entry}".strip() + f" is given twice; see {first.location}.")
     if not rows:
@@ -156,7 +147,7 @@ def _is_header(row: list[str]) -> bool:
 
 
 def _has_header(table: Table) -> bool:
-    return any(map(_is_header_when_split, table.rows[:HEADER_SEARCH_ROWS]))
+    return any(map(_is_header_when_split, table.rows[:TOP_ROWS]))
 
 
 def _is_header_when_split(row: list[str]) -> bool:
@@ -171,11 +162,7 @@ def _split_cells(row: list[str]) -> list[str]:
 def _header_delimiter(data: bytes) -> str:
     """Return the delimiter of the header, which is more reliable than a guess from paths and free text."""
     text = data[:_HEADER_SEARCH_BYTES].decode(wide_encoding(data) or "utf-8", "replace").replace("\ufeff", "")
-    lines = [
-        line
-        for line in re.split("[\r\n]+", text.replace('"', ""))[:HEADER_SEARCH_ROWS]
-        if "path" in line.lower()
-    ]
+    lines = [line for line in re.split("[\r\n]+", text.replace('"', ""))[:TOP_ROWS] if "path" in line.lower()]
     headed = (
         delimiter
         for line in lines
