@@ -51,8 +51,8 @@ class Scan:
     # This is each label's atlas, if the file states it.
     atlases: dict[str, str] = field(default_factory=dict)
     used: Bools | None = None  # The file marks these time points as part of the scan.
-    breaks: list[int] = field(default_factory=list)
-    censored: int = 0
+    breaks: list[int] = field(default_factory=list)  # A session starts, or a gap ends, at these rows.
+    censored: int = 0  # This many time points were removed.
     # These come from the same row of a table of edges.
     phenotypes: dict[str, str] = field(default_factory=dict)
 

@@ -20,7 +20,8 @@ from ..scans.scan import IS_MATRIX, ReadRequest, Scan, Unused
 from .identify import identify_scans, name_template
 from .table_file import is_scan_table
 
-MOTION_WIDTHS = (3, 6, 12, 18, 24, 36)  # the parameters, with their derivatives and squares
+# Tables of motion parameters, with or without their derivatives and squares, have this many columns.
+MOTION_WIDTHS = (3, 6, 12, 18, 24, 36)
 
 
 @dataclass

@@ -40,8 +40,7 @@ def identify_scans(paths: list[str], titles: list[str]) -> list[ScanIdentity]:
     parents = [Path(absolute(path)).parts[:-1] for path in paths]
     as_runs = _identify(parents, titles, ambiguous_runs=True)
     subjects, runs = {x.subject for x in as_runs}, {x.run for x in as_runs}
-    # A study has more subjects than runs. A phase-encoding direction in every name also shows that these are
-    # runs.
+    # A study has more subjects than runs. A phase-encoding direction in every name also indicates runs.
     directed = all(re.search(r"(\b|_)(lr|rl|ap|pa)\b", " ".join(run)) for run in runs)
     if len(runs) > 1 and len(subjects) < len(as_runs) and (directed or len(subjects) >= len(runs)):
         return as_runs
@@ -66,7 +65,8 @@ def _identify(parents: list[tuple[str, ...]], titles: list[str], ambiguous_runs:
             # In HCP's layout, the subject's numbered folder is up to three levels above the file.
             numbered = (folder for folder in above[:3] if version and re.search("[0-9]", folder))
             subject = above[depth] if depth is not None else next(numbered, above[0])
-        subject = normalize("NFC", subject).encode(errors="backslashreplace").decode()  # any file system's
+        # File systems encode accents differently, and may allow bytes that are not valid Unicode.
+        subject = normalize("NFC", subject).encode(errors="backslashreplace").decode()
         markers = {*run, *(part.lower() for part in parts if marks_run(part))}
         identities.append(ScanIdentity(subject, tuple(sorted(markers, reverse=True)), version))
     return identities
