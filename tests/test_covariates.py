@@ -1,3 +1,5 @@
+"""Test how covariates are read and encoded, and their associations with clusters and axes."""
+
 import re
 
 import numpy as np
@@ -39,7 +41,7 @@ def test_codes_and_words_agree_and_blanks_are_counted():
     assert list(found.n_missing) == [1, 1, 1] and list(found.n_subjects) == [59, 59, 59]
 
 
-def test_columns_that_say_nothing_get_no_strength():
+def test_uninformative_columns_get_no_strength():
     table = {"empty": [None] * 60, "constant": [2.5] * 60, "id": [f"s{index}" for index in range(60)]}
     assert associations(LABELS, table).strength.isna().all()
     assert associations(np.zeros(60), {"age": np.arange(60)}).strength.isna().all()
@@ -63,7 +65,7 @@ def test_new_subjects_are_coded_as_the_cohort_was():
             coder.encode(as_table(table[:1].assign(**{column: value}), 1, "confounds"), ["new"])
 
 
-def checked(values, **options):
+def check_ages(values, **options):
     given = pd.DataFrame({"age": pd.Series(values, **options)})
     check_confounds(as_table(given, len(given), "confounds"), [f"s{row}" for row in given.index], given)
 
@@ -74,23 +76,23 @@ def test_text_among_a_confounds_numbers_is_named(cell, others):
     with pytest.raises(
         InputError, match=re.escape(f"age looks like a number, but is {cell!r} for subject s19.")
     ):
-        checked([*others, cell])
+        check_ages([*others, cell])
 
 
 def test_numbers_with_units_are_refused_but_codes_with_letters_are_categories():
     with pytest.raises(InputError, match="'7 years' for subject s0"):
-        checked([f"{age} years" for age in range(7, 27)])
-    checked(["1", "2", "2b"] * 4)
-    checked(["1.5T", "3T"] * 4)
-    checked([f"family {number // 2}" for number in range(40)])
-    checked([*range(19), "other"], dtype="category")
+        check_ages([f"{age} years" for age in range(7, 27)])
+    check_ages(["1", "2", "2b"] * 4)
+    check_ages(["1.5T", "3T"] * 4)
+    check_ages([f"family {number // 2}" for number in range(40)])
+    check_ages([*range(19), "other"], dtype="category")
 
 
 def test_a_missing_confound_names_the_option_and_the_costs():
     with pytest.raises(
         InputError, match=r"subject s1, s3\..* 2 of the 5 subjects with --drop-incomplete.*not adjust"
     ):
-        checked([7.5, None, 9.1, "n/a", 12.2])
+        check_ages([7.5, None, 9.1, "n/a", 12.2])
 
 
 def test_text_among_a_covariates_numbers_counts_as_missing():

@@ -1,4 +1,4 @@
-"""Confounds and groups reach the right subjects, and their codes stay apart."""
+"""Test that confounds and groups are matched to the right subjects, and that their codes stay distinct."""
 
 import json
 
@@ -9,7 +9,7 @@ import pytest
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, load_cohort, simulate_cohort
 from scehg.cli import main
 from scehg.core.validation import check_series
-from scehg.covariates.known import check_known, groups_of, subject_table
+from scehg.covariates.known import check_subject_info, groups_of, subject_table
 
 pytestmark = pytest.mark.filterwarnings("error::scehg.ScehgWarning")
 
@@ -23,7 +23,7 @@ def cohort_of(numbers=NUMBERS):
     return Cohort(SERIES, [f"sub-{number:02}" for number in numbers], list("ABCDEFGHIJ"))
 
 
-def rows(table, numbers=NUMBERS):
+def aligned_rows(table, numbers=NUMBERS):
     return list(subject_table(table, check_series(cohort_of(numbers)), "confounds").row)
 
 
@@ -44,7 +44,7 @@ def test_python_joins_rows_as_the_reader_does(folder, spell):
     table = shuffled(list(map(spell, NUMBERS)))
     assert list(load_cohort(folder / "scans", phenotypes=table).phenotypes.row) == list(range(24))
     for given in table, table.row, {"row": table.row}, table.reset_index():
-        assert rows(given) == list(range(24))
+        assert aligned_rows(given) == list(range(24))
     assert list(groups_of(table.row // 2, check_series(cohort_of())).codes) == list(np.arange(24) // 2)
 
 
@@ -61,18 +61,20 @@ def test_every_method_finds_its_subjects_in_a_larger_table():
 )
 def test_an_index_that_misses_subjects_is_reported(identifiers, message):
     with pytest.warns(ScehgWarning, match=f"{message}.*taken in order"):
-        assert rows(shuffled(identifiers)) == list(ORDER)
+        assert aligned_rows(shuffled(identifiers)) == list(ORDER)
     with pytest.raises(InputError, match=message):
-        rows(shuffled(identifiers)[1:])
+        aligned_rows(shuffled(identifiers)[1:])
 
 
 def test_numbers_that_may_only_count_rows_are_reported():
     with pytest.warns(ScehgWarning, match="only count rows.*matched by it"):
-        assert rows(shuffled(NUMBERS, None)) == list(range(24))
+        assert aligned_rows(shuffled(NUMBERS, None)) == list(range(24))
     with pytest.warns(ScehgWarning, match="only count rows.*taken in order"):
-        assert rows(shuffled(NUMBERS - 1, None), NUMBERS - 1) == list(ORDER)
+        assert aligned_rows(shuffled(NUMBERS - 1, None), NUMBERS - 1) == list(ORDER)
     assert (
-        rows(pd.DataFrame({"row": ORDER})) == rows(shuffled(NUMBERS - 1, None), NUMBERS + 500) == list(ORDER)
+        aligned_rows(pd.DataFrame({"row": ORDER}))
+        == aligned_rows(shuffled(NUMBERS - 1, None), NUMBERS + 500)
+        == list(ORDER)
     )
 
 
@@ -80,9 +82,9 @@ def test_numbers_that_may_only_count_rows_are_reported():
 def test_a_confounds_codes_stay_apart_or_are_reported(codes):
     cohort = check_series(cohort_of())
     for given, kinds in ({"site": codes}, {"site": "category"}), ({"site": pd.Categorical(codes)}, None):
-        assert check_known(cohort, given, None, None, kinds).coder.categories["site"] == codes[:3]
+        assert check_subject_info(cohort, given, None, None, kinds).coder.categories["site"] == codes[:3]
     with pytest.warns(ScehgWarning, match=f"{codes[0]} and {codes[1]} were read as one number"):
-        check_known(cohort, {"site": codes}, None, None, None)
+        check_subject_info(cohort, {"site": codes}, None, None, None)
 
 
 def test_new_subjects_keep_their_own_code():

@@ -1,4 +1,4 @@
-"""The search for subgroups with one of its rules switched off, on a slice of the study's cohorts."""
+"""Measure what each rule of the search for subgroups contributes, by switching off one rule at a time."""
 
 from contextlib import ExitStack
 from typing import Any
@@ -12,24 +12,30 @@ from experiments.refined.trials import Trial, sample_of, tangent_features
 from scehg.refined.clustering import cluster
 
 BASE = "As released"
-# The estimator has no switches that nobody should use, so a variant replaces a name in its module.
+# The estimator has no options for switching rules off, so each variant replaces a name in scehg.refined.
 VARIANTS: dict[str, dict[str, Any]] = {
     BASE: {},
     "One run, and no consensus": {
-        "subgroups.repeat_search": lambda search, groups: search(np.arange(len(groups.codes)))[None]
+        "search.search_subsamples": lambda search, groups: search(np.arange(len(groups.codes)))[None]
     },
-    "No merging": {"subgroups.merge_pieces": lambda space, smallest: 0 * space.groups.codes},
-    "No second pass": {"merging.halve": lambda view, labels: labels},
-    "No moving of subjects": {"merging.N_ROUNDS": 0},
-    "No check on the whole cohort": {"subgroups.Search._keep_supported": lambda own, x: own._partition(x)},
+    "No merging": {"search.merge_pieces": lambda space, min_size: 0 * space.groups.codes},
+    "No second pass": {"merging.halve_clusters": lambda kernel, labels: labels},
+    "No moving of subjects": {"merging.N_REASSIGNMENTS": 0},
+    "No check on the whole cohort": {
+        "search.SubgroupSearch._keep_supported": lambda self, labels: self._partition(labels)
+    },
     "No narrow axes": {"space.N_SEEDS": 1},
-    "No feature weights": {"space.Space.broad_view": lambda own: own.view(np.ones(own.residuals.shape[1]))},
-    "No scaling of noisy subjects": {"space._excess": lambda squares, trust: np.ones_like(squares)},
-    "No reach": {"gaps.Judge._reach": lambda *_: 0.0},
+    "No feature weights": {
+        "space.FeatureSpace.make_broad_kernel": lambda self: self.kernel(np.ones(self.residuals.shape[1]))
+    },
+    "No scaling of noisy subjects": {
+        "space._excess_over_median": lambda squares, reliability: np.ones_like(squares)
+    },
+    "No reach": {"gaps.GapScorer._reach": lambda *_: 0.0},
     "No trimming": {"gaps.TRIM": 0.0},
-    "No borrowed spread": {"gaps.BORROWED": 1e-3},
+    "No borrowed spread": {"gaps.POOLED_WEIGHT": 1e-3},
 }
-# The columns of the table: for each, its scenarios with their subjects, regions and draws.
+# Each entry is a column of the table. It lists scenarios with their numbers of subjects, regions and draws.
 KINDS = {
     "All of ABIDE": [("All of ABIDE", 0, 58, 3)],
     "Mixtures": [("Mixtures of 2 to 5 scanners", 0, 58, 10)],
@@ -43,14 +49,21 @@ KINDS = {
 
 
 def ablated_cells(replications: int) -> list[Cell]:
-    return scaled([Cell("ablation", *cohorts) for own in KINDS.values() for cohorts in own], replications)
+    """Return the scenarios and sizes on which the variants are compared."""
+    return scaled(
+        [Cell("ablation", *settings) for scenarios in KINDS.values() for settings in scenarios], replications
+    )
 
 
 def ablate(trial: Trial) -> dict[str, Any]:
-    """Each variant's adjusted Rand index. It patches modules, so run it in processes and not in threads."""
+    """Return each variant's adjusted Rand index on one cohort.
+
+    This patches modules, so run it in separate processes and not in threads.
+    """
     truth = trial.draw()
     features, design = tangent_features(sample_of(truth)), np.ones((len(truth.labels), 1))
-    scores = {"kind": next(kind for kind, own in KINDS.items() if trial.scenario in [one[0] for one in own])}
+    scenarios = {kind: [cohort[0] for cohort in cohorts] for kind, cohorts in KINDS.items()}
+    scores = {"kind": next(kind for kind in KINDS if trial.scenario in scenarios[kind])}
     for variant, replacements in VARIANTS.items():
         with ExitStack() as stack:
             for name, replacement in replacements.items():

@@ -1,21 +1,17 @@
-"""What is known of the subjects beforehand, such as site, age, motion or family: one row a subject."""
+"""Handle what is known about the subjects besides their scans, such as site, age, motion or family.
 
+- known.py checks the tables that a user passes, and matches their rows to the subjects.
+- columns.py decides whether a column holds categories, numbers or identifiers.
+- coding.py turns confounds into a design matrix.
+- groups.py keeps track of scans that are of one person or family.
+- association.py measures how strongly clusters and axes follow each column, with the test in permutation.py.
+"""
+
+from .association import associations, axis_associations
 from .coding import ConfoundCoder, check_confounds
-from .columns import (
-    Kinds,
-    as_table,
-    check_kinds,
-    described,
-    is_category,
-    is_identifier,
-    match_columns,
-    merged_codes,
-    spelling,
-)
-from .comparing import associations, axis_associations
+from .columns import Kinds, as_table, check_kinds, described, is_identifier, match_columns, spelling
 from .groups import Groups
-from .permuting import PERMUTATIONS
-from .rows import rows_of
+from .permutation import PERMUTATIONS
 
 __all__ = [
     "PERMUTATIONS",
@@ -28,10 +24,7 @@ __all__ = [
     "check_confounds",
     "check_kinds",
     "described",
-    "is_category",
     "is_identifier",
     "match_columns",
-    "merged_codes",
-    "rows_of",
     "spelling",
 ]

@@ -1,4 +1,4 @@
-"""From a table of confounds to columns of numbers."""
+"""Turn a table of confounds into the numeric columns of a design matrix."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,29 +9,30 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, ScehgWarning, listing
-from .columns import Kinds, is_category, merged_codes, spelling, stray_text
+from .columns import Kinds, colliding_codes, is_category, spelling, text_among_numbers
 
 
 def check_confounds(
     table: pd.DataFrame, subjects: Sequence[str], given: Any = None, kinds: Kinds | None = None
 ) -> None:
-    """Refuse blanks, and numbers with text among them. Columns declared as categories may mix.
+    """Raise an error if a confound has missing values, or has text among its numbers.
 
-    `given` is the table before its text became numbers. A warning says if that may have merged two codes.
+    Columns that are declared as categories may mix text and numbers. `given` is the table before its text was
+    converted to numbers, and is used to warn if that conversion merged two codes such as 1.1 and 1.10.
     """
     given = pd.DataFrame(given).rename(columns=str)
     declared = list(given.select_dtypes("category"))
     declared += [name for name, kind in (kinds or {}).items() if kind == "category"]
     for name in table.columns.difference(declared, sort=False):
-        if (stray := stray_text(table[name])).any():
-            cells = [f"{table[name][row]!r} for subject {subjects[row]}" for row in table.index[stray]]
+        if (is_text := text_among_numbers(table[name])).any():
+            cells = [f"{table[name][row]!r} for subject {subjects[row]}" for row in table.index[is_text]]
             raise InputError(
                 f"Confound {name} looks like a number, but is {listing(cells, 3)}. Correct that, or leave it "
                 "blank if it is unknown. If the values are categories, begin each with a letter, or say so "
                 "with --categories (kinds in Python)."
             )
     for name in given.select_dtypes(exclude="category").columns.difference(list(kinds or {})):
-        if pd.api.types.is_numeric_dtype(table[name]) and (codes := merged_codes(given[name])):
+        if pd.api.types.is_numeric_dtype(table[name]) and (codes := colliding_codes(given[name])):
             warnings.warn(
                 f"In confound {name}, {' and '.join(codes)} were read as one number. If they are different "
                 "codes, say so with --categories (kinds in Python).",
@@ -50,9 +51,10 @@ def check_confounds(
 
 
 class ConfoundCoder:
-    """Turns confounds into centred columns of numbers, alike for the cohort and for new subjects.
+    """Encode confounds as centred numeric columns, in the same way for a cohort and for new subjects.
 
-    Which columns are categories is judged from `table`, unless `kinds` says.
+    Numbers are standardised, and a category gets an indicator for each level but the first. Which columns are
+    categories is guessed from `table`, unless `kinds` says.
     """
 
     def __init__(self, table: pd.DataFrame, kinds: Kinds | None = None) -> None:
@@ -64,29 +66,34 @@ class ConfoundCoder:
         }
         numbers = table.drop(columns=list(self.categories)).apply(pd.to_numeric, errors="coerce")
         self.means, self.scales = numbers.mean(), numbers.std().replace([0, np.nan], 1)
-        self.ranges = {str(name): [float(own.min()), float(own.max())] for name, own in numbers.items()}
+        self.ranges = {
+            str(name): [float(column.min()), float(column.max())] for name, column in numbers.items()
+        }
         self.shares = {name: table[name].value_counts(normalize=True) for name in self.categories}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"ranges": {}} | state)  # releases up to 1.1.0 kept none
+        # Pickles from releases up to 1.1.0 have no ranges.
+        self.__dict__.update({"ranges": {}} | state)
 
     @property
     def kinds(self) -> dict[str, str]:
-        """How each confound was read."""
+        """Whether each confound was read as a "category" or a "number"."""
         return {name: "category" if name in self.categories else "number" for name in self.names}
 
     def range_of(self, name: str) -> list[float]:
-        """The lowest and highest value of a number, or else two standard deviations either way."""
+        """Return a numeric confound's range in the fit, or its mean ± 2 SD if the range was not stored."""
         return self.ranges.get(name) or [self.means[name] + side * self.scales[name] for side in (-2, 2)]
 
-    def recognise(self, table: pd.DataFrame, subjects: Sequence[str]) -> pd.DataFrame:
-        """Spell new subjects' categories as the fit's were, and warn of numbers far outside the fit's."""
+    def match_to_fit(self, table: pd.DataFrame, subjects: Sequence[str]) -> pd.DataFrame:
+        """Return the table with categories spelt as in the fit, and warn of numbers far outside its range."""
         table = table.copy()
         for name in table.columns.intersection(self.names):
             column = table[name]
             if levels := self.categories.get(name):
-                spelt = _as_levels(name, list(column.dropna().unique()), levels)
-                table[name] = pd.Series([spelt.get(own, own) for own in column], table.index, dtype=object)
+                matched = _match_levels(name, list(column.dropna().unique()), levels)
+                table[name] = pd.Series(
+                    [matched.get(code, code) for code in column], table.index, dtype=object
+                )
                 continue
             (low, high), values = self.range_of(name), pd.to_numeric(column, errors="coerce")
             if (far := (values - (low + high) / 2).abs() > high - low).any():
@@ -100,7 +107,7 @@ class ConfoundCoder:
         return table
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values from which `from_dict` builds the same coder."""
+        """Return values that JSON can store, from which `from_dict` rebuilds the coder."""
         return {
             name: {"levels": [[level, float(self.shares[name][level])] for level in self.categories[name]]}
             if name in self.categories
@@ -114,27 +121,31 @@ class ConfoundCoder:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "ConfoundCoder":
-        """Undo `to_dict`."""
+        """Rebuild a coder from the result of `to_dict`."""
         coder = cls(pd.DataFrame())
         coder.names = list(stored)
         coder.shares = {
-            name: pd.Series(dict(own["levels"])) for name, own in stored.items() if "levels" in own
+            name: pd.Series(dict(entry["levels"])) for name, entry in stored.items() if "levels" in entry
         }
         coder.categories = {name: list(shares.index) for name, shares in coder.shares.items()}
-        numbers = {name: own for name, own in stored.items() if "levels" not in own}
-        coder.means = pd.Series({name: float(own["mean"]) for name, own in numbers.items()})
-        coder.scales = pd.Series({name: float(own["scale"]) for name, own in numbers.items()})
+        numbers = {name: entry for name, entry in stored.items() if "levels" not in entry}
+        coder.means = pd.Series({name: float(entry["mean"]) for name, entry in numbers.items()})
+        coder.scales = pd.Series({name: float(entry["scale"]) for name, entry in numbers.items()})
         coder.ranges = {
-            name: list(map(float, own["range"])) for name, own in numbers.items() if "range" in own
+            name: list(map(float, entry["range"])) for name, entry in numbers.items() if "range" in entry
         }
         return coder
 
-    def design(self, table: pd.DataFrame, subjects: Sequence[str], unseen: bool = False) -> Floats:
-        """An intercept, and then the encoded confounds."""
-        return np.column_stack([np.ones(len(table)), self.encode(table, subjects, unseen)])
+    def design(self, table: pd.DataFrame, subjects: Sequence[str], allow_unseen: bool = False) -> Floats:
+        """Return the design matrix: a column of ones, followed by the encoded confounds."""
+        return np.column_stack([np.ones(len(table)), self.encode(table, subjects, allow_unseen)])
 
-    def encode(self, table: pd.DataFrame, subjects: Sequence[str], unseen: bool = False) -> Floats:
-        """Return the (subject, column) array. An `unseen` category is the average one, or else refused."""
+    def encode(self, table: pd.DataFrame, subjects: Sequence[str], allow_unseen: bool = False) -> Floats:
+        """Return the encoded confounds, with one row for each subject.
+
+        A category that the fit did not see is an error, unless `allow_unseen` is true. It is then encoded as
+        the average of the fit's categories.
+        """
         columns: list[Any] = []
         for name in self.names:
             if name not in table:
@@ -143,7 +154,7 @@ class ConfoundCoder:
             if column.isna().any():
                 check_confounds(table[[name]], subjects)
             usable = column.isin(levels) if levels else pd.to_numeric(column, errors="coerce").notna()
-            if not (usable.all() or (levels and unseen)):
+            if not (usable.all() or (levels and allow_unseen)):
                 row = int(np.argmin(usable))
                 expected = f"one of {listing(levels)}" if levels else "a number"
                 raise InputError(
@@ -156,20 +167,22 @@ class ConfoundCoder:
         return np.array(columns, dtype=float).reshape(len(columns), len(subjects)).T
 
 
-def _as_levels(name: str, codes: list[Any], levels: list[Any]) -> dict[Any, Any]:
-    """The fit's level for each new code that is one of them, exactly or else apart from its spelling."""
-    spelt, spellings = {}, [(level, spelling(level)) for level in levels]
+def _match_levels(name: str, codes: list[Any], levels: list[Any]) -> dict[Any, Any]:
+    """Map each new code to the fit's level that it equals, exactly or else apart from spelling."""
+    matched, spellings = {}, [(level, spelling(level)) for level in levels]
     for code in codes:
         key = spelling(code)
-        alike = [code] if code in levels else [level for level, own in spellings if own == key]
-        if len(alike) > 1:
+        matches = [code] if code in levels else [level for level, level_key in spellings if level_key == key]
+        if len(matches) > 1:
             raise InputError(
-                f"Confound {name} is {code}, which could be the fit's {' or '.join(map(str, alike))}. Give "
+                f"Confound {name} is {code}, which could be the fit's {' or '.join(map(str, matches))}. Give "
                 "it as text, spelt exactly so. Codes that begin with a letter are never read as numbers."
             )
-        spelt[code] = alike[0] if alike else code
+        matched[code] = matches[0] if matches else code
     for level in levels:
-        if merged := merged_codes(pd.Series([code for code in codes if spelt[code] == level], dtype=object)):
+        if merged := colliding_codes(
+            pd.Series([code for code in codes if matched[code] == level], dtype=object)
+        ):
             message = f"In confound {name}, {' and '.join(merged)} were both taken for the fit's {level}."
             warnings.warn(message, ScehgWarning, stacklevel=5)
-    return spelt
+    return matched

@@ -1,4 +1,4 @@
-"""Scans that share a person or a family, and so are not independent."""
+"""Keep track of scans that are of one person or one family, and so are not independent."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,46 +11,51 @@ from ..core.arrays import Floats, Ints
 
 
 class Groups:
-    """The group of each scan. Where none are given, every scan is a group of its own."""
+    """The group of each scan, from one name for each scan.
+
+    `codes` numbers each scan's group from 0, `sizes` counts the scans of each group, and `count` is the
+    number of groups. `any_related` says whether any group has more than one scan.
+    """
 
     def __init__(self, names: Any) -> None:
         _, firsts, codes = np.unique(names, return_index=True, return_inverse=True)
-        self.codes: Ints = firsts.argsort().argsort()[codes]  # by first appearance: names change no result
+        # Groups are numbered by first appearance, so that their names cannot change a result.
+        self.codes: Ints = firsts.argsort().argsort()[codes]
         self.sizes = np.bincount(self.codes)
         self.count = len(self.sizes)
         self.any_related = self.count < len(self.codes)
 
     @classmethod
-    def alone(cls, n_scans: int) -> Self:
-        """Independent scans."""
+    def independent(cls, n_scans: int) -> Self:
+        """Return groups in which every scan is on its own."""
         return cls(np.arange(n_scans))
 
-    def of(self, members: Any) -> Self:
-        """The groups of some of the scans."""
+    def subset(self, members: Any) -> Self:
+        """Return the groups of the scans that `members` selects."""
         return type(self)(self.codes[members])
 
-    def count_in(self, labels: Ints) -> Ints:
-        """How many groups have a scan in each cluster."""
+    def count_per_cluster(self, labels: Ints) -> Ints:
+        """Return the number of groups that have a scan in each cluster."""
         return np.bincount(np.unique(labels * self.count + self.codes) // self.count)
 
     def sums(self, values: Floats) -> Floats:
-        """One row a group, from one row a scan."""
+        """Sum the rows of `values`, one for each scan, within each group."""
         return np.asarray(self._indicators @ values) if self.any_related else values
 
     def means(self, values: Floats) -> Floats:
-        """One row a group, from a matrix with one row a scan."""
+        """Average the rows of the matrix `values`, one for each scan, within each group."""
         return self.sums(values) / self.sizes[:, None].astype(values.dtype)
 
     def draw(self, count: int, rng: np.random.Generator) -> Ints:
-        """The scans of `count` random groups."""
+        """Return the indices of the scans of `count` randomly chosen groups."""
         places = rng.permutation(self.count).argsort()[self.codes]
         return places.argsort(kind="stable")[: np.count_nonzero(places < count)]
 
     def block_power(self, matrix: Floats, power: float) -> sparse.csr_array:
-        """Each group's own block of a symmetric matrix, to a negative power; 0 where it is singular.
+        """Raise each group's diagonal block of a symmetric matrix to a negative power.
 
-        If the matrix turns values into a regression's residuals, the power -1 turns those into the errors of
-        a regression that left the group out.
+        Eigenvalues of zero stay zero. If `matrix` turns values into a regression's residuals, the result for
+        the power -1 turns those residuals into the errors of a regression that left the group out.
         """
         parts = []
         for members in self._by_size():
@@ -67,7 +72,7 @@ class Groups:
         return sparse.csr_array((np.ones(len(self.codes)), (self.codes, np.arange(len(self.codes)))))
 
     def _by_size(self) -> Iterator[Ints]:
-        """For each size, the (group, scan) array of the groups of that size."""
+        """Yield, for each group size, an array with one row of scan indices for each group of that size."""
         order = self.codes.argsort(kind="stable")
         for size in np.unique(self.sizes):
             yield order[self.sizes[self.codes[order]] == size].reshape(-1, size)

@@ -1,4 +1,4 @@
-"""From features to clusters, whether their number is given or not, with the evidence and the stability."""
+"""Cluster the subjects' features, and collect the evidence for the clusters."""
 
 from dataclasses import dataclass
 
@@ -12,15 +12,21 @@ from ..stability import comembership
 from .consensus import stability
 from .discriminant import fit_discriminant, prepare_ridge
 from .gaps import Gap
-from .space import View
-from .subgroups import Partition, Search
+from .search import Partition, SubgroupSearch
+from .space import WeightedKernel
 
-EVIDENCE = ["z_score", "p_value", "separation", "axis_separation", "chosen", "reach", "search"]
+EVIDENCE_COLUMNS = ["z_score", "p_value", "separation", "axis_separation", "chosen", "reach", "search"]
 
 
 @dataclass(frozen=True)
 class Clustering:
-    """`populations` numbers the clusters alike where the test found no reason to part them."""
+    """The result of `cluster`. Most fields become attributes of `RefinedSCEHG`, which describes them.
+
+    `populations` gives, for each cluster, the subgroup found by the search that most of its members belong
+    to. Clusters share one if the user asked for more clusters than the data support. `outliers` lists the
+    subjects who were left out of the search. A subject's log odds for each cluster are `raw_features @
+    feature_slopes + design @ design_slopes`.
+    """
 
     labels: Ints
     populations: Ints
@@ -32,43 +38,52 @@ class Clustering:
     features: Floats
     feature_slopes: Floats
     design_slopes: Floats
-    # Models of releases up to 1.1.0 lack what follows.
+    # The remaining fields have defaults because pickles from releases up to 1.1.0 lack them.
     evidence: str | None = None
     gaps: tuple[Gap, ...] = ()
-    gap_scores: Floats | None = None  # (subject, gap)
-    recurrence: float = np.nan  # and those up to 1.2.1 lack this
+    # This has one row for each subject and one column for each gap.
+    gap_scores: Floats | None = None
+    # Pickles from releases up to 1.2.1 lack this field.
+    recurrence: float = np.nan
 
 
 def cluster(
     features: Floats, design: Floats, n_clusters: int | None, level: float, groups: Groups | None = None
 ) -> Clustering:
-    """Cluster what `design`, an intercept and then the confounds, leaves of `features`. Overwrites them."""
-    groups, n_subjects = groups or Groups.alone(len(features)), len(features)
-    # The search takes the subjects in an order that comes from their data, so that theirs cannot matter.
+    """Cluster the subjects after regressing `design` out of `features`, which are overwritten.
+
+    If `n_clusters` is None, the search chooses the number, which may be 1.
+    """
+    groups, n_subjects = groups or Groups.independent(len(features)), len(features)
+    # Sorting the subjects by their data makes the result independent of the input order.
     order = np.argsort(np.einsum("ij,ij->i", features, features), kind="stable")
-    search = Search(features.astype(np.float32)[order], design[order], level, groups.of(order))
+    search = SubgroupSearch(features.astype(np.float32)[order], design[order], level, groups.subset(order))
     kept, found = order[search.members], search.found
     outliers = np.setdiff1d(np.arange(n_subjects), kept)
     partition = search.exactly(min(n_clusters, len(kept))) if n_clusters else found
 
-    weights = partition.view.weights
+    weights = partition.kernel.weights
     effects = np.linalg.pinv(design, rcond=1e-9) @ features if search.effects is None else search.effects
     subtract_product(features, design, effects)
     features *= weights
 
     labels, runs = np.full(n_subjects, -1), np.empty((len(search.runs), n_subjects), dtype=int)
     labels[kept], runs[:, kept] = partition.labels, search.runs
-    runs[:, outliers] = search.runs.max() + 1 + np.arange(len(outliers))  # each stood apart from everyone
+    # Each outlier counts as a cluster of its own in every run.
+    runs[:, outliers] = search.runs.max() + 1 + np.arange(len(outliers))
+    # Outliers become clusters of their own only if the requested number cannot be reached otherwise.
     extra = np.arange(labels.max() + 1, n_clusters or 0)
     labels[outliers[: len(extra)]] = extra
-    slopes, offsets = _learn_rule(features, labels, View(weights, inner_products(features), groups))
+    slopes, offsets = _fit_classifier(
+        features, labels, WeightedKernel(weights, inner_products(features), groups)
+    )
     labels = np.where(labels < 0, (features @ slopes + offsets).argmax(axis=1), labels)
 
     ordered = order_by_size(labels)
-    former = labels[np.unique(ordered, return_index=True)[1]]
-    feature_slopes = weights[:, None] * slopes[:, former]
+    old_numbers = labels[np.unique(ordered, return_index=True)[1]]
+    feature_slopes = weights[:, None] * slopes[:, old_numbers]
     design_slopes = -effects @ feature_slopes
-    design_slopes[0] += offsets[former]
+    design_slopes[0] += offsets[old_numbers]
 
     if found.gaps:
         evidence = "clear" if found.is_clear() else "suggestive"
@@ -76,17 +91,17 @@ def cluster(
         evidence = "continuum" if search.p_value <= level else "none"
     return Clustering(
         ordered,
-        np.array([np.bincount(found.labels[labels[kept] == k], minlength=1).argmax() for k in former]),
+        np.array([np.bincount(found.labels[labels[kept] == k], minlength=1).argmax() for k in old_numbers]),
         outliers,
         search.p_value,
-        pd.DataFrame(search.rows, columns=["step", "n_subjects", "n_clusters", "n_axes", *EVIDENCE]),
+        pd.DataFrame(search.rows, columns=["step", "n_subjects", "n_clusters", "n_axes", *EVIDENCE_COLUMNS]),
         stability(runs, ordered),
         comembership(runs),
         features,
         feature_slopes,
         design_slopes,
         evidence,
-        *_renumber_gaps(partition, former.argsort(), kept, n_subjects),
+        *_renumber_gaps(partition, old_numbers.argsort(), kept, n_subjects),
         float(np.fmin.reduce(partition.recurrence, axis=None)),
     )
 
@@ -94,7 +109,7 @@ def cluster(
 def _renumber_gaps(
     partition: Partition, numbers: Ints, kept: Ints, n_subjects: int
 ) -> tuple[tuple[Gap, ...], Floats]:
-    """The gaps under the clusters' final `numbers`, and the scores of each one's two clusters."""
+    """Return the gaps under the final cluster `numbers`, and the subjects' positions across each gap."""
     gaps, scores = [], np.full((n_subjects, len(partition.gaps)), np.nan)
     for column, (gap, positions) in zip(scores.T, partition.gaps, strict=True):
         first, second = numbers[list(gap.pair)].tolist()
@@ -104,11 +119,11 @@ def _renumber_gaps(
     return tuple(gaps), scores
 
 
-def _learn_rule(features: Floats, labels: Ints, view: View) -> tuple[Floats, Floats]:
-    """The slopes and offsets that place new subjects, learnt from those who are not labelled -1."""
-    known = np.flatnonzero(labels >= 0)
-    rule = fit_discriminant(prepare_ridge(view.of(known)), labels[known])
-    duals, centre = np.zeros((len(labels), len(rule.offsets))), (labels >= 0) @ features / len(known)
-    duals[known] = rule.duals - rule.duals.mean(axis=0)
+def _fit_classifier(features: Floats, labels: Ints, kernel: WeightedKernel) -> tuple[Floats, Floats]:
+    """Return the slopes and offsets of a linear classifier. Subjects labelled -1 are not used to fit it."""
+    labelled = np.flatnonzero(labels >= 0)
+    rule = fit_discriminant(prepare_ridge(kernel.subset(labelled)), labels[labelled])
+    duals, centre = np.zeros((len(labels), len(rule.offsets))), (labels >= 0) @ features / len(labelled)
+    duals[labelled] = rule.duals - rule.duals.mean(axis=0)
     slopes = features.T @ duals
     return slopes, rule.offsets - centre @ slopes

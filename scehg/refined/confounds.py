@@ -1,7 +1,8 @@
-"""The confounds' effects, estimated together with the clusters.
+"""Estimate the effects of the confounds together with the clusters.
 
-Where a site holds more than its share of a subtype, plain least squares takes part of the subtypes'
-difference for the site's effect. Removing that would shift the sites apart along the very line that matters.
+If a site has more than its share of one subtype, ordinary least squares mistakes part of the difference
+between subtypes for the site's effect. Removing that effect would then shift the sites apart in the very
+direction that separates the subtypes.
 """
 
 import numpy as np
@@ -9,56 +10,71 @@ import numpy as np
 from ..core.arrays import Floats, Ints, within_clusters
 from ..covariates import Groups
 from ..stability import comembership
-from .consensus import CLEAR_RECURRENCE, consensus, repeat_search
-from .levels import levels_of
-from .space import Space
-from .splitting import Splitting
+from .bisection import category_levels
+from .consensus import CLEAR_RECURRENCE, consensus, search_subsamples
+from .space import FeatureSpace
+from .splitting import SplitTest
 
 
-def recurring_parts(whole: Splitting) -> Ints:
-    """The parts of a split that subsamples clearly find again, before any effect is estimated beside it.
+def recurring_split(test: SplitTest) -> Ints:
+    """Return the labels of the test's split as far as subsamples clearly find it again, or else all zeros.
 
-    Effects that were estimated beside a chance split would write it into the features, and every later run
-    would find it.
+    Confound effects must not be estimated within the parts of a chance split. Removing them would imprint
+    that split on the features, and every later search would find it.
     """
-    if not whole.labels.any():
-        return whole.labels
-    runs = repeat_search(lambda drawn: whole.repeat_in(whole.space.of(drawn)), whole.space.groups)
-    return consensus(comembership(runs), whole.space.broad, whole.smallest, CLEAR_RECURRENCE)
+    if not test.labels.any():
+        return test.labels
+    runs = search_subsamples(
+        lambda drawn: test.labels_in_subsample(test.space.subset(drawn)), test.space.groups
+    )
+    return consensus(comembership(runs), test.space.broad_kernel, test.min_size, CLEAR_RECURRENCE)
 
 
 def confound_effects(
-    features: Floats, design: Floats, groups: Groups, level: float, smallest: int, labels: Ints
+    features: Floats, design: Floats, groups: Groups, level: float, min_size: int, labels: Ints
 ) -> Floats:
-    """Split the clusters of `labels` for as long as splits recur, and compare within the parts."""
+    """Return the effects of the design on the features, estimated within clusters.
+
+    The clusters in `labels` are first split further, for as long as the splits recur in subsamples.
+    """
     parts, waiting = labels.copy(), list(range(labels.max() + 1))
     while waiting:
         members = np.flatnonzero(parts == waiting.pop())
-        if (own := groups.of(members)).count >= 2 * smallest:
-            space = Space(features[members], design[members], own)
-            if (found := recurring_parts(Splitting(space, level, smallest))).any():
+        if (member_groups := groups.subset(members)).count >= 2 * min_size:
+            space = FeatureSpace(features[members], design[members], member_groups)
+            if (found := recurring_split(SplitTest(space, level, min_size))).any():
                 waiting += range(parts.max() + 1, parts.max() + 2 + found.max())
                 parts[members] = parts.max() + 1 + found
     parts = np.unique(parts, return_inverse=True)[1]
-    return _effects_within(features, design, _place_whole_sites(features, design, parts))
+    return _effects_within(features, design, _reassign_unsplit_sites(features, design, parts))
 
 
 def _effects_within(features: Floats, design: Floats, parts: Ints) -> Floats:
-    """Least squares within the parts. A confound that varies only between them keeps its plain effect."""
-    plain = np.linalg.pinv(design, rcond=1e-9)
+    """Return the least-squares effects of the design within the parts.
+
+    A confound that varies only between the parts keeps its ordinary least-squares effect.
+    """
+    ordinary = np.linalg.pinv(design, rcond=1e-9)
     correction = np.linalg.pinv(within_clusters(design, parts), rcond=1e-9)
-    correction -= correction @ design @ plain
-    correction[0] -= design.mean(axis=0) @ correction  # what is left keeps a mean of zero
-    return (plain + correction) @ features
+    correction -= correction @ design @ ordinary
+    # The intercept is set so that the residuals keep a mean of zero.
+    correction[0] -= design.mean(axis=0) @ correction
+    return (ordinary + correction) @ features
 
 
-def _place_whole_sites(features: Floats, design: Floats, parts: Ints) -> Ints:
-    """A site that lies in one part would fit any other as well, so it goes where its effect is least."""
-    whole = [level for level in levels_of(design) if np.ptp(parts[level]) == 0]
-    others, placed = ~np.any(whole, axis=0) & np.ones(len(parts), dtype=bool), parts.copy()
-    if not whole or len(known := np.unique(parts[others])) < 2:
+def _reassign_unsplit_sites(features: Floats, design: Floats, parts: Ints) -> Ints:
+    """Move each site whose subjects are all in one part to the part whose mean is nearest to its own.
+
+    The effect of such a site cannot be told from that of its part, so any part would fit equally well. We
+    choose the one that needs the smallest site effect.
+    """
+    unsplit = [level for level in category_levels(design) if np.ptp(parts[level]) == 0]
+    others, reassigned = ~np.any(unsplit, axis=0) & np.ones(len(parts), dtype=bool), parts.copy()
+    if not unsplit or len(candidates := np.unique(parts[others])) < 2:
         return parts
-    centres = np.array([features[others & (parts == part)].mean(axis=0) for part in known])
-    for level in whole:
-        placed[level] = known[np.linalg.norm(centres - features[level].mean(axis=0), axis=1).argmin()]
-    return placed
+    centres = np.array([features[others & (parts == part)].mean(axis=0) for part in candidates])
+    for level in unsplit:
+        reassigned[level] = candidates[
+            np.linalg.norm(centres - features[level].mean(axis=0), axis=1).argmin()
+        ]
+    return reassigned

@@ -1,7 +1,8 @@
-"""The clusters on which many searches of one cohort agree, and how often they recur.
+"""Find the clusters on which searches of many subsamples agree.
 
-One search is greedy, and a small change in the data can send it elsewhere. So it is run on subsamples, and
-only what most of the runs find is reported. A run is a row of labels, with -1 for those whom it left out.
+The search is greedy, so a small change in the data can change its result. We therefore repeat it on
+subsamples and report only what most of them find. The result for one subsample is called a run. It is a row
+of cluster labels, with -1 for the subjects who were left out.
 """
 
 from collections.abc import Callable
@@ -14,17 +15,25 @@ from ..core.arrays import Floats, Ints, averaging, indicators
 from ..core.parallel import in_threads
 from ..covariates import Groups
 from ..stability import as_runs, comembership
-from .merging import join
-from .space import View
+from .merging import join_clusters
+from .space import WeightedKernel
 
-N_FOLDS = 5  # a round of five runs leaves out each fifth of the cohort in turn
+# A round has five runs, which leave out each fifth of the cohort in turn.
+N_FOLDS = 5
 N_ROUNDS = 4
-LEAST_RECURRENCE = 0.6  # a half, and the standard error of a share of 20 runs
+# This share of runs must keep two clusters apart. It is one half plus the standard error of a share of 20
+# runs.
+LEAST_RECURRENCE = 0.6
+# The evidence for two clusters is clear only if this share of runs keeps them apart.
 CLEAR_RECURRENCE = 0.8
 
 
-def repeat_search(search: Callable[[Ints], Ints], groups: Groups) -> Ints:
-    """Search subsamples of whole groups, until the last round or until all runs agree on every subject."""
+def search_subsamples(search: Callable[[Ints], Ints], groups: Groups) -> Ints:
+    """Return the runs of `search` on subsamples, which keep related scans together.
+
+    `search` takes the indices of a subsample and returns its labels. We stop after any round at which all
+    runs so far agree on every pair of subjects.
+    """
     rng, n_subjects = np.random.default_rng(0), len(groups.codes)
     runs = np.empty((0, n_subjects), dtype=int)
     for _ in range(N_ROUNDS):
@@ -36,31 +45,42 @@ def repeat_search(search: Callable[[Ints], Ints], groups: Groups) -> Ints:
     return runs
 
 
-def consensus(shares: Floats, view: View, smallest: int, least: float = LEAST_RECURRENCE) -> Ints:
-    """Clusters that a share `least` of runs kept apart. One that is too small joins its usual companion."""
-    tree = linkage(1 - squareform(shares, checks=False), "average")
-    labels = fcluster(tree, least, "distance") - 1
-    likeness = shares + 1e-3 * view.gram / (view.gram.max() or 1)  # the data decide where the runs cannot
-    while labels.any() and (sizes := view.groups.count_in(labels)).min() < smallest:
-        closeness = averaging(labels) @ likeness[labels == sizes.argmin()].mean(axis=0)
+def consensus(
+    together: Floats, kernel: WeightedKernel, min_size: int, min_recurrence: float = LEAST_RECURRENCE
+) -> Ints:
+    """Return the labels of the clusters that at least a share `min_recurrence` of the runs kept apart.
+
+    `together` holds the share of runs that put each two subjects in one cluster. A cluster smaller than
+    `min_size` joins the one that it was most often with.
+    """
+    tree = linkage(1 - squareform(together, checks=False), "average")
+    labels = fcluster(tree, min_recurrence, "distance") - 1
+    # The small second term lets the features break ties between the runs.
+    similarity = together + 1e-3 * kernel.gram / (kernel.gram.max() or 1)
+    while labels.any() and (sizes := kernel.groups.count_per_cluster(labels)).min() < min_size:
+        closeness = averaging(labels) @ similarity[labels == sizes.argmin()].mean(axis=0)
         closeness[sizes.argmin()] = -np.inf
-        labels = join(labels, (int(closeness.argmax()), int(sizes.argmin())))
+        labels = join_clusters(labels, (int(closeness.argmax()), int(sizes.argmin())))
     return labels
 
 
-def recurrence(shares: Floats, labels: Ints) -> Floats:
-    """For each two clusters, the share of runs that kept a member of one apart from a member of the other."""
-    apart = 1 - averaging(labels) @ shares @ averaging(labels).T
+def recurrence(together: Floats, labels: Ints) -> Floats:
+    """Return, for each two clusters, the share of runs that kept their members apart."""
+    apart = 1 - averaging(labels) @ together @ averaging(labels).T
     np.fill_diagonal(apart, np.nan)
-    return apart.round(12).clip(0)  # so that rounding cannot decide a verdict
+    # Rounding keeps floating-point error from deciding a comparison with a threshold.
+    return apart.round(12).clip(0)
 
 
 def stability(runs: Ints, labels: Ints) -> Floats:
-    """The share of its runs in which each subject stayed with most of its cluster, and that with no other."""
+    """Return the share of its runs in which each subject stayed with most of its cluster.
+
+    A run that merged the subject's cluster with another does not count as staying.
+    """
     stayed = np.zeros(len(labels))
     for run in runs:
         overlap = indicators(labels).T @ indicators(run)
-        homes = overlap.argmax(axis=1)
-        alone = np.bincount(homes, overlap.any(axis=1))[homes] == 1
-        stayed += alone[labels] & (run == homes[labels])
+        matches = overlap.argmax(axis=1)
+        unmerged = np.bincount(matches, overlap.any(axis=1))[matches] == 1
+        stayed += unmerged[labels] & (run == matches[labels])
     return stayed / (runs >= 0).sum(axis=0)

@@ -1,8 +1,8 @@
-"""Placing a subject in the cluster that suits it best.
+"""Classify subjects into clusters with a linear rule.
 
-A ridge regression on the cluster indicators gives a few scores, and a linear discriminant reads them.
-It is fitted to left-out scores: with more features than subjects, those of a subject that the
-regression has seen are far more extreme than a new subject's will be.
+A ridge regression of the cluster indicators on the features gives each subject a few scores, and a linear
+discriminant classifies those. The discriminant is fitted to leave-one-out scores. With more features than
+subjects, the scores of a subject that the regression has seen are far more extreme than a new subject's.
 """
 
 from typing import NamedTuple
@@ -13,49 +13,59 @@ from scipy import sparse
 from .._fast.pairs import pool_rows
 from ..core.arrays import Floats, Ints
 from .inverse import symmetric_inverse
-from .space import View
+from .space import WeightedKernel
 
 
 class Discriminant(NamedTuple):
-    """A linear rule, by which the largest of `inner products with the subjects @ duals + offsets` wins."""
+    """A fitted linear classifier.
+
+    A subject goes to the cluster with the largest `products @ duals + offsets`, where `products` are its
+    inner products with the fitted subjects.
+    """
 
     duals: Floats
     offsets: Floats
-    left_out: Floats  # the log odds of each subject that it was fitted to, from the other groups alone
-    distances: Floats  # Mahalanobis, squared, between the clusters
+    # Each fitted subject's log odds for each cluster, from a regression without it and its relatives.
+    left_out_log_odds: Floats
+    # The squared Mahalanobis distances between the clusters.
+    distances: Floats
 
     def positions(self, first: int, second: int) -> Floats:
-        """Everyone's place on the line from one cluster to another."""
-        return self.left_out[:, second] - self.left_out[:, first]
+        """Return each subject's position on the line from cluster `first` to cluster `second`."""
+        return self.left_out_log_odds[:, second] - self.left_out_log_odds[:, first]
 
 
 class Ridge(NamedTuple):
-    """The part of the regression that does not depend on the labels."""
+    """The part of the ridge regression that does not depend on the labels, and so can be reused."""
 
     inverse: Floats
-    leave_out: sparse.csr_array  # turns duals into the errors of a regression without each subject's group
+    # This turns dual coefficients into the errors of a regression without each subject's group.
+    leave_out: sparse.csr_array
 
 
-def prepare_ridge(view: View) -> Ridge:
-    """Start from a view's centred inner products."""
-    gram = view.gram
-    ridge = np.trace(gram) / max(1, min(len(gram), view.n_features)) or 1.0  # the mean eigenvalue
+def prepare_ridge(kernel: WeightedKernel) -> Ridge:
+    """Invert the kernel's centred inner products, with a ridge penalty."""
+    gram = kernel.gram
+    # The penalty is the mean eigenvalue.
+    ridge = np.trace(gram) / max(1, min(len(gram), kernel.n_features)) or 1.0
     inverse = symmetric_inverse(gram, ridge)
-    inverse -= inverse.mean(axis=0)  # an intercept with no penalty
-    return Ridge(inverse, view.groups.block_power(inverse, -1))
+    # Centring the inverse adds an intercept that is not penalised.
+    inverse -= inverse.mean(axis=0)
+    return Ridge(inverse, kernel.groups.block_power(inverse, -1))
 
 
 def fit_discriminant(ridge: Ridge, labels: Ints) -> Discriminant:
-    """Learn to tell the clusters apart."""
+    """Fit the classifier that tells the clusters in `labels` apart."""
     sizes = np.bincount(labels)
     indicators = np.eye(len(sizes))[labels]
-    duals = pool_rows(ridge.inverse, labels, len(sizes)).T * sizes  # the inverse times the indicators
+    # This equals `ridge.inverse @ indicators`, and is faster.
+    duals = pool_rows(ridge.inverse, labels, len(sizes)).T * sizes
     scores = indicators - sizes / len(labels) - ridge.leave_out @ duals
-    learnt = _learnt_contrasts((indicators - sizes / len(labels)).T @ scores, sizes)
-    duals, scores = duals @ learnt, scores @ learnt
+    contrasts = _predictive_contrasts((indicators - sizes / len(labels)).T @ scores, sizes)
+    duals, scores = duals @ contrasts, scores @ contrasts
     means = indicators.T @ scores / sizes[:, None]
     spread = scores - means[labels]
-    # The floor is for clusters of identical subjects.
+    # The small diagonal keeps the covariance invertible when a cluster's subjects are identical.
     directions = np.linalg.solve(spread.T @ spread / len(scores) + 1e-9 * np.eye(len(means.T)), means.T)
     products = means @ directions
     lengths = products.diagonal()
@@ -64,12 +74,13 @@ def fit_discriminant(ridge: Ridge, labels: Ints) -> Discriminant:
     return Discriminant(duals @ directions, offsets, scores @ directions + offsets, distances)
 
 
-def _learnt_contrasts(products: Floats, sizes: Ints) -> Floats:
-    """The contrasts between clusters whose left-out scores have positive `products` with the indicators.
+def _predictive_contrasts(products: Floats, sizes: Ints) -> Floats:
+    """Return the contrasts between clusters that the regression predicts in left-out subjects.
 
-    Leaving a subject out also takes it from its own cluster, which lowers its score for that cluster. Where
-    the features cannot tell clusters apart, as when there are fewer features than clusters, that trace is
-    all that the scores hold. A discriminant would read the labels from it, backwards, and see wide gaps.
+    `products` are those of the indicators with the left-out scores, and are positive for such contrasts.
+    Leaving a subject out also removes it from its own cluster, which lowers its score for that cluster. If
+    the features cannot tell the clusters apart, as when there are fewer features than clusters, the scores
+    hold nothing but this artefact. A discriminant would recover the labels from it and see wide gaps.
     """
     scale = sizes[:, None] ** -0.5
     gains, contrasts = np.linalg.eigh((products + products.T) / 2 * scale * scale.T)

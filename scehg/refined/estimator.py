@@ -1,4 +1,4 @@
-"""The estimator that joins the steps."""
+"""The RefinedSCEHG estimator, which runs the steps that the package's docstring lists."""
 
 from typing import Any, Self
 
@@ -14,64 +14,123 @@ from ..core.errors import InputError
 from ..core.parallel import own_threads
 from ..core.validation import check_number, check_run_settings, check_series, generator
 from ..covariates import Groups, Kinds, associations, axis_associations
-from ..covariates.known import check_known
+from ..covariates.known import check_subject_info
 from .axes import find_axes
 from .clustering import cluster
-from .doubts import local_causes, warn_of_doubts
-from .edges import EdgeModel, correlation_model, to_precisions
+from .doubts import local_causes, warn_about_fit
+from .edges import EdgeModel, correlation_model, invert_in_place
 from .features import cohort_mean, whitener
 from .power import power_curve
 from .replication import Replication
-from .subjects import correlations_of, lengths_of, tangent_features
+from .subjects import correlations_of, scan_lengths, tangent_features
 from .subtypes import PlacementRule, Subtypes
 from .typical import fit_typical
 
 
 class RefinedSCEHG(CohortClusterer):
-    """Find subgroups of subjects, if there are any, and their networks at a set false discovery rate.
+    """Find subgroups of subjects, if there are any, and the network of each.
+
+    The estimator first tests whether the subjects could be one normal population. If not, it searches
+    subsamples for clusters with a gap between them, and reports those that most subsamples find. It then
+    tests each cluster's edges at a set false discovery rate. docs/refined.md explains the method.
 
     Parameters
     ----------
-    n_clusters : None chooses the number, which may be 1. A number returns exactly that many clusters.
-    fdr : the false discovery rate of each graph, and of the differences.
-    level : the level of the test of one population.
-    random_state : seeds the draws of `power`. The fit does not depend on it, nor on the subjects' order.
-    n_jobs : threads. The result does not depend on it.
-    progress : whether long work shows a bar.
+    n_clusters : int, default=None
+        The number of clusters to return. None chooses the number from the data, and may choose 1.
+    fdr : float, default=0.05
+        The false discovery rate of each cluster's graph, and of the differences between clusters.
+    level : float, default=0.05
+        The significance level of the test of one population, from 0.001 to 0.5.
+    random_state : int, numpy.random.Generator or None, default=0
+        Seeds the draws of `power`. The fit depends neither on it nor on the order of the subjects.
+    n_jobs : int, default=None
+        The number of parallel workers. The result does not depend on it.
+    progress : bool, default=True
+        Whether long steps show a progress bar.
 
     Attributes
     ----------
-    labels_, n_clusters_ : the (n,) clusters, from 0 and largest first, and their number.
-    p_value_ : against "one normal population". It is a Monte Carlo value, 0.002 at the least by default.
-    evidence_ : for subgroups, whatever `n_clusters` is: "clear" if they recur reliably, have five members
-        each and gaps beyond their own uncertainty, else "suggestive". Without subgroups it is "continuum" if
-        the test rejects, else "none".
-    recurrence_ : the share of subsamples whose own search kept the closest two clusters apart; NaN for one.
-    gaps_, gap_scores_ : a row for the gap between each cluster and its nearest, the least sure first, and the
-        (n, gaps) left-out scores of those two clusters' members across it.
-    graphs_, q_values_ : (K, p, p) edges, and the smallest `fdr` at which each would be kept.
-    networks_ : (K, p, p) partial correlations, 0 where there is no edge.
-    differences_, difference_q_values_ : (p, p) edges whose partial correlation differs between clusters.
-        Clusters cut from one population have none, and share its graph.
-    correlations_ : (K, p, p) each cluster's mean correlations, after prewhitening and at average confounds.
-    correlation_differences_, correlation_difference_q_values_ : (p, p) the same test on those correlations.
-        It has far more power in a large atlas, but a difference may be indirect.
-    correlation_effect_sizes_ : (p, p) Cohen's d between the highest and the lowest cluster, on Fisher's z.
-    axes_ : (n, r) scores on up to five main axes of variation, less the confounds and whatever K is.
-        The strongest is first, and its standard deviation is the unit.
-    axis_loadings_ : (r, p, p) the correlation, across subjects, of each axis with each tangent coordinate.
-    axis_shares_ : (r,) each axis's share of the variance.
-    axis_stability_ : (r,) the correlation between the scores that two halves of the cohort give on an axis.
-    axis_associations_ : how strongly each axis follows each covariate, with q-values; None without any.
-    stability_ : (n,) the share of subsamples in which each subject stays in its cluster.
-    comembership_ : (n, n) the share of subsamples in which two subjects are together.
-    associations_ : how strongly the clusters follow each confound and covariate; None without any.
-    tuning_ : the splits that were tested, the number of clusters in each subsample, and their consensus.
-    precisions_ : (n, p, p) each subject's own estimate, shrunk towards the cohort's mean.
-    features_ : (n, p(p-1)/2) what was clustered: weighted tangent coordinates, less the confounds.
-    regions_, confounds_ : the names of the regions, and of the confounds.
-    confound_kinds_ : whether each confound was read as a "category" or a "number".
-    groups_ : (n,) each scan's group, from 0; None if none were given.
+    labels_ : ndarray of shape (n_subjects,)
+        Each subject's cluster. Clusters are numbered from 0, the largest first.
+    n_clusters_ : int
+        The number of clusters.
+    p_value_ : float
+        The Monte Carlo p-value of the test of one normal population. It is at least 0.002 by default.
+    evidence_ : {"clear", "suggestive", "continuum", "none"}
+        The evidence for subgroups, whatever `n_clusters` is. Subgroups are "clear" if they recur reliably,
+        have five unrelated members each and have gaps beyond their uncertainty, and are otherwise
+        "suggestive". Without subgroups it is "continuum" if the test rejects one population, and otherwise
+        "none".
+    recurrence_ : float
+        The share of subsamples that kept the closest two clusters apart, or NaN for one cluster.
+    gaps_ : pandas.DataFrame
+        One row for the gap between each cluster and its nearest neighbour, the weakest first. The columns are
+        `cluster_a`, `cluster_b`, their `separation` in standard deviations, and whether it is `clear`.
+    gap_scores_ : ndarray of shape (n_subjects, n_gaps)
+        Each subject's position across each gap, from a classifier fitted without that subject. It is NaN for
+        outliers and for the members of other clusters.
+    graphs_ : ndarray of bool, of shape (n_clusters, n_regions, n_regions)
+        The edges of each cluster. Clusters that were cut from one population share its graph.
+    q_values_ : ndarray of shape (n_clusters, n_regions, n_regions)
+        The smallest `fdr` at which each edge would be kept.
+    networks_ : ndarray of shape (n_clusters, n_regions, n_regions)
+        Each cluster's partial correlations, with 0 where there is no edge.
+    differences_ : ndarray of bool, of shape (n_regions, n_regions)
+        The edges whose partial correlation differs between clusters. Clusters that were cut from one
+        population are not compared.
+    difference_q_values_ : ndarray of shape (n_regions, n_regions)
+        The q-values behind `differences_`.
+    correlations_ : ndarray of shape (n_clusters, n_regions, n_regions)
+        Each cluster's mean correlations, after prewhitening and at average values of the confounds.
+    correlation_differences_ : ndarray of bool, of shape (n_regions, n_regions)
+        The pairs of regions whose ordinary correlation differs between clusters. This test has far more power
+        than `differences_` in a large atlas, but a difference may be indirect.
+    correlation_difference_q_values_ : ndarray of shape (n_regions, n_regions)
+        The q-values behind `correlation_differences_`.
+    correlation_effect_sizes_ : ndarray of shape (n_regions, n_regions)
+        Cohen's d between the clusters with the highest and the lowest correlation, on Fisher's z scale.
+    axes_ : ndarray of shape (n_subjects, n_axes)
+        Scores on up to five main axes of variation, after removing the confounds. They do not depend on the
+        clusters. The strongest axis is first, and its standard deviation is the unit.
+    axis_loadings_ : ndarray of shape (n_axes, n_regions, n_regions)
+        The correlation, across subjects, of each axis with the feature of each pair of regions.
+    axis_shares_ : ndarray of shape (n_axes,)
+        Each axis's share of the variance.
+    axis_stability_ : ndarray of shape (n_axes,)
+        The correlation between the scores that two halves of the cohort give on each axis.
+    axis_associations_ : pandas.DataFrame or None
+        How strongly each axis follows each confound and covariate, with q-values. None if there are none.
+    stability_ : ndarray of shape (n_subjects,)
+        The share of subsamples in which each subject stays in its cluster.
+    comembership_ : ndarray of shape (n_subjects, n_subjects)
+        The share of subsamples in which two subjects are in the same cluster.
+    associations_ : pandas.DataFrame or None
+        How strongly the clusters follow each confound and covariate. None if there are none.
+    tuning_ : pandas.DataFrame
+        The splits that were tested, the number of clusters in each subsample, and their consensus.
+    precisions_ : ndarray of shape (n_subjects, n_regions, n_regions)
+        The inverse of each subject's correlation matrix, after shrinking that towards the cohort's mean.
+    features_ : ndarray of shape (n_subjects, n_regions * (n_regions - 1) / 2)
+        The features that were clustered: weighted tangent-space coordinates with the confounds removed.
+    regions_ : list of str
+        The names of the regions.
+    confounds_ : list of str
+        The names of the confounds.
+    confound_kinds_ : dict
+        Whether each confound was read as a "category" or a "number".
+    groups_ : ndarray of shape (n_subjects,) or None
+        Each scan's group, numbered from 0. None if no groups were given.
+
+    Examples
+    --------
+    >>> from scehg import RefinedSCEHG, simulate_cohort
+    >>> series = simulate_cohort(sizes=(14, 10), random_state=0).series
+    >>> model = RefinedSCEHG(progress=False).fit(series)
+    >>> model.n_clusters_, model.evidence_
+    (2, 'clear')
+    >>> model.predict([series[0], series[-1]]).tolist()
+    [0, 1]
     """
 
     def __init__(
@@ -100,36 +159,57 @@ class RefinedSCEHG(CohortClusterer):
         groups: Any = None,
         kinds: Kinds | None = None,
     ) -> Self:
-        """Fit a list of (time, region) arrays, or a cohort of series or of matrices.
+        """Find the subgroups of a cohort and test their edges.
 
-        `confounds` are removed before clustering; `covariates` are only compared with the clusters. Each is a
-        DataFrame or an array with one row a subject, where text and whole-number codes are categories,
-        unless `kinds` says otherwise, as in `{"site": "category", "age": "number"}`. `groups` names each
-        scan's person or family. Rows are taken in order, unless they are indexed by the cohort's subjects.
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The subjects' time series. A `Cohort` may hold connectivity matrices instead.
+        y : None
+            Ignored. It is present for compatibility with scikit-learn.
+        confounds : DataFrame, dict or array-like, default=None
+            Variables such as site or head motion, whose effects are removed before clustering. There is one
+            row for each subject. Rows are taken in order, unless the index or a column such as
+            `participant_id` names the cohort's subjects.
+        covariates : DataFrame, dict or array-like, default=None
+            Variables that are only compared with the clusters afterwards, in the same form as `confounds`.
+        groups : array-like of shape (n_subjects,), default=None
+            The person or family of each scan. None treats all scans as independent.
+        kinds : dict, default=None
+            How to read columns of `confounds` and `covariates`, as in `{"site": "category", "age":
+            "number"}`. Otherwise text, and whole numbers that look like codes, are read as categories.
+
+        Returns
+        -------
+        RefinedSCEHG
+            The fitted estimator.
         """
         refuse_table_as_y(y)
         cohort = check_series(X)
         self._check_settings(len(cohort.subjects))
         warn_of_values(cohort, X)
-        known = check_known(cohort, confounds, covariates, groups, kinds)
-        design, related = known.design, known.groups
-        self._coder, self._kinds, self.confounds_ = known.coder, known.kinds, known.coder.names
-        self._confounds = known.table[self.confounds_]  # the report refits without each in turn
-        self.confound_kinds_, self.groups_ = known.coder.kinds, None if groups is None else related.codes
+        info = check_subject_info(cohort, confounds, covariates, groups, kinds)
+        design, related = info.design, info.groups
+        self._coder, self._kinds, self.confounds_ = info.coder, info.kinds, info.coder.names
+        # The report uses these to refit without each confound in turn.
+        self._confounds = info.table[self.confounds_]
+        self.confound_kinds_, self.groups_ = info.coder.kinds, None if groups is None else related.codes
 
         with own_threads(self.n_jobs):
-            correlations, lengths = correlations_of(cohort, self.n_jobs, self.progress), lengths_of(cohort)
+            correlations, lengths = correlations_of(cohort, self.n_jobs, self.progress), scan_lengths(cohort)
             reference = cohort_mean(correlations, sum(lengths))
             to_tangent = whitener(reference)
             features = tangent_features(correlations, to_tangent, self.n_jobs, self.progress)
             axes = find_axes(features, design, related)
-            unweighted = features.astype(np.float16)  # clustering overwrites them; three digits do for a flag
+            # Clustering overwrites the features. Half precision is enough to flag atypical subjects.
+            unweighted = features.astype(np.float16)
             self._clustering = found = cluster(features, design, self.n_clusters, self.level, related)
             typical = fit_typical(unweighted, design, found.labels, related)
             del features, unweighted
             maps = self._test_edges(correlations, design[:, 1:], related)
             fitted_scans = scan_filter(correlations)
-            to_precisions(correlations, lengths, reference)  # in place, as this is the largest array
+            # This works in place because it is the largest array.
+            invert_in_place(correlations, lengths, reference)
         self.labels_, self.n_clusters_, self.p_value_ = found.labels, len(found.populations), found.p_value
         self.stability_, self.comembership_, self.tuning_ = found.stability, found.comembership, found.tuning
         self.evidence_, self.recurrence_ = found.evidence, found.recurrence
@@ -139,9 +219,9 @@ class RefinedSCEHG(CohortClusterer):
         self.axes_, self.axis_loadings_ = axes.scores, symmetric(axes.loadings)
         self.axis_shares_, self.axis_stability_ = axes.shares, axes.stability
         self.associations_ = self.axis_associations_ = None
-        if known.table.shape[1]:
-            self.associations_ = associations(self.labels_, known.table, related, known.kinds)
-            self.axis_associations_ = axis_associations(self.axes_, known.table, related, known.kinds)
+        if info.table.shape[1]:
+            self.associations_ = associations(self.labels_, info.table, related, info.kinds)
+            self.axis_associations_ = axis_associations(self.axes_, info.table, related, info.kinds)
         supported = len(set(found.populations)) > 1
         self._subtypes: PlacementRule = Subtypes(
             regions=cohort.regions,
@@ -163,54 +243,97 @@ class RefinedSCEHG(CohortClusterer):
         names = getattr(X, "region_names", cohort.regions)
         causes = [cause.in_words(names) for cause in self._local_causes]
         with own_threads(self.n_jobs):
-            warn_of_doubts(found, self.n_clusters, cohort.subjects, related, causes)
+            warn_about_fit(found, self.n_clusters, cohort.subjects, related, causes)
         return self
 
     def predict(self, X: Any, confounds: Any = None) -> Ints:
-        """Assign new subjects to the clusters. Give the same `confounds` columns as to `fit`."""
+        """Assign new subjects to the fitted clusters.
+
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The new subjects, with the regions of the fit.
+        confounds : DataFrame, dict or array-like, default=None
+            The new subjects' values of the confounds that were given to `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_subjects,)
+            Each subject's cluster.
+        """
         check_is_fitted(self, "labels_")
         return self._subtypes.predict(X, confounds, self.n_jobs, self.progress)
 
     def place(self, X: Any, confounds: Any = None) -> pd.DataFrame:
-        """Like `predict`, with the evidence, and also for a site that the fit did not see.
+        """Assign new subjects to the clusters, and say how well each one fits.
 
-        Ten or more subjects who share an unseen category of a confound are centred on their own mean. Fewer
-        are adjusted as the fit's average category is. Either comes with a warning.
+        Unlike `predict`, this accepts a site or other category that the fit did not see, with a warning. Ten
+        or more subjects who share such a category are centred on their own mean. Fewer are adjusted as the
+        fit's average category is.
+
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The new subjects, with the regions of the fit.
+        confounds : DataFrame, dict or array-like, default=None
+            The new subjects' values of the confounds that were given to `fit`.
 
         Returns
         -------
-        One row a subject: `subject`; its `cluster`; the `probability` of that cluster, if it is in any;
-        `atypical`, true if it fits there worse than 95% of the fitted subjects fit in theirs; and its scores
-        `axis_0`, `axis_1` and so on.
+        pandas.DataFrame
+            One row for each `subject`, with its `cluster` and the `probability` of that cluster, assuming
+            that it belongs to one of them. `atypical` is true if it fits its cluster worse than about 95% of
+            the fitted subjects fit theirs. `axis_0`, `axis_1` and so on are its scores on the axes.
         """
         return self._fitted_subtypes().place(X, confounds, self.n_jobs)
 
     def replicate(self, X: Any, confounds: Any = None, groups: Any = None) -> Replication:
-        """Cluster a second cohort on its own, and compare that with where `place` puts its subjects.
+        """Cluster a second cohort on its own, and compare the result with the clusters that `place` gives.
+
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The second cohort, with the regions of the fit.
+        confounds : DataFrame, dict or array-like, default=None
+            The second cohort's values of the confounds that were given to `fit`.
+        groups : array-like of shape (n_subjects,), default=None
+            The person or family of each scan in the second cohort.
 
         Returns
         -------
-        `replicates` and the `verdict` in words; the cohort's own `n_clusters`, `p_value` and `labels`; their
-        adjusted Rand index `arand` with the predicted clusters; and the `map_agreement` of the differences.
+        Replication
+            Whether the subgroups replicate (`replicates`), the `verdict` in words, and the figures behind it.
         """
         return self._fitted_subtypes().replicate(X, confounds, groups, n_jobs=self.n_jobs)
 
     def power(self, X: Any, confounds: Any = None, n_draws: int = 20) -> pd.DataFrame:
-        """Find the smallest planted subgroup that would be found in 80% of draws. It costs 5 `n_draws` fits.
+        """Find the weakest subgroup that would be detected in this cohort 80% of the time.
 
-        Give the cohort and the `confounds` that were fitted. In a random half of the groups, ten regions'
-        signals are each added to another region. Subgroups that the fit found are adjusted for.
+        Each draw plants a subgroup in a random half of the subjects, or of the groups, by adding the signals
+        of up to ten regions to as many others. Subgroups that the fit found are adjusted for. This takes
+        about as long as `5 * n_draws` fits.
+
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The cohort that was given to `fit`.
+        confounds : DataFrame, dict or array-like, default=None
+            The confounds that were given to `fit`.
+        n_draws : int, default=20
+            The number of subgroups to plant at each strength.
 
         Returns
         -------
-        One row for each `strength` of mixing that was tried: `n_edges`; the mean `correlation_change` of
-        those edges and its `effect_size`, in standard deviations between subjects; `n_draws`, and the share
-        of them `found`. `smallest` marks the answer, and no row if even the strongest was not found.
+        pandas.DataFrame
+            One row for each `strength` that was tried. `n_edges` edges were changed, by `correlation_change`
+            on average, which is `effect_size` standard deviations between subjects. `found` is the share of
+            the `n_draws` draws in which the subgroup was detected. `smallest` marks the weakest strength that
+            reached 80%, and marks no row if none did.
         """
         check_number("n_draws", n_draws, 1, integer=True)
         check_is_fitted(self, "labels_")
         cohort, _, design, correlations = self._subtypes.prepare(X, confounds, self.n_jobs, self.progress)
-        n_times = sum(lengths_of(cohort))
+        n_times = sum(scan_lengths(cohort))
         if len(design) != len(self.labels_):
             raise InputError(f"power takes the {len(self.labels_)} fitted subjects, not {len(design)}.")
         populations = self._clustering.populations[self.labels_]
@@ -218,14 +341,16 @@ class RefinedSCEHG(CohortClusterer):
         design = np.hstack([design, indicators - indicators.mean(axis=0)])
         rng = generator(self.random_state)
         codes = getattr(self, "groups_", None)
-        groups = Groups.alone(len(design)) if codes is None else Groups(codes)
+        groups = Groups.independent(len(design)) if codes is None else Groups(codes)
         return power_curve(
             correlations, n_times, design, groups, self.level, n_draws, rng, self.n_jobs, self.progress
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        to_features = state.pop("_to_features", None)  # releases up to 1.1.0 kept the whitener in a function
-        if "labels_" in state and "_subtypes" not in state:  # release 1.0.0 kept only what predict needs
+        # Pickles from releases up to 1.1.0 hold the whitener inside a function.
+        to_features = state.pop("_to_features", None)
+        # Pickles from release 1.0.0 hold only what `predict` needs.
+        if "labels_" in state and "_subtypes" not in state:
             found = state["_clustering"]
             state["_subtypes"] = PlacementRule(
                 regions=state["regions_"],
@@ -253,22 +378,28 @@ class RefinedSCEHG(CohortClusterer):
         return self._subtypes
 
     def _test_edges(self, correlations: Floats, confounds: Floats, groups: Groups) -> Floats:
-        """Test plain correlations, and then partial ones. Returns each cluster's mean Fisher z."""
+        """Test the correlations and partial correlations, and set the attributes that hold the results.
+
+        Return each cluster's mean correlations on Fisher's z scale.
+        """
         found, diagonal = self._clustering, np.eye(len(correlations[0]))
         model = correlation_model(correlations, found.labels, confounds, groups)
         maps, q_values = model.means, symmetric(model.difference_q_values(found.populations)) + diagonal
         self.correlations_ = symmetric(np.tanh(maps)) + diagonal
         self.correlation_difference_q_values_, self.correlation_differences_ = q_values, q_values <= self.fdr
         self.correlation_effect_sizes_ = symmetric(model.effect_sizes())
-        del model  # it is as large as the next
+        # This frees as much memory as the next model needs.
+        del model
 
         model = EdgeModel(correlations, found.labels, confounds, groups)
         weights = symmetric(np.tanh(model.means))
         self.difference_q_values_ = symmetric(model.difference_q_values(found.populations)) + diagonal
-        wholes = pd.factorize(found.populations)[0]
-        if wholes.max() + 1 < len(wholes):  # the data chose how to cut a population, so it is tested whole
-            model = EdgeModel(correlations, wholes[found.labels], confounds, groups)
-        self.q_values_ = symmetric(model.q_values())[wholes] + diagonal
+        populations = pd.factorize(found.populations)[0]
+        # Clusters that were cut from one population differ by construction, so their edges are tested
+        # together.
+        if populations.max() + 1 < len(populations):
+            model = EdgeModel(correlations, populations[found.labels], confounds, groups)
+        self.q_values_ = symmetric(model.q_values())[populations] + diagonal
         self.graphs_, self.differences_ = self.q_values_ <= self.fdr, self.difference_q_values_ <= self.fdr
         self.networks_ = np.where(self.graphs_, weights, 0.0)
         return maps

@@ -1,4 +1,4 @@
-"""What could have been found: subgroups are planted in the cohort's own data, and sought."""
+"""Estimate the power to detect a subgroup, by planting subgroups in the cohort's own data."""
 
 from functools import partial
 
@@ -11,10 +11,13 @@ from ..covariates import Groups
 from .clustering import cluster
 from .subjects import own_features
 
-STRENGTHS = 0.02 * 2 ** (np.arange(31) / 4)  # up to 3.6; five halvings of the list settle on one
+# The strengths run from 0.02 to 3.6. A binary search of the 31 takes five steps.
+STRENGTHS = 0.02 * 2 ** (np.arange(31) / 4)
 N_PLANTED_EDGES = 10
-POWER = 0.8
-PURITY = 0.9  # a draw counts as found if this share of subjects is in a cluster mostly of their own half
+TARGET_POWER = 0.8
+# A planted subgroup counts as found if this share of the subjects are in a cluster that consists mostly of
+# their own half of the cohort.
+MIN_PURITY = 0.9
 
 
 def power_curve(
@@ -28,26 +31,27 @@ def power_curve(
     n_jobs: int | None,
     progress: bool,
 ) -> pd.DataFrame:
-    """Bisect for the weakest of `STRENGTHS` that is found in a share `POWER` of draws; list those tried."""
-    seeds = rng.integers(2**32, size=n_draws).tolist()  # the same halves and edges at every strength
+    """Search for the weakest of `STRENGTHS` that reaches `TARGET_POWER`, and tabulate the strengths tried."""
+    # Every strength uses the same seeds, and so the same subjects and edges.
+    seeds = rng.integers(2**32, size=n_draws).tolist()
     rows: list[tuple[float, ...]] = []
     low, high = 0, len(STRENGTHS)
     while low < high:
         middle = (low + high) // 2
-        draw = partial(_draw, correlations, n_times, design, groups, level, STRENGTHS[middle])
+        draw = partial(_run_trial, correlations, n_times, design, groups, level, STRENGTHS[middle])
         label = f"Power, step {len(rows) + 1} of {len(STRENGTHS).bit_length()}" if progress else None
         change, effect, found = np.mean(
             list(parallel_map(draw, seeds, n_jobs, label, processes=True)), axis=0
         )
         rows.append((STRENGTHS[middle], _n_edges(correlations), change, effect, n_draws, found))
-        low, high = (low, middle) if found >= POWER else (middle + 1, high)
+        low, high = (low, middle) if found >= TARGET_POWER else (middle + 1, high)
     columns = ["strength", "n_edges", "correlation_change", "effect_size", "n_draws", "found"]
     table = pd.DataFrame(sorted(rows), columns=columns)
     return table.assign(smallest=table.strength.isin(STRENGTHS[low : low + 1]))
 
 
-def plant(correlation: Floats, sources: Ints, targets: Ints, strength: float) -> Floats:
-    """The correlations once `strength` times each source's standardised signal is added to its target."""
+def plant_difference(correlation: Floats, sources: Ints, targets: Ints, strength: float) -> Floats:
+    """Return the correlations after adding `strength` times each source region's signal to its target."""
     mixed = np.array(correlation)
     mixed[targets] += strength * mixed[sources]
     mixed[:, targets] += strength * mixed[:, sources]
@@ -59,7 +63,7 @@ def _n_edges(correlations: Floats) -> int:
     return int(min(N_PLANTED_EDGES, correlations.shape[-1] // 2))
 
 
-def _draw(
+def _run_trial(
     correlations: Floats,
     n_times: int,
     design: Floats,
@@ -68,12 +72,16 @@ def _draw(
     strength: float,
     seed: int,
 ) -> tuple[float, float, bool]:
+    """Plant a difference in a random half of the groups, and cluster the cohort.
+
+    Return the mean change in the planted correlations, its effect size, and whether the subgroup was found.
+    """
     rng = np.random.default_rng(seed)
     half = rng.permutation(groups.count)[groups.codes] % 2 == 1
     sources, targets = rng.choice(correlations.shape[-1], (2, _n_edges(correlations)), replace=False)
     planted = np.array(correlations)
     for member in np.flatnonzero(half):
-        planted[member] = plant(planted[member], sources, targets, strength)
+        planted[member] = plant_difference(planted[member], sources, targets, strength)
     before = correlations[:, sources, targets]
     changes = (planted[:, sources, targets] - before)[half].mean(axis=0)
     effects, _, rank, _ = np.linalg.lstsq(design, before)
@@ -83,5 +91,5 @@ def _draw(
     del planted
     labels = cluster(features, design, None, level, groups).labels
     counts = [np.bincount(labels[members], minlength=labels.max() + 1) for members in (half, ~half)]
-    found = np.maximum(*counts).sum() >= PURITY * len(labels)
+    found = np.maximum(*counts).sum() >= MIN_PURITY * len(labels)
     return float(changes.mean()), float(np.mean(changes / (spreads + 1e-100))), bool(found)

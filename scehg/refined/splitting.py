@@ -1,4 +1,7 @@
-"""Clusters from the top down: the test's own splits, which find two or three faint clusters."""
+"""Find clusters from the top down, by choosing among the splits that the significance test tried.
+
+This finds two or three clusters even if they differ only slightly.
+"""
 
 from itertools import combinations
 from math import ceil
@@ -6,79 +9,100 @@ from math import ceil
 import numpy as np
 
 from ..core.arrays import Ints, indicators
-from .gaps import MAX_REACH, Gap, Judge
-from .rotation import Null, Split, draw_null, rank_splits
-from .space import Space, View
+from .gaps import MAX_REACH, Gap, GapScorer
+from .significance import NullDistribution, Split, draw_null, rank_splits
+from .space import FeatureSpace, WeightedKernel
 
+# A subgroup normally needs this many unrelated subjects.
 SMALLEST = 5
-MOST_PARTS = 3
-LEAST_LEFT = 0.6  # of the smallest subgroup: a subsample seldom keeps less of it
+MAX_SPLIT_PARTS = 3
+# A subsample seldom keeps less than this share of the smallest subgroup.
+MIN_SHARE_IN_SUBSAMPLE = 0.6
 
 
-class Splitting:
-    """The test of one population in a space, and the `labels` of the split that it finds, if any.
+class SplitTest:
+    """Test whether the subjects of a space are one population, and choose a split if they are not.
 
-    `splits` are the test's, most significant first, and `gaps` are theirs. A subsample is given the `null` of
-    the whole cohort, so its splits must be as tight as that test demands. It also looks for no outliers.
+    `splits` holds the splits that were tried, the most significant first, and `gaps` holds the narrowest gap
+    of each. `labels` are those of the chosen split, or all zeros if there is none.
+
+    A subsample is given the `null` distribution of the whole cohort, so its splits must be as tight as the
+    cohort's test demands. It also ignores splits that only set apart a few outliers.
     """
 
-    def __init__(self, space: Space, level: float, smallest: int, null: Null | None = None) -> None:
-        self.space, self.judge, self.splits, groups = space, Judge(space), list[Split](), space.groups
-        self._level, self.smallest, self.smallest_left = level, smallest, ceil(LEAST_LEFT * smallest)
-        if groups.count >= 2 * smallest and space.is_testable:
+    def __init__(
+        self, space: FeatureSpace, level: float, min_size: int, null: NullDistribution | None = None
+    ) -> None:
+        self.space, self.scorer, self.splits, groups = space, GapScorer(space), list[Split](), space.groups
+        self._level, self.min_size, self.min_subsample_size = (
+            level,
+            min_size,
+            ceil(MIN_SHARE_IN_SUBSAMPLE * min_size),
+        )
+        if groups.count >= 2 * min_size and space.is_testable:
             self._narrow, self._narrow_weights = space.narrow_axes()
-            axes = space.axes(space.broad), self._narrow, space.design
-            n_scans = smallest * len(space.design) // groups.count
+            axes = space.axes(space.broad_kernel), self._narrow, space.design
+            n_scans = min_size * len(space.design) // groups.count
             self.null = null or draw_null(*axes, groups, n_scans, level)
             self.splits = rank_splits(*axes, n_scans, self.null)
         self.p_value = self.splits[0].p_value if self.splits else 1.0
         if null:
             significant = [split for split in self.splits if split.p_value <= level]
-            self.splits = [split for split in significant if groups.count_in(split.labels).min() >= smallest]
+            self.splits = [
+                split for split in significant if groups.count_per_cluster(split.labels).min() >= min_size
+            ]
         self.gaps = [self._narrowest_gap(split) for split in self.splits]
         self.labels = self._choose()
 
-    def repeat_in(self, subsample: Space) -> Ints:
-        """The labels of the split that the same test finds in a subsample."""
-        return Splitting(subsample, self._level, self.smallest_left, self.null).labels
+    def labels_in_subsample(self, subsample: FeatureSpace) -> Ints:
+        """Return the labels of the split that the same test finds in a subsample."""
+        return SplitTest(subsample, self._level, self.min_subsample_size, self.null).labels
 
-    def views(self, labels: Ints) -> list[View]:
-        """The broad view, and that of the narrow axis along which these clusters differ most."""
+    def kernels(self, labels: Ints) -> list[WeightedKernel]:
+        """Return the broad kernel, and that of the narrow axis on which the clusters differ most."""
         if not self.splits or not labels.any():
-            return [self.space.broad]
+            return [self.space.broad_kernel]
         explained = (indicators(labels).T @ self._narrow) ** 2 / np.bincount(labels)[:, None]
-        return [self.space.broad, self.space.view(self._narrow_weights[:, explained.sum(axis=0).argmax()])]
+        return [
+            self.space.broad_kernel,
+            self.space.kernel(self._narrow_weights[:, explained.sum(axis=0).argmax()]),
+        ]
 
     def _choose(self) -> Ints:
-        """Of the significant splits with gaps, one into three subgroups, or else that with the widest gap.
+        """Return the labels of the best significant split that has a gap, or all zeros.
 
-        With confounds, one into two comes first. Only those are refitted beside the confounds, whose removal
-        shifts each site's subgroups apart and can make three lumps of two.
+        A split into three subgroups is preferred, and otherwise the widest gap wins. With confounds, a split
+        into two is preferred instead. Only those splits are refitted to allow for the confounds, whose
+        removal shifts the sites against each other and can make two subgroups look like three.
         """
         is_adjusted = self.space.design.shape[1] > 1
         passing = [(False, 0.0, np.zeros(len(self.space.design), dtype=int))]
         for split, gap in zip(self.splits, self.gaps, strict=True):
-            n_large = np.sum(self.space.groups.count_in(split.labels) >= self.smallest)
-            if split.p_value <= self._level and gap.is_open() and n_large:
-                is_preferred = split.labels.max() == 1 if is_adjusted else n_large == MOST_PARTS
+            n_large = np.sum(self.space.groups.count_per_cluster(split.labels) >= self.min_size)
+            if split.p_value <= self._level and gap.is_wide_enough() and n_large:
+                is_preferred = split.labels.max() == 1 if is_adjusted else n_large == MAX_SPLIT_PARTS
                 passing.append((bool(is_preferred), gap.separation, split.labels))
-            if gap.reach > MAX_REACH:  # a continuum, which lesser splits would only cut from another angle
+            # A large reach shows a continuum, which weaker splits would only cut from another angle.
+            if gap.reach > MAX_REACH:
                 break
-        return max(passing, key=lambda one: one[:2])[2]
+        return max(passing, key=lambda option: option[:2])[2]
 
     def _narrowest_gap(self, split: Split) -> Gap:
         if np.ptp(split.labels) == 0:
             return Gap((0, 0), 0.0, 0.0, 0.0)
-        # The line between two clusters is that of their difference at equal confounds.
+        # The line between two clusters follows their difference at equal values of the confounds.
         columns = np.column_stack([indicators(split.labels), self.space.design[:, 1:]])
         centres = np.linalg.lstsq(columns, split.scores, rcond=1e-9)[0]
         gaps = [
-            self.judge(split.scores @ (centres[second] - centres[first]), split.labels, (first, second))
+            self.scorer(split.scores @ (centres[second] - centres[first]), split.labels, (first, second))
             for first, second in combinations(range(split.labels.max() + 1), 2)
         ]
         return min(gaps, key=lambda gap: gap.width)
 
 
-def smallest_subgroup(n_groups: int) -> int:
-    """Five independent subjects and 2% of the cohort. Of fewer than 20, a quarter and at least three."""
+def min_subgroup_size(n_groups: int) -> int:
+    """Return the number of unrelated subjects that a subgroup needs.
+
+    It is five, or 2% of the cohort if that is more. A cohort of under 20 needs a quarter, and at least three.
+    """
     return max(3, min(SMALLEST, n_groups // 4), n_groups // 50)

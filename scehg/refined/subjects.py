@@ -1,4 +1,4 @@
-"""From what a user passes to one correlation matrix, and one row of features, for each subject."""
+"""Compute a correlation matrix and a row of features for every subject of a cohort."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,16 +14,21 @@ from ..core.regions import are_positions, match_regions
 from ..core.validation import Checked
 from .features import cohort_mean, prewhitened_correlation, tangent_coordinates, whitener
 
-USUAL_TIMES = 200  # taken for matrices of unknown length; it only sets how far estimates are shrunk
+# This scan length is assumed for matrices that come without one. It only sets how far estimates are shrunk.
+USUAL_TIMES = 200
 
 
 def correlations_of(
     cohort: Checked, n_jobs: int | None, progress: bool, regions: list[str] | None = None, tamed: bool = True
 ) -> Floats:
-    """Prewhiten series, or scale matrices. With `regions`, those of an earlier fit, in their order."""
+    """Return each subject's correlation matrix, from prewhitened series or from the matrices given.
+
+    `regions` are those of an earlier fit, and select and order the cohort's own. `tamed` says whether spikes
+    in the series are down-weighted.
+    """
     order: Any = slice(None)
     if regions is not None:
-        # Among more or fewer regions, a number that only stands in for a name means another.
+        # Regions that are known only by position cannot be matched between atlases of different sizes.
         if len(cohort.regions) != len(regions) and (
             are_positions(regions) or set(regions) - set(cohort.regions)
         ):
@@ -32,37 +37,40 @@ def correlations_of(
             )
         order = match_regions(cohort.regions, regions, "The new cohort")
     if cohort.matrices is not None:
-        return _each(_scaled, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs)
-    scans = [(one[:, order], breaks) for one, breaks in zip(cohort.series, cohort.breaks, strict=True)]
+        return _stack_results(
+            _to_correlation, [matrix[order][:, order] for matrix in cohort.matrices], n_jobs
+        )
+    scans = [(series[:, order], breaks) for series, breaks in zip(cohort.series, cohort.breaks, strict=True)]
     label = "Prewhitening" if progress else None
-    return _each(lambda scan: prewhitened_correlation(scan[0], scan[1], tamed), scans, n_jobs, label)
+    return _stack_results(lambda scan: prewhitened_correlation(scan[0], scan[1], tamed), scans, n_jobs, label)
 
 
 def tangent_features(correlations: Floats, to_tangent: Floats, n_jobs: int | None, progress: bool) -> Floats:
-    """Each subject's coordinates in the tangent space that has the whitener `to_tangent`."""
+    """Return each subject's coordinates in the tangent space whose whitening matrix is `to_tangent`."""
     coordinates = partial(tangent_coordinates, whitener=to_tangent)
-    return _each(coordinates, correlations, n_jobs, "Features" if progress else None)
+    return _stack_results(coordinates, correlations, n_jobs, "Features" if progress else None)
 
 
 def own_features(correlations: Floats, n_times: int, n_jobs: int | None = None) -> Floats:
-    """The coordinates at the cohort's own mean, which rests on `n_times` time points."""
+    """Return the tangent coordinates at the cohort's own mean. `n_times` is its total of time points."""
     return tangent_features(correlations, whitener(cohort_mean(correlations, n_times)), n_jobs, False)
 
 
-def lengths_of(cohort: Checked) -> list[int]:
-    """Each subject's number of time points."""
+def scan_lengths(cohort: Checked) -> list[int]:
+    """Return each subject's number of time points."""
     return cohort.n_times or [USUAL_TIMES] * len(cohort.subjects)
 
 
-def _each(
+def _stack_results(
     function: Callable[[Any], Floats], items: Any, n_jobs: int | None, label: str | None = None
 ) -> Floats:
-    """Stack `function` of each item."""
+    """Apply `function` to each item in parallel, and stack the results in one array."""
     results = parallel_map(function, items, n_jobs, label)
-    first = next(results)  # the array is filled as results come, so they are never held twice
+    # The array is filled as results arrive, so that they are never held twice in memory.
+    first = next(results)
     return np.fromiter(chain([first], results), (float, first.shape), len(items))
 
 
-def _scaled(matrix: Floats) -> Floats:
+def _to_correlation(matrix: Floats) -> Floats:
     scale = np.sqrt(np.diag(matrix))
     return matrix / scale / scale[:, None]

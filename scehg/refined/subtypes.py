@@ -1,4 +1,4 @@
-"""What a fit knows of its clusters, without any subject's data: enough to place a second cohort."""
+"""Apply a fitted model to new subjects. The classes here hold none of the fitted subjects' own data."""
 
 import warnings
 from collections.abc import Callable
@@ -19,17 +19,19 @@ from ..core.parallel import own_threads
 from ..core.validation import Checked, check_series
 from ..covariates import ConfoundCoder, Groups
 from ..covariates.known import groups_of, subject_table
-from .replication import MOST_SHARED, Replication, compare, fits_too_well
-from .subjects import correlations_of, lengths_of, tangent_features
+from .replication import MAX_SHARED_FRACTION, Replication, check_replication, residuals_are_too_small
+from .subjects import correlations_of, scan_lengths, tangent_features
 from .typical import Typical
 
-ENOUGH_TO_CENTRE = 10  # subjects of a new site, whose mean then has a tenth of one subject's variance
+# A new site is centred on its own mean if it has this many subjects. That mean then has a tenth of the
+# variance of one subject.
+MIN_TO_CENTRE = 10
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
 class NewCohort(NamedTuple):
-    """New subjects, on the fit's regions and with their confounds coded as the fit's were."""
+    """New subjects, with their regions ordered and their confounds coded as in the fit."""
 
     checked: Checked
     confounds: pd.DataFrame
@@ -39,33 +41,52 @@ class NewCohort(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PlacementRule:
-    """The linear rule that gives new subjects a cluster. Every kind of prediction goes through it."""
+    """The linear rule that assigns new subjects to clusters."""
 
     regions: list[str]
     sizes: list[int]
     coder: ConfoundCoder
     whitener: Floats
-    feature_slopes: Floats  # a column for each cluster's log odds, and then one for each axis
+    # Both slopes have one column for each cluster's log odds, followed by one for each axis.
+    feature_slopes: Floats
     design_slopes: Floats
-    tamed: bool = False  # whether spikes were down-weighted, which releases up to 1.1.0 did not do
+    # This says whether spikes were down-weighted. Models from releases up to 1.1.0 did not do that.
+    tamed: bool = False
 
     def predict(
         self, X: Any, confounds: Any = None, n_jobs: int | None = None, progress: bool = True
     ) -> Ints:
-        """See `RefinedSCEHG.predict`."""
+        """Assign new subjects to the fitted clusters.
+
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The new subjects, with the regions of the fit.
+        confounds : DataFrame, dict or array-like, default=None
+            The new subjects' values of the confounds that the fit adjusted for.
+        n_jobs : int, default=None
+            The number of parallel workers.
+        progress : bool, default=True
+            Whether long steps show a progress bar.
+
+        Returns
+        -------
+        ndarray of shape (n_subjects,)
+            Each subject's cluster.
+        """
         new = self.prepare(X, confounds, n_jobs, progress)
         features = tangent_features(new.correlations, self.whitener, n_jobs, progress)
         return self._scores(features, new.design)[0].argmax(axis=1)
 
     def prepare(
-        self, X: Any, confounds: Any, n_jobs: int | None, progress: bool, unseen: bool = False
+        self, X: Any, confounds: Any, n_jobs: int | None, progress: bool, allow_unseen: bool = False
     ) -> NewCohort:
-        """Check new subjects, and treat them as the fitted ones were. `unseen` allows new categories."""
+        """Check new subjects and preprocess them as in the fit. `allow_unseen` accepts new categories."""
         warn_of_values(cohort := check_series(X, min_subjects=1), X)
-        table = self.coder.recognise(subject_table(confounds, cohort, "confounds"), cohort.subjects)
+        table = self.coder.match_to_fit(subject_table(confounds, cohort, "confounds"), cohort.subjects)
         if table.shape[1] and not self.coder.names:
             raise InputError("The fit adjusted for no confounds, so new subjects take none.")
-        design = self.coder.design(table, cohort.subjects, unseen=unseen)
+        design = self.coder.design(table, cohort.subjects, allow_unseen=allow_unseen)
         return NewCohort(
             cohort, table, design, correlations_of(cohort, n_jobs, progress, self.regions, self.tamed)
         )
@@ -75,8 +96,11 @@ class PlacementRule:
         return np.hsplit(features @ self.feature_slopes + design @ self.design_slopes, [len(self.sizes)])
 
 
-def _accepts_earlier_order(method: Method) -> Method:
-    """Releases up to 1.2.3 took n_jobs, random_state and then groups. Groups are never a single number."""
+def _accepts_old_argument_order(method: Method) -> Method:
+    """Let `replicate` also take `n_jobs, random_state, groups` by position, as releases up to 1.2.3 did.
+
+    The two orders can be told apart because `groups` is never a single number.
+    """
 
     @wraps(method)
     def call(self: Any, *args: Any, **named: Any) -> Any:
@@ -92,22 +116,42 @@ def _accepts_earlier_order(method: Method) -> Method:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Subtypes(PlacementRule):
-    """A fitted `RefinedSCEHG` as far as new subjects need it. `scehg.report.load_model` returns one."""
+    """Everything from a fitted `RefinedSCEHG` that is needed to place a second cohort and to compare it."""
 
-    supported: bool  # whether the fit's own test told any clusters apart
+    # This says whether the data supported more than one cluster.
+    supported: bool
     level: float
     from_matrices: bool
-    effects: Floats  # of the design on the features
-    maps: Floats  # each cluster's mean Fisher z
+    # These are the effects of the design on the features.
+    effects: Floats
+    # These are each cluster's mean correlations, on Fisher's z scale.
+    maps: Floats
     typical: Typical
-    reading: dict[str, Any] = field(default_factory=dict)  # how the command line read the cohort
-    fitted_scans: Bools | None = None  # their `scan_filter`, which releases up to 1.2.1 did not keep
+    # These are the options with which the command line read the cohort.
+    reading: dict[str, Any] = field(default_factory=dict)
+    # This `scan_filter` recognises the fitted scans. Models from releases up to 1.2.1 lack it.
+    fitted_scans: Bools | None = None
 
     def place(self, X: Any, confounds: Any = None, n_jobs: int | None = None) -> pd.DataFrame:
-        """See `RefinedSCEHG.place`."""
-        return self.place_and_replicate(X, confounds, n_jobs, compared=False)[0]
+        """Assign new subjects to the clusters, and say how well each one fits.
 
-    @_accepts_earlier_order
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The new subjects, with the regions of the fit.
+        confounds : DataFrame, dict or array-like, default=None
+            The new subjects' values of the confounds that the fit adjusted for. New sites are accepted.
+        n_jobs : int, default=None
+            The number of parallel workers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each subject, with the columns that `RefinedSCEHG.place` describes.
+        """
+        return self.place_and_replicate(X, confounds, n_jobs, with_replication=False)[0]
+
+    @_accepts_old_argument_order
     def replicate(
         self,
         X: Any,
@@ -117,15 +161,34 @@ class Subtypes(PlacementRule):
         n_jobs: int | None = None,
         random_state: Any = 0,
     ) -> Replication:
-        """See `RefinedSCEHG.replicate`. The result does not depend on `random_state`."""
+        """Cluster a second cohort on its own, and compare the result with the clusters that `place` gives.
+
+        Parameters
+        ----------
+        X : Cohort or list of array-like of shape (n_times, n_regions)
+            The second cohort, with the regions of the fit.
+        confounds : DataFrame, dict or array-like, default=None
+            The second cohort's values of the confounds that the fit adjusted for.
+        groups : array-like of shape (n_subjects,), default=None
+            The person or family of each scan in the second cohort.
+        n_jobs : int, default=None
+            The number of parallel workers.
+        random_state : int, default=0
+            Ignored, because the result is deterministic.
+
+        Returns
+        -------
+        Replication
+            Whether the subgroups replicate (`replicates`), the `verdict` in words, and the figures behind it.
+        """
         return cast(Replication, self.place_and_replicate(X, confounds, n_jobs, groups)[1])
 
     def place_and_replicate(
-        self, X: Any, confounds: Any, n_jobs: int | None, groups: Any = None, compared: bool = True
+        self, X: Any, confounds: Any, n_jobs: int | None, groups: Any = None, with_replication: bool = True
     ) -> tuple[pd.DataFrame, Replication | None]:
-        """Place a cohort and, if it is to be `compared`, cluster it on its own as well."""
+        """Return the results of `place` and, if `with_replication` is true, of `replicate`."""
         with own_threads(n_jobs):
-            cohort, table, design, correlations = self.prepare(X, confounds, n_jobs, True, unseen=True)
+            cohort, table, design, correlations = self.prepare(X, confounds, n_jobs, True, allow_unseen=True)
         related = groups_of(groups, cohort)
         if self.from_matrices != (cohort.matrices is not None):
             warnings.warn(
@@ -136,13 +199,15 @@ class Subtypes(PlacementRule):
             )
         with own_threads(n_jobs):
             features = tangent_features(correlations, self.whitener, n_jobs, False)
-            # Before centring, which makes anyone's errors cancel.
+            # This must come before new sites are centred, which makes any cohort's residuals cancel.
             shared, objection = (
-                self._overlap(cohort, correlations, features, design, related) if compared else ((), "")
+                self._check_overlap(cohort, correlations, features, design, related)
+                if with_replication
+                else ((), "")
             )
             self._centre_unseen(features, design, table)
-            placed = self._table(features, design, cohort)
-            if not compared:
+            placed = self._placement_table(features, design, cohort)
+            if not with_replication:
                 return placed, None
             if objection:
                 verdict = f"This is no test of replication: {objection}. That takes a cohort of new subjects."
@@ -152,36 +217,35 @@ class Subtypes(PlacementRule):
                 table, cohort.subjects
             )
             labels: Ints = placed.cluster.to_numpy()
-            arguments = correlations, sum(lengths_of(cohort)), own_design, related, labels
-            found = compare(*arguments, self.maps, self.supported, self.level, n_jobs)
+            arguments = correlations, sum(scan_lengths(cohort)), own_design, related, labels
+            found = check_replication(*arguments, self.maps, self.supported, self.level, n_jobs)
         remark = f" The fit already had {listing(shared)}." if shared else ""
         return placed, replace(found, verdict=found.verdict + remark, shared=shared)
 
-    def _overlap(
+    def _check_overlap(
         self, cohort: Checked, correlations: Floats, features: Floats, design: Floats, related: Groups
     ) -> tuple[tuple[str, ...], str]:
-        """The subjects whom the fit had too, and the reason, if any, why the cohort is not a new one."""
+        """Return the subjects who were also in the fit, and any reason why the cohort is not new."""
         seen = False if self.fitted_scans is None else are_in_filter(correlations, self.fitted_scans)
         shared = tuple(cohort.subjects[row] for row in np.flatnonzero(seen))
-        if len(shared) > MOST_SHARED * len(features):
+        if len(shared) > MAX_SHARED_FRACTION * len(features):
             return (
                 shared,
                 f"the fit already had {len(shared)} of these {len(features)} scans ({listing(shared, 3)})",
             )
-        labels = self._table(features, design, cohort).cluster
+        labels = self._placement_table(features, design, cohort).cluster
         columns = np.column_stack([np.eye(len(self.sizes))[labels], design[:, 1:]])
-        if fits_too_well(features, columns, self.typical.centres, related):
+        if residuals_are_too_small(features, columns, self.typical.centres, related):
             return shared, "these subjects match the fit's means so closely that most seem to have been in it"
         return shared, ""
 
     def _centre_unseen(self, features: Floats, design: Floats, table: pd.DataFrame) -> None:
+        """Warn about each category that is new to the model, and centre it if it is large enough."""
         for name, levels in self.coder.categories.items():
             for level in table[name][~table[name].isin(levels)].unique():
                 members = np.flatnonzero(table[name] == level)
-                rule = (
-                    f"With fewer than {ENOUGH_TO_CENTRE}, they were adjusted as the fit's average {name} is."
-                )
-                if len(members) >= ENOUGH_TO_CENTRE:
+                rule = f"With fewer than {MIN_TO_CENTRE}, they were adjusted as the fit's average {name} is."
+                if len(members) >= MIN_TO_CENTRE:
                     features[members] -= (features[members] - design[members] @ self.effects).mean(axis=0)
                     rule = "They were centred on their own mean, which assumes the fit's mix of subtypes."
                 shown = f"{level:g}" if isinstance(level, float) else level
@@ -190,7 +254,7 @@ class Subtypes(PlacementRule):
                 )
                 warnings.warn(message, ScehgWarning, stacklevel=4)
 
-    def _table(self, features: Floats, design: Floats, cohort: Checked) -> pd.DataFrame:
+    def _placement_table(self, features: Floats, design: Floats, cohort: Checked) -> pd.DataFrame:
         odds, axes = self._scores(features, design)
         labels = odds.argmax(axis=1)
         columns = {

@@ -1,4 +1,4 @@
-"""Subtypes that are mixed up with a confound, and how confounds are read."""
+"""Test subtypes that are associated with a confound, and how confounds are read."""
 
 from itertools import product
 
@@ -11,9 +11,8 @@ from sklearn.metrics import adjusted_rand_score
 from experiments.refined.trials import Trial, sample_of
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohort
 from scehg.covariates import ConfoundCoder, is_identifier
-from scehg.refined.bisection import bisect
+from scehg.refined.bisection import category_levels, refine_bisections
 from scehg.refined.clustering import cluster
-from scehg.refined.levels import levels_of
 
 
 def design_of(table):
@@ -36,9 +35,11 @@ def test_bisection_finds_the_split_that_a_regression_beside_the_site_fits_best()
 
     residuals = values - design @ np.linalg.lstsq(design, values)[0]
     scores = (residuals / np.linalg.norm(residuals))[None, :, None]
-    [labels], [tightness] = bisect(scores, orth(design), (values > 2)[None, None] | (residuals > 0.5), 0.5)
+    [labels], [tightness] = refine_bisections(
+        scores, orth(design), (values > 2)[None, None] | (residuals > 0.5), 0.5
+    )
     assert tightness == pytest.approx(1 - unexplained(labels) / unexplained())
-    [labels], [tightness] = bisect(scores, orth(design), (residuals > 0)[None, None], 0.5)
+    [labels], [tightness] = refine_bisections(scores, orth(design), (residuals > 0)[None, None], 0.5)
     assert list(labels) == list(truth)
     assert tightness == pytest.approx(1 - min(map(unexplained, product([0, 1], repeat=10))) / unexplained())
 
@@ -48,7 +49,7 @@ def test_levels_are_recovered_from_a_design():
         {"site": list("abcabcabcabc"), "age": np.linspace(1, 2, 12), "sex": list("ffm" * 2 + "mmf" * 2)}
     )
     expected = {tuple(table[name] == level) for name in ("site", "sex") for level in table[name]}
-    assert set(map(tuple, levels_of(design_of(table)))) == expected
+    assert set(map(tuple, category_levels(design_of(table)))) == expected
 
 
 @pytest.mark.parametrize(("n_clusters", "effect"), [(2, 0), (2, 10), (3, 10), (4, 10)])
@@ -154,7 +155,7 @@ def test_identifiers_and_counters_are_told_from_measurements():
 @pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 @pytest.mark.parametrize(("n_regions", "draw"), [(30, 1), (30, 4), (116, 4)])
 def test_a_chance_split_is_not_written_into_the_sites_effects(n_regions, draw):
-    """These cohorts have no subgroups, and are among the 5% that the test rejects all the same."""
+    """These cohorts have no subgroups, but are among the 5% that the test rejects by chance."""
     sample = sample_of(Trial("Sites", 30, n_regions, draw, 20261226).draw())
     model = RefinedSCEHG().fit(sample.series, confounds=sample.confounds)
     assert model.p_value_ <= 0.05 and model.n_clusters_ == 1

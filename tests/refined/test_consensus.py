@@ -1,4 +1,4 @@
-"""The consensus of runs on subsamples, and what the estimator reports of it."""
+"""Test the consensus of the searches on subsamples, and what the estimator reports about it."""
 
 from itertools import combinations
 
@@ -9,19 +9,19 @@ from experiments.refined.trials import Trial
 from scehg import RefinedSCEHG, simulate_cohort
 from scehg.covariates import Groups
 from scehg.refined.clustering import cluster
-from scehg.refined.consensus import consensus, recurrence, repeat_search, stability
-from scehg.refined.space import View
+from scehg.refined.consensus import consensus, recurrence, search_subsamples, stability
+from scehg.refined.space import WeightedKernel
 from scehg.stability import comembership
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
 
-def view_of(points):
-    return View(np.ones(points.shape[1]), points @ points.T, Groups.alone(len(points)))
+def kernel_of(points):
+    return WeightedKernel(np.ones(points.shape[1]), points @ points.T, Groups.independent(len(points)))
 
 
-def runs_that_part(labels, share):
-    """Twenty runs, of which a `share` find these clusters and the others none."""
+def runs_that_separate(labels, share):
+    """Return twenty runs, of which a `share` find these clusters and the others find one cluster."""
     return np.array([labels * (run < 20 * share) for run in range(20)])
 
 
@@ -36,8 +36,8 @@ def test_comembership_counts_the_runs_that_had_both_subjects():
 @pytest.mark.parametrize(("share", "n_clusters"), [(0.3, 1), (0.55, 1), (0.65, 2), (1, 2)])
 def test_only_clusters_that_most_runs_keep_apart_are_reported(share, n_clusters):
     labels = np.arange(12) // 7
-    runs = runs_that_part(labels, share)
-    assert consensus(comembership(runs), view_of(np.eye(12)), 3).max() + 1 == n_clusters
+    runs = runs_that_separate(labels, share)
+    assert consensus(comembership(runs), kernel_of(np.eye(12)), 3).max() + 1 == n_clusters
     assert recurrence(comembership(runs), labels)[0, 1] == pytest.approx(share)
     assert stability(runs, labels) == pytest.approx(np.full(12, share))
 
@@ -45,14 +45,14 @@ def test_only_clusters_that_most_runs_keep_apart_are_reported(share, n_clusters)
 def test_fragments_that_no_run_joined_go_where_their_data_lie():
     points = np.repeat(np.eye(3), [8, 6, 6], axis=0)
     fragments = np.repeat(range(4), [8, 6, 3, 3])
-    labels = consensus(comembership(fragments[None]), view_of(points - points.mean(axis=0)), 5)
+    labels = consensus(comembership(fragments[None]), kernel_of(points - points.mean(axis=0)), 5)
     assert np.array_equal(labels[:, None] == labels, points @ points.T)
 
 
 def test_runs_leave_everyone_out_equally_often_and_stop_when_they_agree():
     groups, rng = Groups(np.arange(40) // 2), np.random.default_rng(0)
-    assert len(repeat_search(lambda drawn: drawn % 2, groups)) == 5
-    runs = repeat_search(lambda drawn: rng.integers(2, size=len(drawn)), groups)
+    assert len(search_subsamples(lambda drawn: drawn % 2, groups)) == 5
+    runs = search_subsamples(lambda drawn: rng.integers(2, size=len(drawn)), groups)
     assert len(runs) == 20 and set((runs < 0).sum(axis=0)) == {4}
     assert np.array_equal(runs[:, ::2] < 0, runs[:, 1::2] < 0)
 

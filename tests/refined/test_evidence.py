@@ -1,4 +1,4 @@
-"""How sure a fit says that it is, and the rates that it states."""
+"""Test the evidence that a fit reports, and that its error rates hold."""
 
 import json
 
@@ -11,13 +11,13 @@ from scehg.cli import main
 from scehg.plots import plot_gap, plot_matrix
 from scehg.refined.clustering import cluster
 from scehg.refined.edges import LinearModel
-from scehg.refined.features import tame_spikes
+from scehg.refined.features import downweight_spikes
 from scehg.refined.gaps import Gap
 
 
 def test_a_gap_is_clear_only_beyond_its_own_uncertainty():
     small, large = (Gap((0, 1), 4.3, 0.1, 3 * (1 / a + 1 / b) ** 0.5) for a, b in [(30, 7), (300, 70)])
-    assert small.is_open() and not small.is_clear() and large.is_clear()
+    assert small.is_wide_enough() and not small.is_clear() and large.is_clear()
 
 
 @pytest.mark.parametrize(
@@ -79,14 +79,14 @@ def test_few_like_subjects_are_atypical_after_a_small_fit():
     assert np.mean(shares) < 0.08
 
 
-def test_spikes_are_tamed_and_normal_series_are_left():
+def test_spikes_are_downweighted_and_normal_series_are_unchanged():
     rng = np.random.default_rng(0)
     normal = rng.standard_normal((400, 30))
     spiky = normal + 8 * np.outer(np.arange(400) % 50 == 0, np.ones(30))
     truth = np.corrcoef(normal.T)
-    assert np.abs(np.corrcoef(tame_spikes(normal).T) - truth).max() < 0.01
+    assert np.abs(np.corrcoef(downweight_spikes(normal).T) - truth).max() < 0.01
     assert np.abs(np.corrcoef(spiky.T) - truth).mean() > 0.5
-    assert np.abs(np.corrcoef(tame_spikes(spiky).T) - truth).mean() < 0.07
+    assert np.abs(np.corrcoef(downweight_spikes(spiky).T) - truth).mean() < 0.07
 
 
 def test_the_command_line_says_what_it_did_with_each_column(tmp_path):

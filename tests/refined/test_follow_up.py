@@ -1,4 +1,4 @@
-"""What follows a fit: differences, axes, a second cohort, and power."""
+"""Test what follows a fit: differences between clusters, axes, a second cohort, and power."""
 
 from dataclasses import replace
 
@@ -12,15 +12,15 @@ from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohor
 from scehg.core.arrays import symmetric, upper_triangle
 from scehg.covariates import axis_associations
 from scehg.refined.axes import find_axes
-from scehg.refined.edges import correlation_model, to_precisions
+from scehg.refined.edges import correlation_model, invert_in_place
 from scehg.refined.features import prewhitened_correlation
-from scehg.refined.power import plant
+from scehg.refined.power import plant_difference
 from scehg.refined.typical import fit_typical
 from scehg.report import load_model, save_results
 
 
 def scans(loads, seed=0, n_times=150):
-    """A subject for each row of `loads`, which mixes region 0 into 1, 2 into 3, and so on."""
+    """Simulate one subject for each row of `loads`, which mix region 0 into 1, 2 into 3, and so on."""
     loads = np.asarray(loads, dtype=float)
     series = np.random.default_rng(seed).standard_normal((len(loads), n_times, 12))
     series[:, :, 1 : 2 * loads.shape[1] : 2] += loads[:, None] * series[:, :, : 2 * loads.shape[1] : 2]
@@ -31,8 +31,8 @@ def ones(n_subjects):
     return np.ones((n_subjects, 1))
 
 
-GROUPS = np.repeat([0, 1], [22, 18])
-LOADS = 0.9 * np.eye(2)[GROUPS].repeat(2, axis=1)
+LABELS = np.repeat([0, 1], [22, 18])
+LOADS = 0.9 * np.eye(2)[LABELS].repeat(2, axis=1)
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def model():
 
 def test_correlation_differences_are_welch_tests_with_cohens_d(model, welch):
     z = np.arctanh(upper_triangle(np.array([prewhitened_correlation(scan) for scan in scans(LOADS)])))
-    first, second = z[GROUPS == 0], z[GROUPS == 1]
+    first, second = z[LABELS == 0], z[LABELS == 1]
     q_values = stats.false_discovery_control(welch(first, second))
     cohens_d = np.abs(stats.ttest_ind(first, second).statistic) * np.sqrt(1 / 22 + 1 / 18)
     np.testing.assert_allclose(upper_triangle(model.correlation_difference_q_values_), q_values, atol=1e-9)
@@ -53,11 +53,11 @@ def test_correlation_differences_are_welch_tests_with_cohens_d(model, welch):
 
 
 def test_a_confound_makes_no_correlation_difference():
-    motion = GROUPS + 0.6 * np.random.default_rng(1).standard_normal(40)
+    motion = LABELS + 0.6 * np.random.default_rng(1).standard_normal(40)
     series = scans(np.column_stack([LOADS, 0.3 * motion]))
     correlations = np.array([np.corrcoef(scan.T) for scan in series])
     plain, adjusted = (
-        symmetric(correlation_model(correlations, GROUPS, confounds).difference_q_values(np.arange(2)))
+        symmetric(correlation_model(correlations, LABELS, confounds).difference_q_values(np.arange(2)))
         <= 0.05
         for confounds in (np.empty((40, 0)), stats.zscore(motion)[:, None])
     )
@@ -79,7 +79,7 @@ def test_a_gradient_is_the_first_axis_and_recurs():
 
 
 @pytest.mark.parametrize("oddity", ["noisy", "twice"])
-def test_one_person_is_no_axis(oddity):
+def test_one_unusual_person_does_not_form_an_axis(oddity):
     points = np.random.default_rng(0).standard_normal((50, 2000))
     if oddity == "noisy":
         points[0] *= 3
@@ -112,7 +112,7 @@ def test_axis_associations_match_scipy():
 def test_new_subjects_are_placed_with_their_evidence(model):
     np.testing.assert_allclose(model.place(scans(LOADS)).filter(like="axis_"), model.axes_, atol=1e-9)
     placed = model.place(new := scans(LOADS, seed=1))
-    assert list(placed.cluster) == list(model.predict(new)) == list(GROUPS)
+    assert list(placed.cluster) == list(model.predict(new)) == list(LABELS)
     assert placed.probability.between(0.99, 1).all() and placed.atypical.mean() < 0.2
     between, elsewhere = np.full((10, 4), 0.4), np.column_stack([LOADS[:10], np.full((10, 2), 2)])
     assert model.place(scans(between)).atypical.all() and model.place(scans(elsewhere)).atypical.all()
@@ -132,7 +132,7 @@ def test_an_unseen_site_is_centred_if_it_has_enough_subjects():
     model = RefinedSCEHG().fit(fitted, confounds={"site": np.array(["a", "b"])[site]})
     shifted = scans(LOADS + np.array([1.5, 1.5, 0, 0]), seed=1)  # the site mimics cluster 0
     with pytest.warns(ScehgWarning, match="site c, which 40 .* centred on their own mean"):
-        assert list(model.place(shifted, {"site": ["c"] * 40}).cluster) == list(GROUPS)
+        assert list(model.place(shifted, {"site": ["c"] * 40}).cluster) == list(LABELS)
     with pytest.warns(ScehgWarning, match="average site"):
         assert list(model.place(scans(LOADS[-3:]), {"site": ["c"] * 3}).cluster) == [1, 1, 1]
 
@@ -177,7 +177,7 @@ def test_two_cuts_of_one_continuum_agree_and_do_not_replicate():
 
 def test_planting_in_a_matrix_is_mixing_the_signals():
     scan = stats.zscore(scans([[0.5, -0.4]])[0])
-    planted = plant(np.corrcoef(scan.T), np.array([0, 4]), np.array([3, 1]), 0.3)
+    planted = plant_difference(np.corrcoef(scan.T), np.array([0, 4]), np.array([3, 1]), 0.3)
     scan[:, [3, 1]] += 0.3 * scan[:, [0, 4]]
     np.testing.assert_allclose(planted, np.corrcoef(scan.T))
 
@@ -209,7 +209,7 @@ def test_matrices_are_fitted_and_placed(n_times):
 def test_precisions_are_the_shrunken_inverses():
     matrices = np.array([np.corrcoef(scan.T) for scan in scans(LOADS[:2], n_times=8)])
     expected = np.linalg.inv([0.4 * matrices[0] + 0.6 * np.eye(12), 0.75 * matrices[1] + 0.25 * np.eye(12)])
-    to_precisions(matrices, [8, 36], np.eye(12))
+    invert_in_place(matrices, [8, 36], np.eye(12))
     np.testing.assert_allclose(matrices, expected)
 
 

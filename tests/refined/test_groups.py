@@ -1,4 +1,4 @@
-"""Scans that share a person or a family."""
+"""Test cohorts in which several scans are of one person or one family."""
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,13 @@ from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, simulate_cohor
 from scehg.covariates import Groups, associations, axis_associations
 from scehg.refined.discriminant import fit_discriminant, prepare_ridge
 from scehg.refined.edges import LinearModel
-from scehg.refined.space import View
-from scehg.refined.subgroups import Search
+from scehg.refined.search import SubgroupSearch
+from scehg.refined.space import WeightedKernel
 
 PEOPLE = np.repeat(np.arange(16), 3)
 
 
-def related(rng, n_columns):
+def related_scans(rng, n_columns):
     return 2 * rng.standard_normal((16, n_columns))[PEOPLE] + rng.standard_normal((48, n_columns))
 
 
@@ -34,7 +34,7 @@ def test_scores_leave_the_whole_group_out():
     scores = cross_val_predict(
         Ridge(np.trace(gram) / 30), points, labels, groups=groups, cv=LeaveOneGroupOut()
     )
-    rule = fit_discriminant(prepare_ridge(View(np.ones(50), gram, Groups(groups))), labels)
+    rule = fit_discriminant(prepare_ridge(WeightedKernel(np.ones(50), gram, Groups(groups))), labels)
     assert np.corrcoef(scores, rule.positions(0, 1))[0, 1] == pytest.approx(1)
 
 
@@ -44,7 +44,7 @@ def test_subsamples_take_whole_groups():
 
 
 def test_edges_are_t_tests_of_the_peoples_means_and_states_are_paired():
-    values, none = related(np.random.default_rng(0), 20), np.empty((48, 0))
+    values, none = related_scans(np.random.default_rng(0), 20), np.empty((48, 0))
     model = LinearModel(values.copy(), PEOPLE // 8, none, Groups(PEOPLE))
     expected = stats.ttest_ind(*np.split(values.reshape(16, 3, 20).mean(axis=1), 2), equal_var=False).pvalue
     assert model.difference_q_values(np.arange(2)) == pytest.approx(stats.false_discovery_control(expected))
@@ -53,24 +53,26 @@ def test_edges_are_t_tests_of_the_peoples_means_and_states_are_paired():
     assert model.difference_q_values(np.arange(2)) == pytest.approx(stats.false_discovery_control(expected))
 
 
-def test_the_test_holds_its_level_among_relatives():
+def test_the_false_positive_rate_holds_among_relatives():
     rng = np.random.default_rng(0)
-    searches = [Search(related(rng, 30), np.ones((48, 1)), 0.05, Groups(PEOPLE)) for _ in range(20)]
+    searches = [
+        SubgroupSearch(related_scans(rng, 30), np.ones((48, 1)), 0.05, Groups(PEOPLE)) for _ in range(20)
+    ]
     assert np.mean([search.p_value <= 0.05 for search in searches]) <= 0.15
     assert np.median([search.p_value for search in searches]) > 0.25
 
 
-def test_the_test_holds_its_level_where_a_few_people_have_many_scans():
+def test_the_false_positive_rate_holds_where_a_few_people_have_many_scans():
     rng, person = np.random.default_rng(0), np.repeat(np.arange(35), [1] * 30 + [6] * 5)
     draws = (rng.standard_normal((35, 45))[person] + 0.3 * rng.standard_normal((60, 45)) for _ in range(20))
-    p_values = [Search(points, np.ones((60, 1)), 0.05, Groups(person)).p_value for points in draws]
+    p_values = [SubgroupSearch(points, np.ones((60, 1)), 0.05, Groups(person)).p_value for points in draws]
     assert np.mean(np.less_equal(p_values, 0.05)) <= 0.1
 
 
 def test_associations_hold_their_level_among_relatives_and_find_a_real_one():
     rng = np.random.default_rng(0)
-    table, groups = pd.DataFrame(related(rng, 200)), Groups(PEOPLE)
-    for compare, found in (associations, PEOPLE % 2), (axis_associations, related(rng, 1)):
+    table, groups = pd.DataFrame(related_scans(rng, 200)), Groups(PEOPLE)
+    for compare, found in (associations, PEOPLE % 2), (axis_associations, related_scans(rng, 1)):
         assert (compare(found, table, groups).p_value <= 0.05).mean() < 0.09
         assert (compare(found, table).p_value <= 0.05).mean() > 0.12
         assert compare(found, {"own": found.ravel()}, groups).p_value.item() < 0.01
@@ -97,7 +99,7 @@ def test_groups_of_one_change_nothing_and_bad_groups_are_refused():
             RefinedSCEHG().fit(series, groups=groups)
 
 
-def test_clusters_of_persons_name_the_option_that_ends_them():
+def test_clusters_of_persons_get_a_warning_that_suggests_groups():
     rng = np.random.default_rng(0)
     mixings = [np.eye(10) + 0.4 * rng.standard_normal((10, 10)) for _ in range(9)]
     series = [rng.standard_normal((200, 10)) @ mixing for mixing in mixings for _ in range(6)]
@@ -114,6 +116,6 @@ def test_real_visits_are_one_population(real_data):
     assert RefinedSCEHG().fit(cohort, groups=stored["person"]).n_clusters_ == 1
 
 
-def test_real_scans_no_longer_cluster_by_person(real_data):
+def test_real_scans_with_groups_do_not_cluster_by_person(real_data):
     truth = load_real(Folders(propofol=real_data("PROPOFOL")))["propofol"]
     assert RefinedSCEHG().fit(truth.series, groups=truth.labels).n_clusters_ == 1

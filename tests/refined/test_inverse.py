@@ -1,3 +1,5 @@
+"""Test the inverse of symmetric matrices against NumPy's."""
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from scehg.refined.inverse import symmetric_inverse
 
 @pytest.mark.parametrize("shift", [1.0, -5.0], ids=["definite", "indefinite"])
 @pytest.mark.parametrize("order", "CF")
-def test_symmetric_inverse_is_numpys_and_spares_its_argument(shift, order):
+def test_symmetric_inverse_matches_numpy_and_leaves_its_argument_unchanged(shift, order):
     rows = np.random.default_rng(0).normal(size=(9, 9))
     matrix = np.array(rows @ rows.T + shift * np.eye(9), order=order)
     before = matrix.copy()
@@ -15,7 +17,7 @@ def test_symmetric_inverse_is_numpys_and_spares_its_argument(shift, order):
 
 
 @pytest.mark.parametrize("ridge", [2.0, -50.0], ids=["definite", "indefinite"])
-def test_a_ridge_is_added_to_a_matrix_of_several_strips(ridge):
+def test_a_ridge_is_added_to_a_matrix_of_several_blocks(ridge):
     rows = np.random.default_rng(1).normal(size=(300, 20))
     expected = np.linalg.inv(rows @ rows.T + ridge * np.eye(300))
     np.testing.assert_allclose(symmetric_inverse(rows @ rows.T, ridge), expected, atol=1e-10)

@@ -1,3 +1,5 @@
+"""Test RefinedSCEHG from prewhitening to clusters, edges and prediction."""
+
 import pickle
 
 import numpy as np
@@ -29,18 +31,18 @@ def model(cohort):
     return RefinedSCEHG().fit(cohort.series)
 
 
-def coupled(rng, blocks, n_times=80, n_regions=8):
-    """Each subject's `blocks` are pairs of a slice of regions and the size of their common signal."""
+def scans_with_shared_signals(rng, blocks, n_times=80, n_regions=8):
+    """Simulate one scan for each list of (slice of regions, size of their shared signal) in `blocks`."""
     series = [rng.standard_normal((n_times, n_regions)) for _ in blocks]
-    for scan, own in zip(series, blocks, strict=True):
-        for regions, size in own:
+    for scan, subject_blocks in zip(series, blocks, strict=True):
+        for regions, size in subject_blocks:
             scan[:, regions] += size * rng.standard_normal((n_times, 1))
     return series
 
 
-def two_groups(n_times=80, n_regions=8):
+def two_clusters(n_times=80, n_regions=8):
     halves = [[(slice(0, n_regions // 2), 1.5)]] * 3 + [[(slice(n_regions // 2, None), 1.5)]] * 3
-    return coupled(np.random.default_rng(0), halves, n_times, n_regions)
+    return scans_with_shared_signals(np.random.default_rng(0), halves, n_times, n_regions)
 
 
 def cluster_points(points, n_clusters=None):
@@ -109,7 +111,7 @@ def test_a_long_continuum_is_not_normal_and_not_subgroups():
 
 
 def test_outliers_are_named_and_are_no_subgroup():
-    series = coupled(np.random.default_rng(0), [[(slice(0, 4), 2)]] * 3 + [[]] * 37)
+    series = scans_with_shared_signals(np.random.default_rng(0), [[(slice(0, 4), 2)]] * 3 + [[]] * 37)
     with pytest.warns(ScehgWarning, match="Subjects 0, 1, 2 stand apart"):
         assert RefinedSCEHG().fit(series).n_clusters_ == 1
 
@@ -191,19 +193,19 @@ def test_units_and_workers_change_nothing(cohort, model):
 
 
 def test_clusters_do_not_follow_scan_length():
-    series = [scan[:length] for scan, length in zip(two_groups(200), [76, 120, 200] * 2, strict=True)]
+    series = [scan[:length] for scan, length in zip(two_clusters(200), [76, 120, 200] * 2, strict=True)]
     assert list(RefinedSCEHG().fit_predict(series)) == [0, 0, 0, 1, 1, 1]
 
 
 @pytest.mark.filterwarnings("ignore:Every subject has fewer rows")
 @pytest.mark.parametrize("shape", [(80, 8), (31, 100)])
 def test_six_subjects_in_two_clear_groups(shape):
-    assert list(RefinedSCEHG().fit_predict(two_groups(*shape))) == [0, 0, 0, 1, 1, 1]
+    assert list(RefinedSCEHG().fit_predict(two_clusters(*shape))) == [0, 0, 0, 1, 1, 1]
 
 
 @pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 def test_degenerate_scans_give_positive_definite_estimates():
-    series = two_groups()
+    series = two_clusters()
     series[0] = series[0][:, :1] + 1e-6 * series[1]
     assert np.linalg.eigvalsh(RefinedSCEHG(2).fit(series).precisions_).min() > 0
     assert RefinedSCEHG().fit([series[1]] * 6).p_value_ == 1
@@ -223,7 +225,7 @@ def test_predict_after_pickling_with_regions_in_another_order():
 def test_adjusting_for_site_uncovers_the_subgroups():
     rng = np.random.default_rng(0)
     site, group = np.arange(96) % 2, (rng.random(96) < 0.35 + 0.3 * (np.arange(96) % 2)).astype(int)
-    series = coupled(
+    series = scans_with_shared_signals(
         rng, [[(slice(0, 5), 2 * s), (slice(5, 8), g)] for s, g in zip(site, group, strict=True)]
     )
     table = pd.DataFrame({"site": np.array(["north", "south"])[site]}, index=[f"s{i}" for i in range(96)])
@@ -256,4 +258,4 @@ def test_adjusting_for_site_uncovers_the_subgroups():
 )
 def test_bad_input_is_refused(settings, confounds, message):
     with pytest.raises(InputError, match=message):
-        RefinedSCEHG(**settings).fit(two_groups(), confounds=confounds)
+        RefinedSCEHG(**settings).fit(two_clusters(), confounds=confounds)

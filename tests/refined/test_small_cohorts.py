@@ -1,4 +1,4 @@
-"""Few regions or few subjects, where a rule that was made for large cohorts can go wrong."""
+"""Test cohorts with few regions or few subjects, where rules made for large cohorts can fail."""
 
 import warnings
 
@@ -13,17 +13,17 @@ from scehg.checks import of_values
 from scehg.core.validation import check_series
 from scehg.covariates import Groups
 from scehg.refined.discriminant import fit_discriminant, prepare_ridge
-from scehg.refined.space import View
+from scehg.refined.space import WeightedKernel
 
 
-def one_edge(n_each, n_regions, seed):
+def differing_in_one_edge(n_each, n_regions, seed):
     series = np.random.default_rng(seed).standard_normal((2 * n_each, 100, n_regions))
     series[:n_each, :, 1] += series[:n_each, :, 0]
     return series
 
 
 @pytest.mark.parametrize("n_regions", [4, 6, 8, 10])
-def test_two_clean_subtypes_are_not_shattered(n_regions):
+def test_two_clean_subtypes_are_not_split_further(n_regions):
     truth = simulate_cohort((100, 100), n_regions, random_state=0)
     model = RefinedSCEHG().fit(truth.series)
     assert adjusted_rand_score(truth.labels, model.labels_) == 1 and model.evidence_ == "clear"
@@ -33,22 +33,23 @@ def test_two_clean_subtypes_are_not_shattered(n_regions):
 def test_a_difference_in_one_edge_is_found_among_few_regions(n_each, n_regions):
     for seed in range(4):
         assert (
-            list(RefinedSCEHG().fit_predict(one_edge(n_each, n_regions, seed))) == [0] * n_each + [1] * n_each
+            list(RefinedSCEHG().fit_predict(differing_in_one_edge(n_each, n_regions, seed)))
+            == [0] * n_each + [1] * n_each
         )
 
 
 def test_random_pieces_are_not_far_apart_however_few_the_features():
     points = np.random.default_rng(0).standard_normal((200, 3))
     points -= points.mean(axis=0)
-    ridge = prepare_ridge(View(np.ones(3), points @ points.T, Groups.alone(200)))
+    ridge = prepare_ridge(WeightedKernel(np.ones(3), points @ points.T, Groups.independent(200)))
     assert fit_discriminant(ridge, np.arange(200) % 20).distances.max() < 3**2
 
 
 @pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 def test_clusters_of_two_are_never_reported_and_those_of_three_are_never_clear():
     for seed in range(10):
-        assert RefinedSCEHG().fit(one_edge(2, 10, seed)).n_clusters_ == 1
-    verdicts = {RefinedSCEHG().fit(one_edge(4, 4, seed)).evidence_ for seed in range(10)}
+        assert RefinedSCEHG().fit(differing_in_one_edge(2, 10, seed)).n_clusters_ == 1
+    verdicts = {RefinedSCEHG().fit(differing_in_one_edge(4, 4, seed)).evidence_ for seed in range(10)}
     assert "suggestive" in verdicts and "clear" not in verdicts
 
 
@@ -70,7 +71,7 @@ def test_regions_that_are_mixtures_of_the_others_are_warned_of(cause):
         RefinedSCEHG().fit(series)
 
 
-def check_dependence(series):
+def assert_no_warning_about_values(series):
     assert of_values(check_series(list(series))) == []
 
 
@@ -78,8 +79,8 @@ def test_short_or_filtered_scans_are_not_called_dependent():
     noise = np.random.default_rng(0).standard_normal((12, 120, 80))
     filtered = filtfilt(*butter(8, 0.2), noise, axis=1)
     assert np.linalg.eigvalsh(np.corrcoef(filtered[0].T))[0] < 1e-8
-    check_dependence(filtered)
-    check_dependence(noise[:, :40])
+    assert_no_warning_about_values(filtered)
+    assert_no_warning_about_values(noise[:, :40])
 
 
 def test_real_scans_are_not_called_dependent(adhd200, real_data):
@@ -87,4 +88,4 @@ def test_real_scans_are_not_called_dependent(adhd200, real_data):
         cohorts = read_adhd200(adhd200, "Peking_3").series, read_abide(real_data("ABIDE")).series[::15]
     for series in cohorts:
         assert len(series) > 30
-        check_dependence(series)
+        assert_no_warning_about_values(series)

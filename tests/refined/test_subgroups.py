@@ -1,4 +1,4 @@
-"""The search for subgroups, on points whose clusters are known."""
+"""Test the search for subgroups on points whose clusters are known."""
 
 import numpy as np
 import pytest
@@ -13,13 +13,13 @@ from scehg.covariates import Groups
 from scehg.refined.clustering import cluster
 from scehg.refined.discriminant import fit_discriminant, prepare_ridge
 from scehg.refined.gaps import separation
-from scehg.refined.space import View, leading_axes
+from scehg.refined.space import WeightedKernel, leading_axes
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 QUANTILES = (np.arange(2000) + 0.5) / 2000
 
 
-def found(points, n_clusters=None):
+def cluster_points(points, n_clusters=None):
     return cluster(points, np.ones((len(points), 1)), n_clusters, 0.05)
 
 
@@ -31,8 +31,8 @@ def blobs(sizes, n_features, distance, seed=0):
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.expon(), stats.lognorm(1), stats.t(3), stats.beta(1, 3)])
 @pytest.mark.parametrize("n_first", [200, 1000, 1800])
-def test_one_peak_is_never_further_apart_than_a_uniform_density(law, n_first):
-    assert separation(law.ppf(QUANTILES), n_first, 0.0, 0.1, 0.0) < 12**0.5
+def test_one_peak_is_never_further_apart_than_a_uniform_density(distribution, n_first):
+    assert separation(distribution.ppf(QUANTILES), n_first, 0.0, 0.1, 0.0) < 12**0.5
     assert separation(QUANTILES, n_first, 0.0, 0.1, 0.0) == pytest.approx(12**0.5, rel=0.01)
 
 
@@ -47,14 +47,14 @@ def test_the_regression_leaves_each_subject_out():
     gram = points @ points.T
     scores = cross_val_predict(Ridge(np.trace(gram) / 20), points, labels, cv=LeaveOneOut())
     positions = fit_discriminant(
-        prepare_ridge(View(np.ones(50), gram, Groups.alone(len(gram)))), labels
+        prepare_ridge(WeightedKernel(np.ones(50), gram, Groups.independent(len(gram)))), labels
     ).positions(0, 1)
     assert np.corrcoef(scores, positions)[0, 1] == pytest.approx(1)
 
 
 def test_many_clusters_are_found_though_no_cut_in_two_has_a_gap():
     points, labels = blobs([30, 20, 20, 15, 15, 12, 12, 10, 10, 8, 8, 8], 400, 12)
-    result = found(points)
+    result = cluster_points(points)
     assert adjusted_rand_score(labels, result.labels) == 1 and result.stability.mean() > 0.9
     assert result.tuning.query("chosen")[["search", "n_clusters"]].to_numpy().tolist() == [["consensus", 12]]
 
@@ -62,21 +62,21 @@ def test_many_clusters_are_found_though_no_cut_in_two_has_a_gap():
 @pytest.mark.parametrize("n_clusters", [2, 4, 6, 9])
 def test_a_given_number_joins_or_cuts_whole_clusters(n_clusters):
     points, labels = blobs([12] * 6, 200, 14)
-    result = found(points, n_clusters)
+    result = cluster_points(points, n_clusters)
     assert len(set(result.labels)) == n_clusters and len(set(result.populations)) == min(6, n_clusters)
     assert len(set(zip(labels, result.labels, strict=True))) == max(6, n_clusters)
 
 
 def test_small_tight_clusters_are_not_halved():
     draws = (blobs([10, 10, 10], 45, 30, seed)[0] for seed in range(40))
-    assert {len(found(points).populations) for points in draws} == {3}
+    assert {len(cluster_points(points).populations) for points in draws} == {3}
 
 
 def test_a_subgroup_in_ten_of_3000_features_is_found_behind_broad_axes():
     rng, labels = np.random.default_rng(0), np.arange(120) % 2
     points = rng.standard_normal((120, 3000)) + rng.normal(size=(120, 20)) @ rng.normal(0, 0.1, (20, 3000))
     points[:, :10] += 2 * labels[:, None]
-    result = found(points)
+    result = cluster_points(points)
     assert adjusted_rand_score(labels, result.labels) > 0.9
     assert result.tuning.search[0] == "narrow axis"
 
