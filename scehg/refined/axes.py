@@ -100,12 +100,8 @@ def _split_half_stability(gram: Floats, design: Floats, scores: Floats, groups: 
         return np.full(n_axes, np.nan)
     # Halves are drawn by position, so we sort by the data to make the input order irrelevant.
     order = np.argsort(gram.diagonal())
-    gram, design, scores, groups = (
-        gram[np.ix_(order, order)],
-        design[order],
-        scores[order],
-        groups.subset(order),
-    )
+    gram, design, scores = gram[np.ix_(order, order)], design[order], scores[order]
+    groups = groups.subset(order)
     agreements = []
     for _ in range(N_SPLIT_HALVES):
         drawn = groups.draw(-(-groups.count // 2), rng)

@@ -85,12 +85,8 @@ def _refine(scores: Floats, basis: Floats, labels: Ints, min_residual: float) ->
             if residual >= min_residual and explained > (best + 1e-12) * residual:
                 _add_row(score_sums, scores, subject, step)
                 _add_row(fitted, basis, subject, step)
-                labels[subject], size, best, moved = (
-                    1 - labels[subject],
-                    size + step,
-                    explained / residual,
-                    True,
-                )
+                labels[subject], size = 1 - labels[subject], size + step
+                best, moved = explained / residual, True
         if not moved:
             break
     return best

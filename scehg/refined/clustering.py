@@ -60,7 +60,7 @@ def cluster(
     search = SubgroupSearch(features.astype(np.float32)[order], design[order], level, groups.subset(order))
     kept, found = order[search.members], search.found
     outliers = np.setdiff1d(np.arange(n_subjects), kept)
-    partition = search.exactly(min(n_clusters, len(kept))) if n_clusters else found
+    partition = search.partition_into(min(n_clusters, len(kept))) if n_clusters else found
 
     weights = partition.kernel.weights
     effects = np.linalg.pinv(design, rcond=1e-9) @ features if search.effects is None else search.effects

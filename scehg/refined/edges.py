@@ -44,10 +44,8 @@ class LinearModel:
 
         columns, to_effects = np.hstack([self.indicators, within]), np.vstack([averages, to_slopes])
         self.to_residuals = np.eye(len(labels)) - columns @ to_effects
-        self.correction, residual_dof = (
-            groups.block_power(self.to_residuals, -0.5),
-            self.to_residuals.diagonal(),
-        )
+        self.correction = groups.block_power(self.to_residuals, -0.5)
+        residual_dof = self.to_residuals.diagonal()
         subtract_product(values, columns, to_effects @ values)
         self.deviations = np.sqrt(np.einsum("ij,ij->j", values, values) / max(residual_dof.sum(), 1e-9))
         # Without related scans, the tests need only the squared residuals.

@@ -94,10 +94,8 @@ def check_replication(
     arand = float(clustering_scores(predicted, labels)["arand"])
     overlap = np.eye(len(maps))[predicted].T @ np.eye(labels.max() + 1)[labels]
     first_clusters, second_clusters = linear_sum_assignment(overlap, maximize=True)
-    first, second = (
-        maps[first_clusters],
-        correlation_model(correlations, labels, design[:, 1:]).means[second_clusters],
-    )
+    first = maps[first_clusters]
+    second = correlation_model(correlations, labels, design[:, 1:]).means[second_clusters]
     first, second = first - first.mean(axis=0), second - second.mean(axis=0)
     agreement = float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-100))
 

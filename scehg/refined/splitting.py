@@ -34,11 +34,8 @@ class SplitTest:
         self, space: FeatureSpace, level: float, min_size: int, null: NullDistribution | None = None
     ) -> None:
         self.space, self.scorer, self.splits, groups = space, GapScorer(space), list[Split](), space.groups
-        self._level, self.min_size, self.min_subsample_size = (
-            level,
-            min_size,
-            ceil(MIN_SHARE_IN_SUBSAMPLE * min_size),
-        )
+        self._level, self.min_size = level, min_size
+        self.min_subsample_size = ceil(MIN_SHARE_IN_SUBSAMPLE * min_size)
         if groups.count >= 2 * min_size and space.is_testable:
             self._narrow, self._narrow_weights = space.narrow_axes()
             axes = space.axes(space.broad_kernel), self._narrow, space.design

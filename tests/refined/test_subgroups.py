@@ -29,7 +29,9 @@ def blobs(sizes, n_features, distance, seed=0):
     return centres[labels] + rng.standard_normal((len(labels), n_features)), labels
 
 
-@pytest.mark.parametrize("law", [stats.norm(), stats.expon(), stats.lognorm(1), stats.t(3), stats.beta(1, 3)])
+@pytest.mark.parametrize(
+    "distribution", [stats.norm(), stats.expon(), stats.lognorm(1), stats.t(3), stats.beta(1, 3)]
+)
 @pytest.mark.parametrize("n_first", [200, 1000, 1800])
 def test_one_peak_is_never_further_apart_than_a_uniform_density(distribution, n_first):
     assert separation(distribution.ppf(QUANTILES), n_first, 0.0, 0.1, 0.0) < 12**0.5
