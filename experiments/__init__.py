@@ -1,1 +1,1 @@
-"""What only the replication needs: baselines, studies, and the tools that run and publish them."""
+"""The studies that replicate the paper, the methods that they compare, and the tools that run them."""

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from experiments.harness.cache import cached_map
-from experiments.harness.commands import absolute, checked_folder, plain_errors, run_parser
+from experiments.harness.commands import absolute, check_run_folder, exit_on_error, study_parser
 from experiments.harness.formats import Table, save_tables
 from experiments.harness.paths import DEFAULT_RUN, cache_folder, results_folder, write_atomically
-from experiments.harness.records import forget_record, write_record
+from experiments.harness.records import start_record, write_record
 from experiments.refined import real
 from experiments.refined.cohorts import VARIATIONS, Truth, lifelike_cohort, null_cohort
 from experiments.simulation.draws import N_TIMES, SCENARIOS, SIZES, Design
@@ -23,25 +23,31 @@ from scehg import SCEHG, EdgeWeights, ScehgWarning, clustering_scores, graph_sco
 from scehg.connectivity import estimate_connectivity
 from scehg.core.parallel import use_scheduler
 
-RANDOM_STATE = 20261228  # kept for the published study; the rule was developed on other states
+RANDOM_STATE = 20261228  # The rule was developed on other seeds than this one.
 FULL_REPLICATIONS = 100
 FILES = ("results/default_rule.csv", "results/tables/default_rule*")
 RULES: dict[str, dict[str, Any]] = {"ours": {}, "the paper's": {"guard": False}}
 SCORES = {"arand": "aRand", "tpr": "TPR", "fdr": "FDR", "stable": "Called stable"}
 
 
-class Kind(NamedTuple):
-    """Cohorts that are drawn from a generator and their number, or are picked from the real scans."""
+class CohortKind(NamedTuple):
+    """A kind of cohort, and how many of them a full run draws.
+
+    ``draw`` takes a random generator and the number of the draw or, if ``is_real``, the real scans.
+    """
 
     n_draws: int
     draw: Callable[..., Truth | None]
     is_real: bool = False
 
 
-def _papers(
+def _paper_scenarios(
     shapes: Sequence[tuple[Sequence[int], int]], design: Design = "reconstructed"
 ) -> Callable[..., Truth]:
-    """Cohorts of the paper's four scenarios, with each of these clusters' sizes and numbers of regions."""
+    """Return a function that draws from the paper's four scenarios at each of ``shapes`` in turn.
+
+    A shape is a pair of the clusters' sizes and the number of regions.
+    """
     cells = list(product(shapes, SCENARIOS.values()))
 
     def draw(rng: np.random.Generator, index: int) -> Truth:
@@ -52,27 +58,32 @@ def _papers(
     return draw
 
 
-_THREE = [((n_k,) * 3, p) for n_k, p in SIZES]
+_THREE_CLUSTER_SHAPES = [((n_k,) * 3, p) for n_k, p in SIZES]
+# These names are part of the seeds, so changing one changes its cohorts.
 KINDS = {
-    "Weaker edges: a smallest eigenvalue of 0.5": Kind(160, _papers(_THREE, EdgeWeights(0, 1, 0.5))),
-    "Five clusters of 10": Kind(96, _papers([((10,) * 5, p) for p in (15, 20, 25)])),
-    "Unequal clusters, down to 4 in 40": Kind(96, _papers([((25, 10, 5), 15), ((36, 4), 15)])),
-    "Three clusters of 100": Kind(16, _papers([((100,) * 3, p) for p in (10, 15)])),
-    "Lifelike clusters": Kind(80, lambda rng, index: lifelike_cohort(rng)),
-    "The weak design": Kind(48, _papers(_THREE, "weak")),
-    "Real: 2 to 5 scanners, 116 regions": Kind(20, partial(real.mixture, n_subjects=0), is_real=True),
-    "One population of 15 to 60": Kind(360, _papers([((n,), p) for n in (15, 30, 60) for p in (10, 15)])),
-    "One lifelike population, with gradients or outliers": Kind(
+    "Weaker edges: a smallest eigenvalue of 0.5": CohortKind(
+        160, _paper_scenarios(_THREE_CLUSTER_SHAPES, EdgeWeights(0, 1, 0.5))
+    ),
+    "Five clusters of 10": CohortKind(96, _paper_scenarios([((10,) * 5, p) for p in (15, 20, 25)])),
+    "Unequal clusters, down to 4 in 40": CohortKind(96, _paper_scenarios([((25, 10, 5), 15), ((36, 4), 15)])),
+    "Three clusters of 100": CohortKind(16, _paper_scenarios([((100,) * 3, p) for p in (10, 15)])),
+    "Lifelike clusters": CohortKind(80, lambda rng, index: lifelike_cohort(rng)),
+    "The weak design": CohortKind(48, _paper_scenarios(_THREE_CLUSTER_SHAPES, "weak")),
+    "Real: 2 to 5 scanners, 116 regions": CohortKind(20, partial(real.mixture, n_subjects=0), is_real=True),
+    "One population of 15 to 60": CohortKind(
+        360, _paper_scenarios([((n,), p) for n in (15, 30, 60) for p in (10, 15)])
+    ),
+    "One lifelike population, with gradients or outliers": CohortKind(
         140, lambda rng, index: null_cohort(rng, VARIATIONS[index % len(VARIATIONS)], 40, 20)
     ),
-    "Real: one scanner, 116 regions": Kind(20, partial(real.one_scanner, n_subjects=40), is_real=True),
+    "Real: one scanner, 116 regions": CohortKind(20, partial(real.one_scanner, n_subjects=40), is_real=True),
 }
 
 
-def cohorts(
+def draw_cohorts(
     name: str, replications: int, scans: dict[str, Truth], random_state: int = RANDOM_STATE
 ) -> list[Truth]:
-    """The cohorts of one kind. There are none if it needs real `scans` that are missing."""
+    """Return the cohorts of one kind. There are none if the kind needs real ``scans`` that are missing."""
     kind, found = KINDS[name], []
     for index in range(max(1, kind.n_draws * replications // FULL_REPLICATIONS)):
         rng = np.random.default_rng([random_state, zlib.crc32(name.encode()), index])
@@ -81,9 +92,10 @@ def cohorts(
 
 
 def score_rules(truth: Truth) -> list[dict[str, Any]]:
-    """A row for each rule. Both get the same features."""
+    """Return a row of scores for each rule. Both rules cluster the same features."""
     rows = []
-    with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # doubtful fits count too
+    # Fits that warn about their result are scored too.
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):
         connectivity = estimate_connectivity(truth.series, progress=False)
         for rule, parameters in RULES.items():
             model = SCEHG(progress=False, **parameters).fit_connectivity(connectivity)
@@ -115,13 +127,15 @@ def rules_table(rows: pd.DataFrame) -> Table:
 
 
 def study(out: str | Path, replications: int, abide: Path | None = None, n_jobs: int | None = None) -> None:
-    """Compute or resume into `out`."""
-    forget_record(out, "default_rule")
+    """Run or resume the study in the run folder ``out``."""
+    start_record(out, "default_rule")
     scans, rows = real.load_real(real.Folders(abide=abide)), []
     for name in KINDS:
-        drawn, folder = cohorts(name, replications, scans), cache_folder(out) / "default_rule"
-        for index, own in enumerate(cached_map(score_rules, drawn, folder, n_jobs=n_jobs, progress=name)):
-            rows += [{"cohorts": name, "draw": index} | row for row in own]
+        drawn, folder = draw_cohorts(name, replications, scans), cache_folder(out) / "default_rule"
+        for index, cohort_rows in enumerate(
+            cached_map(score_rules, drawn, folder, n_jobs=n_jobs, progress=name)
+        ):
+            rows += [{"cohorts": name, "draw": index} | row for row in cohort_rows]
     table = pd.DataFrame(rows)
     text = table.to_csv(index=False, float_format="%.6g", lineterminator="\n")
     write_atomically(results_folder(out) / "default_rule.csv", text)
@@ -132,13 +146,13 @@ def study(out: str | Path, replications: int, abide: Path | None = None, n_jobs:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = run_parser("default_rule", __doc__, FULL_REPLICATIONS)
+    parser = study_parser("default_rule", __doc__, FULL_REPLICATIONS)
     parser.add_argument(
         "--abide", type=absolute, metavar="PATH", help="the data; without, skip the real scans"
     )
     options = parser.parse_args(arguments)
-    with plain_errors(), use_scheduler(options.scheduler):
-        out = checked_folder(options.out or DEFAULT_RUN)
+    with exit_on_error(), use_scheduler(options.scheduler):
+        out = check_run_folder(options.out or DEFAULT_RUN)
         study(out, options.reps, options.abide, options.jobs)
     print(f"The table is in {results_folder(out) / 'tables'}.")
 

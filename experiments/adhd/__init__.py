@@ -1,1 +1,1 @@
-"""The paper's section 5: the Peking cohort of ADHD-200."""
+"""Replicate section 5 of the paper, which clusters the Peking subjects of ADHD-200."""

@@ -1,4 +1,4 @@
-"""The Peking subjects who passed quality control, and the subsets of them that are analysed."""
+"""Load the Peking subjects who passed quality control, and choose the subsets that are analysed."""
 
 import hashlib
 import warnings
@@ -23,17 +23,19 @@ from scehg.simulate import simulate_cohort
 PHENOTYPES = ["QC_Rest_1", "DX", "Gender", "Age"]
 RANDOM_STATE = 2023
 N_TIMES = 232
-EVERYONE, MALES, DRAW = "All subjects", "All males", "Random draws"
+ALL_SUBJECTS, MALES, RANDOM_DRAWS = "All subjects", "All males", "Random draws"
+# Subjects are ordered by site, so this subset takes its patients and its controls mostly from different
+# sites.
 SPLIT_BY_SITE = "First ADHD, last controls"
-QUIET_SITE = "Peking_3"  # its signal has about half the amplitude of the other two
+LOW_AMPLITUDE_SITE = "Peking_3"  # its signal has about half the amplitude of the other two
 
 
 @dataclass(frozen=True)
 class Peking:
-    """Subjects in the order of the release's folders: by site, then by identifier.
+    """The Peking subjects, in the order of the data's folders: by site, then by identifier.
 
-    ``subjects`` has the columns site, male, age and adhd. ``series`` is keyed by scans and atlas, which is
-    "lobes" or "regions", and ``names`` by atlas.
+    ``subjects`` has the columns site, male, age and adhd. ``series`` is keyed by the kind of scan ("filtered"
+    or "unfiltered") and the atlas ("lobes" or "regions"). ``names`` lists the regions of each atlas.
     """
 
     subjects: pd.DataFrame
@@ -41,7 +43,7 @@ class Peking:
     names: dict[str, list[str]]
 
     def digests(self) -> dict[str, str]:
-        """Of the values read, to the release's six decimals, so that packing and line ends do not matter."""
+        """Return hashes of the data, to six decimals, which do not depend on archiving or line endings."""
         parts = {f"{scans} scans": self.series[scans, "regions"] for scans in ADHD200_SCANS}
         parts["phenotypes"] = [self.subjects[["male", "age", "adhd"]].to_numpy(float)]
         return {
@@ -51,7 +53,7 @@ class Peking:
 
 
 def load_peking(path: str | Path) -> Peking:
-    """Read the release's folder or archive. Like a run folder, a relative path starts at the root."""
+    """Read the ADHD-200 folder or archive. A relative path starts at the project's root."""
     path = run_folder(path)
     cohorts = {scans: read_adhd200(path, "Peking_*", scans, phenotypes=True) for scans in ADHD200_SCANS}
     filtered = cohorts["filtered"]
@@ -66,22 +68,22 @@ def load_peking(path: str | Path) -> Peking:
 
     series = {}
     for scans, cohort in cohorts.items():
-        own = dict(zip(cohort.subjects, cohort.series, strict=True))
-        if absent := [subject for subject in table.index if subject not in own]:
+        by_subject = dict(zip(cohort.subjects, cohort.series, strict=True))
+        if absent := [subject for subject in table.index if subject not in by_subject]:
             raise InputError(
                 f"{path} has no {scans} scan ({ADHD200_SCANS[scans]}) of subject {listing(absent)}."
             )
-        series[scans, "regions"] = [own[subject] for subject in table.index]
+        series[scans, "regions"] = [by_subject[subject] for subject in table.index]
         series[scans, "lobes"], lobes, _ = average_lobes(series[scans, "regions"], cohort.regions)
     subjects = pd.DataFrame(
         {"site": table.site, "male": table.Gender == 1, "age": table.Age, "adhd": table.DX > 0}
     )
     peking = Peking(subjects.reset_index(drop=True), series, {"lobes": lobes, "regions": filtered.regions})
-    _warn_if_not_our_copy(peking, path)
+    _warn_if_data_differ(peking, path)
     return peking
 
 
-def _warn_if_not_our_copy(peking: Peking, path: Path) -> None:
+def _warn_if_data_differ(peking: Peking, path: Path) -> None:
     ours = (read_record(None, "adhd") or {}).get("settings", {}).get("digests", {})
     if other := [name for name, digest in peking.digests().items() if ours.get(name, digest) != digest]:
         message = (
@@ -92,7 +94,7 @@ def _warn_if_not_our_copy(peking: Peking, path: Path) -> None:
 
 
 def stand_in(summary: pd.DataFrame) -> Peking:
-    """Simulated lobes, for readers without the data, from the counts and amplitudes that `describe` gave.
+    """Simulate a cohort for readers without the data, from the counts and amplitudes that `describe` gave.
 
     All subjects share one network, and differ in amplitude as their sites do. The diagnosis has no effect.
     """
@@ -109,28 +111,29 @@ def stand_in(summary: pd.DataFrame) -> Peking:
 
 
 def subsets(subjects: pd.DataFrame, size: Sequence[int], n_draws: int) -> dict[tuple[str, int], Ints]:
-    """The members of each subset, keyed by its name and draw. ``size`` counts males with ADHD, and controls.
+    """Return the indices of each subset's members, keyed by its name and the number of its draw.
 
-    The paper does not say which males it took. Besides random ones, we take each group's first or last.
+    ``size`` gives the numbers of males with ADHD and of male controls. The paper does not say which males it
+    took, so we try random ones, and the first or the last of each group.
     """
     pools = [np.flatnonzero(subjects.male & (subjects.adhd == adhd)) for adhd in (True, False)]
     for group, count, pool in zip(("males with ADHD", "male controls"), size, pools, strict=True):
         check_number(f"The number of {group} to draw", count, 3, len(pool), integer=True)
-    found: dict[tuple[str, int], Ints] = {(EVERYONE, 0): np.arange(len(subjects))}
+    found: dict[tuple[str, int], Ints] = {(ALL_SUBJECTS, 0): np.arange(len(subjects))}
     found[MALES, 0] = np.flatnonzero(subjects.male)
     cases, controls = ({"first": pool[:n], "last": pool[-n:]} for pool, n in zip(pools, size, strict=True))
     for one, other in product(cases, controls):
         found[f"{one.title()} ADHD, {other} controls", 0] = np.union1d(cases[one], controls[other])
     for draw in range(n_draws):
         rng = np.random.default_rng([RANDOM_STATE, draw])
-        found[DRAW, draw] = np.union1d(
+        found[RANDOM_DRAWS, draw] = np.union1d(
             *(rng.choice(pool, n, replace=False) for pool, n in zip(pools, size, strict=True))
         )
     return found
 
 
 def describe(peking: Peking) -> pd.DataFrame:
-    """Counts, and quartiles of the lobes' standard deviation, for each kind of scan, site and diagnosis."""
+    """Return counts of subjects and quartiles of signal amplitude, by kind of scan, site and diagnosis."""
     parts = []
     for scans in ADHD200_SCANS:
         amplitude = [lobes.std(axis=0).mean() for lobes in peking.series[scans, "lobes"]]

@@ -1,4 +1,4 @@
-"""The ADHD figures, drawn from the stored summaries."""
+"""Draw the figures of the ADHD study from its stored summaries."""
 
 from typing import Any
 
@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import EVERYONE, QUIET_SITE, SPLIT_BY_SITE
-from experiments.adhd.results import Results, differential, load_results
+from experiments.adhd.cohort import ALL_SUBJECTS, LOW_AMPLITUDE_SITE, SPLIT_BY_SITE
+from experiments.adhd.results import Results, differential_edges, load_results
 from experiments.harness.datasets import ADHD200_SCANS
 from experiments.harness.formats import select
 from experiments.harness.paths import RunDir, figures_folder
@@ -22,9 +22,10 @@ from scehg.plots import plot_brain
 from scehg.plots.outline import VIEWS
 from scehg.plots.style import INK, NEGATIVE, POSITIVE
 
-VIEW_WIDTHS = (162, 162, 197)  # of the outlines, so that the three views share one scale
+VIEW_WIDTHS = (162, 162, 197)  # the widths of the brain outlines, so that the three views share one scale
 INSULA = "#E41A1C"
-# Schematic, in MNI millimetres. The lobes' centres lie nearly in one plane, where edges hide each other.
+# These positions, in MNI millimetres, are schematic. The true centres of the lobes lie nearly in one plane,
+# where edges would hide each other.
 LOBES = {
     "Frontal": (37, 47, 33),
     "Insula": (-39, 22, -7),
@@ -38,18 +39,18 @@ LOBES = {
 
 
 def network_plot(results: Results, scans: str = "filtered") -> Figure:
-    """The paper's differential network, from its Table 6, above two of ours whose Group 2 is large."""
+    """Plot the edges that differ between the groups, in the paper and in two fits with a large Group 2."""
     networks = {"The paper's Table 6": paper.table6()} | {
         f"{subset}, {scans} scans": select(results.edges, subset=subset, scans=scans)
-        for subset in (SPLIT_BY_SITE, EVERYONE)
+        for subset in (SPLIT_BY_SITE, ALL_SUBJECTS)
     }
     centres = pd.DataFrame(LOBES).T
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 7.9))
         rows = figure.subplots(len(networks), len(VIEWS), width_ratios=VIEW_WIDTHS)
         for letter, row, (title, edges) in zip("ABC", rows, networks.items(), strict=True):
-            edges = differential(edges)
-            network = _matrix(
+            edges = differential_edges(edges)
+            network = _edge_matrix(
                 edges.assign(weight=np.sign(edges.absent_in_2 - edges.absent_in_1)), centres.index
             )
             for axes, view in zip(row, VIEWS, strict=True):
@@ -66,10 +67,10 @@ def network_plot(results: Results, scans: str = "filtered") -> Figure:
 
 
 def regions_plot(results: Results) -> Figure:
-    """The strongest edges of RefinedSCEHG's largest cluster, among all regions."""
+    """Plot the strongest edges of RefinedSCEHG's largest cluster, in its fit to all regions."""
     ends = {end: results.network[end].str[-4:].astype(int) for end in ("region_a", "region_b")}
     centres = aal_regions()[["x", "y", "z"]]
-    network = _matrix(results.network.assign(**ends), centres.index)
+    network = _edge_matrix(results.network.assign(**ends), centres.index)
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 2.9))
         row = figure.subplots(1, len(VIEWS), width_ratios=VIEW_WIDTHS)
@@ -82,9 +83,9 @@ def regions_plot(results: Results) -> Figure:
 
 
 def agreement_plot(results: Results) -> Figure:
-    """Agreement with the diagnoses and with the site, and the amplitude that sets one site apart.
+    """Plot how well the groups agree with the diagnoses and with the site, and each site's amplitude.
 
-    A dot is a median. Its line spans the draws or the tuning's random states, or the quartiles.
+    A dot is a median. Its line spans the random draws, the seeds of the tuning, or the quartiles.
     """
     fits = select(results.fits, atlas="lobes", standardized=False)
     quartiles = results.cohort.melt(["site", "adhd", "scans"], [f"amplitude_q{q}" for q in (1, 2, 3)])
@@ -109,7 +110,7 @@ def agreement_plot(results: Results) -> Figure:
         )
         sns.pointplot(quartiles, x="value", y=groups, ax=amplitude, **dots)
         amplitude.set(xlim=(0, None), xlabel="Lobes' standard deviation", ylabel="Peking site")
-        titles = ("A   With the diagnosis", f"B   With {QUIET_SITE}", "C   Amplitude")
+        titles = ("A   With the diagnosis", f"B   With {LOW_AMPLITUDE_SITE}", "C   Amplitude")
         for axes, title in zip(figure.axes, titles, strict=True):
             axes.set_title(title, loc="left", weight="bold")
         keys = [("Filtered", "o", BLUE), ("Unfiltered", "o", ORANGE), ("Best of a wide grid", "|", GREY)]
@@ -124,7 +125,7 @@ def redraw(run_dir: RunDir) -> None:
         save(plot(results), f"adhd_{name}", figures_folder(run_dir))
 
 
-def _matrix(edges: pd.DataFrame, regions: pd.Index) -> Floats:
+def _edge_matrix(edges: pd.DataFrame, regions: pd.Index) -> Floats:
     matrix = np.zeros((len(regions), len(regions)))
     matrix[regions.get_indexer(edges.region_a), regions.get_indexer(edges.region_b)] = edges.weight
     return matrix + matrix.T

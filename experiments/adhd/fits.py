@@ -1,4 +1,4 @@
-"""The paper's procedure. Nothing here sees a diagnosis."""
+"""Split subjects into two groups by the paper's procedure, which does not use the diagnoses."""
 
 import warnings
 from typing import Any, NamedTuple
@@ -15,36 +15,43 @@ from scehg.grids import default_grid
 from scehg.stability import presence
 from scehg.tuning import Penalties
 
-LAMBDA1_QUANTILES = (0.0, 0.25, 0.5, 0.75)  # of the features' sizes, zeros apart
-LAMBDA2_FACTORS = (1, 2, 4, 8, 32)  # times the median distance over n
+LAMBDA1_QUANTILES = (0.0, 0.25, 0.5, 0.75)  # quantiles of the absolute values of the non-zero features
+# multiples of the median distance between subjects, divided by their number
+LAMBDA2_FACTORS = (1, 2, 4, 8, 32)
 
 
 class Groups(NamedTuple):
-    """Who is in Group 2, the (2, feature) share of each group that lacks an edge, and how the fit ended."""
+    """The two groups of one fit.
+
+    ``second`` marks the members of Group 2. ``absence`` is a (2, edge) array of the share of each group that
+    lacks an edge. ``details`` holds the chosen penalties and says how the fit ended.
+    """
 
     second: Bools
     absence: Floats
     details: dict[str, Any]
 
 
-def connect(task: tuple[list[Floats], bool, int]) -> Connectivity:
-    """Every subject's precision, as it would be in a subset of ``n`` subjects."""
+def estimate_all_subjects(task: tuple[list[Floats], bool, int]) -> Connectivity:
+    """Estimate every subject's precision matrix with the bandwidth that a subset of ``n`` subjects gets."""
     series, standardize, n = task
     printed = SCEHG.printed()
-    with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # `two_groups` records convergence
+    # The warnings can be ignored, because `two_groups` records whether the fits converged.
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):
         return estimate_connectivity(
             series, standardize, printed.penalize_diagonal, n ** (1 / 3), path_ratio=printed.path_ratio
         )
 
 
-def among(connectivity: Connectivity, members: Ints) -> Connectivity:
+def select_subjects(connectivity: Connectivity, members: Ints) -> Connectivity:
     return Connectivity(*(values[members] for values in vars(connectivity).values()))
 
 
 def two_groups(task: tuple[Connectivity, int]) -> Groups:
-    """Tune SCEHG as printed. Group 1 is the largest fused cluster, and Group 2 is everyone else."""
+    """Tune SCEHG as the paper does. Group 1 is the largest cluster, and Group 2 is everyone else."""
     connectivity, random_state = task
-    with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # recorded below
+    # The warnings can be ignored, because the details below record the same problems.
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):
         model = SCEHG.printed(random_state=random_state, progress=False).fit_connectivity(connectivity)
     second, sizes = model.fused_labels_ > 0, np.bincount(model.fused_labels_)
     absence = np.full((2, model.centroids_.shape[1]), np.nan)
@@ -60,7 +67,7 @@ def two_groups(task: tuple[Connectivity, int]) -> Groups:
 
 
 def grid_splits(task: tuple[Floats, int]) -> Bools:
-    """Who is in Group 2 at each point of a wide grid of penalties, with ``n_taus`` values of tau."""
+    """Return who is in Group 2 at each point of a wide grid of penalties, with ``n_taus`` values of tau."""
     features, n_taus = task
     lambda1 = np.quantile(np.abs(features[features != 0]), LAMBDA1_QUANTILES)
     lambda2 = np.multiply(LAMBDA2_FACTORS, np.median(pdist(features)) / len(features))

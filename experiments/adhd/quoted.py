@@ -1,7 +1,7 @@
 """The numbers that the README and the manual quote from the committed ADHD study."""
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import DRAW, SPLIT_BY_SITE
+from experiments.adhd.cohort import RANDOM_DRAWS, SPLIT_BY_SITE
 from experiments.adhd.results import load_results
 from experiments.adhd.tables import networks
 from experiments.harness.formats import select
@@ -10,10 +10,11 @@ from experiments.harness.formats import select
 def numbers() -> dict[str, str]:
     results = load_results()
     printed = select(results.fits, standardized=False)
-    draws, split = select(printed, subset=DRAW), select(printed, subset=SPLIT_BY_SITE)
-    is_large = draws.adhd_in_2 + draws.controls_in_2 >= sum(paper.SUBSET) / 10  # as the guard counts
+    draws, split = select(printed, subset=RANDOM_DRAWS), select(printed, subset=SPLIT_BY_SITE)
+    # SCEHG's default rule also counts a cluster only if it holds a tenth of the subjects.
+    is_large = draws.adhd_in_2 + draws.controls_in_2 >= sum(paper.SUBSET) / 10
     regions = select(printed, atlas="regions").iloc[0]
-    edges = select(networks(results), subset=DRAW)
+    edges = select(networks(results), subset=RANDOM_DRAWS)
     males = results.cohort.drop_duplicates(["site", "adhd"]).groupby("adhd").males.sum()
     quoted = {
         "males": f"{males[True]} + {males[False]}",
@@ -27,7 +28,7 @@ def numbers() -> dict[str, str]:
         "split.cases": split.adhd_at_quiet_site.iloc[0],
         "split.controls": split.controls_at_quiet_site.iloc[0],
         "split.site": f"{split.site_alone_arand.iloc[0]:.3f}",
-        "wide": f"{select(results.search, subset=DRAW).arand.max():.2f}",
+        "wide": f"{select(results.search, subset=RANDOM_DRAWS).arand.max():.2f}",
         "lacked": f"{edges.n_lacked.mean():.1f}",
         "shared": f"{edges.n_shared.mean():.1f}",
         "by-chance": f"{edges.n_by_chance.mean():.1f}",

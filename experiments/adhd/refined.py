@@ -1,4 +1,4 @@
-"""RefinedSCEHG on a subset. It stands apart so that its cache does not depend on the code of SCEHG."""
+"""Fit RefinedSCEHG to a subset. This is a separate module so that editing SCEHG keeps these fits cached."""
 
 import warnings
 from typing import Any
@@ -15,9 +15,10 @@ CONFOUNDS = ["site", "age", "male"]
 
 
 def fit_refined(task: tuple[list[Floats], pd.DataFrame, bool]) -> tuple[dict[str, Any], Floats]:
-    """A row of results, and the largest cluster's network. Diagnoses are only compared with the clusters."""
+    """Return a row of results and the largest cluster's network. The diagnoses do not affect the clusters."""
     series, subjects, adjusted = task
-    with warnings.catch_warnings(action="ignore", category=ScehgWarning):  # the row shows sizes and p-value
+    # The warnings can be ignored, because the row shows the clusters' sizes and the p-value.
+    with warnings.catch_warnings(action="ignore", category=ScehgWarning):
         model = RefinedSCEHG(progress=False).fit(
             series, confounds=subjects[CONFOUNDS] if adjusted else None, covariates=subjects
         )
@@ -29,6 +30,9 @@ def fit_refined(task: tuple[list[Floats], pd.DataFrame, bool]) -> tuple[dict[str
         "n_edges": int(upper_triangle(model.graphs_[0]).sum()),
         "n_differences": int(upper_triangle(model.differences_).sum()),
     }
-    for link in pd.DataFrame(model.associations_).itertuples():
-        row |= {f"{link.covariate}_strength": link.strength, f"{link.covariate}_p": link.p_value}
+    for association in pd.DataFrame(model.associations_).itertuples():
+        row |= {
+            f"{association.covariate}_strength": association.strength,
+            f"{association.covariate}_p": association.p_value,
+        }
     return row, model.networks_[0]

@@ -1,4 +1,4 @@
-"""The stored summaries. No row describes a subject."""
+"""Save and load the summaries of the ADHD study. They hold no data on individual subjects."""
 
 from collections import Counter
 from pathlib import Path
@@ -33,17 +33,18 @@ def load_results(run_dir: RunDir = None) -> Results:
     return Results(*map(pd.read_csv, paths))
 
 
-def differential(edges: pd.DataFrame) -> pd.DataFrame:
-    """The edges that one group has and the other lacks. An edge is absent if half of a group lack it."""
+def differential_edges(edges: pd.DataFrame) -> pd.DataFrame:
+    """Return the edges that only one group has. A group lacks an edge if at least half of its members do."""
     one, other = edges.absent_in_1.to_numpy(), edges.absent_in_2.to_numpy()
-    return edges[((one >= 0.5) != (other >= 0.5)) & ~np.isnan(other)]  # if all fused, there is no Group 2
+    # The shares of Group 2 are NaN if all subjects form one cluster.
+    return edges[((one >= 0.5) != (other >= 0.5)) & ~np.isnan(other)]
 
 
 def degrees(edges: pd.DataFrame) -> Counter[str]:
-    """Each region's number of edges."""
+    """Return the number of edges of each region."""
     return Counter([*edges.region_a, *edges.region_b])
 
 
 def hubs(degrees: Counter[str]) -> list[str]:
-    """The regions of the highest degree."""
+    """Return the regions that have the most edges."""
     return sorted(region for region, degree in degrees.items() if degree == max(degrees.values()))

@@ -1,4 +1,4 @@
-"""How far groups agree with the diagnoses, what chance gives, and what a classifier that is taught can do."""
+"""Score how well groups agree with the diagnoses, and compare that with chance and with classifiers."""
 
 import numpy as np
 import pandas as pd
@@ -22,9 +22,10 @@ CLASSIFIERS = {
 
 
 def adjusted_rand(splits: Bools, truths: Bools) -> Floats:
-    """The adjusted Rand index of each row of ``splits`` with each of ``truths``, all of two groups.
+    """Return the adjusted Rand index of each row of ``splits`` with each row of ``truths``.
 
-    A permutation test of a whole grid needs a million of them, too many to take from scikit-learn singly.
+    Each row divides the subjects into two groups. A permutation test of a whole grid needs a million indices,
+    which would take too long to get from scikit-learn one at a time.
     """
 
     def pairs(*counts: Floats) -> Floats:
@@ -36,12 +37,12 @@ def adjusted_rand(splits: Bools, truths: Bools) -> Floats:
     together = pairs(both, rows - both, columns - both, n - rows - columns + both)
     in_rows, in_columns = pairs(rows, n - rows), pairs(columns, n - columns)
     expected = in_rows * in_columns / pairs(n)
-    room = (in_rows + in_columns) / 2 - expected
-    return np.divide(together - expected, room, out=np.ones_like(room), where=room > 0)
+    denominator = (in_rows + in_columns) / 2 - expected
+    return np.divide(together - expected, denominator, out=np.ones_like(denominator), where=denominator > 0)
 
 
 def permutation_test(splits: Bools, subjects: pd.DataFrame) -> dict[str, float]:
-    """The best adjusted Rand among ``splits``, against the best for shuffled diagnoses.
+    """Test the best adjusted Rand index among ``splits`` against the best with shuffled diagnoses.
 
     The splits were made without the diagnoses, so nothing needs refitting. Shuffling within each site keeps
     whatever agreement is due to the site alone.
@@ -60,7 +61,7 @@ def permutation_test(splits: Bools, subjects: pd.DataFrame) -> dict[str, float]:
 
 
 def cross_table(second: Bools, adhd: Bools) -> dict[str, float]:
-    """The four counts of the paper's Table 5, and their Rand index."""
+    """Return the four counts of the paper's Table 5, and their Rand index."""
     return {
         "adhd_in_1": int((adhd & ~second).sum()),
         "controls_in_1": int((~adhd & ~second).sum()),
@@ -70,8 +71,11 @@ def cross_table(second: Bools, adhd: Bools) -> dict[str, float]:
     }
 
 
-def ceiling(task: tuple[Floats, Bools]) -> dict[str, float]:
-    """Each classifier's cross-validated AUC, and the adjusted Rand of its held-out predictions."""
+def classifier_scores(task: tuple[Floats, Bools]) -> dict[str, float]:
+    """Return each classifier's cross-validated AUC, and the adjusted Rand index of its held-out predictions.
+
+    The classifiers are trained on the diagnoses, so clustering the same features is unlikely to do better.
+    """
     features, adhd = task
     splitter = StratifiedKFold(min(FOLDS, *np.bincount(adhd)), shuffle=True, random_state=0)
     folds = list(splitter.split(features, adhd))
@@ -92,5 +96,5 @@ def ceiling(task: tuple[Floats, Bools]) -> dict[str, float]:
 
 
 def auc(scores: Floats, adhd: Bools) -> float:
-    """The chance that a subject with ADHD outscores a control, where a tie counts half."""
+    """Return the probability that a subject with ADHD scores higher than a control. A tie counts half."""
     return float(1 + np.sign(scores[adhd, None] - scores[~adhd]).mean()) / 2

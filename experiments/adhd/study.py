@@ -1,4 +1,4 @@
-"""The ADHD study from the cohort to stored results: what notebook 05 calls."""
+"""Run the whole ADHD study and store its results. Notebook 05 calls this module."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from experiments.adhd.tables import all_tables
 from experiments.harness.datasets import HOW_TO_GET_ADHD200
 from experiments.harness.formats import save_tables
 from experiments.harness.paths import RunDir, cache_folder, results_folder
-from experiments.harness.records import forget_record, write_record
+from experiments.harness.records import start_record, write_record
 from scehg.core.validation import check_number
 
 FULL_DRAWS = 100
@@ -27,7 +27,7 @@ def adhd_study(
     thorough: bool | None = None,
     n_jobs: int | None = None,
 ) -> Results:
-    """Compute or resume the study in ``run_dir``. Without that or the data, return the committed results."""
+    """Run or resume the study in ``run_dir``. If that or the data are None, return the committed results."""
     if peking is None or run_dir is None:
         reason = SKIPPED if peking is None else "SKIPPED: the whole study, which needs a run_dir."
         print(f"{reason}\nWhat follows are the committed results, from the real data.")
@@ -36,9 +36,10 @@ def adhd_study(
     chosen = subsets(peking.subjects, size, n_draws)
     thorough = n_draws >= FULL_DRAWS if thorough is None else thorough
 
-    forget_record(run_dir, "adhd")
+    start_record(run_dir, "adhd")
     save_results(Analysis(peking, chosen, thorough, cache_folder(run_dir) / "adhd", n_jobs).run(), run_dir)
-    results = load_results(run_dir)  # rounded as stored, so that a later redraw gives the same
+    # Reloading rounds the results as they are stored, so that a later redraw gives the same figures.
+    results = load_results(run_dir)
     save_tables(all_tables(results), "adhd_tables", results_folder(run_dir) / "tables")
     figures.redraw(run_dir)
     cohort = (int(peking.subjects.adhd.sum()), int((~peking.subjects.adhd).sum()))

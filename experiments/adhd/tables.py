@@ -1,4 +1,4 @@
-"""The ADHD tables, ours beside the paper's."""
+"""Make the tables of the ADHD study, which show our results beside the paper's."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -6,21 +6,21 @@ from typing import Any
 import pandas as pd
 
 from experiments.adhd import paper
-from experiments.adhd.cohort import DRAW, EVERYONE, QUIET_SITE, SPLIT_BY_SITE
-from experiments.adhd.results import Results, degrees, differential, hubs
+from experiments.adhd.cohort import ALL_SUBJECTS, LOW_AMPLITUDE_SITE, RANDOM_DRAWS, SPLIT_BY_SITE
+from experiments.adhd.results import Results, degrees, differential_edges, hubs
 from experiments.adhd.scores import CLASSIFIERS, PERMUTATIONS
 from experiments.harness.datasets import ADHD200_SCANS
 from experiments.harness.formats import Table, select
 
-# A column's name, and its heading and format.
+# This maps a column's name to its heading and its number format.
 Columns = Mapping[str, tuple[str, str]]
 
-N_PAIRS = 28  # of the eight lobes
+N_PAIRS = 28  # the number of pairs among the eight lobes
 SUBSET: Columns = {"subset": ("Subjects", ""), "scans": ("Scans", "")}
 COUNTS: Columns = {"group_1": ("Group 1", ""), "group_2": ("Group 2", "")}
 ARAND: Columns = {"arand": ("aRand", ".3f")}
 P_VALUES: Columns = {"p": ("p", ".3f"), "p_within_sites": ("p within sites", ".3f")}
-SITE: Columns = {"site_arand": (f"aRand with {QUIET_SITE}", ".3f")}
+SITE: Columns = {"site_arand": (f"aRand with {LOW_AMPLITUDE_SITE}", ".3f")}
 LEGEND = (
     "Groups are counted as ADHD + controls. aRand is the adjusted Rand index with the diagnoses; p compares "
     f"it with {PERMUTATIONS} shuffles of the diagnoses, over all subjects or within each site."
@@ -31,21 +31,21 @@ def cohort_table(results: Results) -> Table:
     rows = results.cohort.pivot(index=["site", "adhd", "subjects", "males"], columns="scans").amplitude_q2
     rows = rows.reset_index().assign(diagnosis=lambda t: t.adhd.map({True: "ADHD", False: "Control"}))
     totals = rows.groupby("diagnosis", as_index=False, sort=False)[["subjects", "males"]].sum()
-    claimed = pd.DataFrame({"diagnosis": ["Control", "ADHD"], "subjects": paper.COHORT[::-1]})
+    published = pd.DataFrame({"diagnosis": ["Control", "ADHD"], "subjects": paper.COHORT[::-1]})
     columns = {"site": ("Site", ""), "diagnosis": ("Diagnosis", "")}
     columns |= {name: (name.title(), ".0f") for name in ("subjects", "males")}
     columns |= {scans: (f"Amplitude, {scans}", ".2f") for scans in ADHD200_SCANS}
     caption = "Subjects who passed quality control, and the median of their lobes' standard deviation."
-    return _table([rows, totals.assign(site="All three"), claimed.assign(site="Paper")], columns, caption)
+    return _table([rows, totals.assign(site="All three"), published.assign(site="Paper")], columns, caption)
 
 
 def summary_table(results: Results) -> Table:
-    """One row a subset, of what the longer tables hold."""
+    """Return the main result of each longer table, with one row for each subset."""
     fits = select(results.fits, atlas="lobes", random_state=0)
     printed = select(fits, standardized=False)
     sources = {
         "As printed": (printed, "arand"),
-        f"With {QUIET_SITE}": (printed, "site_arand"),
+        f"With {LOW_AMPLITUDE_SITE}": (printed, "site_arand"),
         "Scaled series": (select(fits, standardized=True), "arand"),
         "Wide grid": (results.search, "arand"),
         "Classifiers": (printed, [f"{name}_arand" for name in CLASSIFIERS]),
@@ -56,28 +56,29 @@ def summary_table(results: Results) -> Table:
             for heading, (rows, columns) in sources.items()
         }
     ).loc[printed.subset.unique()]
-    cells = numbers.map(_cell, form=".2f").groupby("subset", sort=False)
+    cells = numbers.map(_format_cell, form=".2f").groupby("subset", sort=False)
     text = cells.agg(lambda two: ", ".join(filter(None, two))).rename_axis("Subjects").reset_index()
     caption = (
-        f"Adjusted Rand with the diagnoses (the paper: {paper.ARAND}), or with {QUIET_SITE} where stated, "
-        "for filtered and then unfiltered scans. Random draws are averaged."
+        f"Adjusted Rand with the diagnoses (the paper: {paper.ARAND}), or with {LOW_AMPLITUDE_SITE} "
+        "where stated, for filtered and then unfiltered scans. Random draws are averaged."
     )
     return Table(text, numbers.reset_index(), caption)
 
 
 def table5(results: Results) -> Table:
     fits = select(results.fits, atlas="lobes", standardized=False, random_state=0)
-    claimed = pd.DataFrame([{"subset": "Paper", "rand": paper.RAND, "arand": paper.ARAND} | paper.TABLE5])
-    draws = select(fits, subset=DRAW)
+    published = pd.DataFrame([{"subset": "Paper", "rand": paper.RAND, "arand": paper.ARAND} | paper.TABLE5])
+    draws = select(fits, subset=RANDOM_DRAWS)
     chance = f"Of the {len(draws)} fits of random draws, {(draws.p <= 0.05).sum()} have p of 0.05 or less."
     return _table(
-        [claimed, _summarise_draws(fits, with_best=True)],
+        [published, _summarise_draws(fits, with_best=True)],
         {**SUBSET, **COUNTS, "rand": ("Rand", ".3f"), **ARAND, **P_VALUES, **SITE},
         f"The paper's Table 5, and its procedure on each subset. {LEGEND} {chance}",
     )
 
 
 def split_table(results: Results) -> Table:
+    """Return how much the agreement on the subset `SPLIT_BY_SITE` varies with the seed of the tuning."""
     fits = select(results.fits, subset=SPLIT_BY_SITE, standardized=False)
     rows = fits.groupby("scans", as_index=False).arand.agg(["min", "median", "max"])
     columns = {"scans": SUBSET["scans"], "min": ("Lowest aRand", ".3f")}
@@ -85,13 +86,15 @@ def split_table(results: Results) -> Table:
     first = fits.iloc[0]
     caption = (
         f'"{SPLIT_BY_SITE}", over {fits.random_state.nunique()} random states of the tuning. '
-        f"{QUIET_SITE} gives it {first.adhd_at_quiet_site} of its cases and {first.controls_at_quiet_site} "
-        f"of its controls, so the site alone has an aRand of {first.site_alone_arand:.3f}."
+        f"{LOW_AMPLITUDE_SITE} gives it {first.adhd_at_quiet_site} of its cases and "
+        f"{first.controls_at_quiet_site} of its controls, so the site alone has an aRand of "
+        f"{first.site_alone_arand:.3f}."
     )
     return _table([rows], columns, caption, n_labels=1)
 
 
 def search_table(results: Results) -> Table:
+    """Return the best agreement with the diagnoses that any penalties on a wide grid give."""
     rows = _summarise_draws(results.search, with_best=True)
     return _table(
         [rows],
@@ -133,10 +136,12 @@ def regions_table(results: Results) -> Table:
 def table6(results: Results) -> Table:
     numbers = paper.table6()
     text = pd.DataFrame({"Edge": numbers.region_a + " – " + numbers.region_b, "Paper": _percents(numbers)})
-    for subset in (EVERYONE, SPLIT_BY_SITE):
+    for subset in (ALL_SUBJECTS, SPLIT_BY_SITE):
         for scans in ADHD200_SCANS:
             edges = select(results.edges, subset=subset, scans=scans)
-            ours = edges.set_axis(_pairs(edges)).loc[_pairs(numbers), ["absent_in_1", "absent_in_2"]]
+            ours = edges.set_axis(_edge_names(edges)).loc[
+                _edge_names(numbers), ["absent_in_1", "absent_in_2"]
+            ]
             text[f"{subset}, {scans}"] = _percents(ours)
             numbers = numbers.join(ours.reset_index(drop=True).add_suffix(f" ({subset}, {scans})"))
     caption = (
@@ -147,12 +152,12 @@ def table6(results: Results) -> Table:
 
 
 def networks(results: Results) -> pd.DataFrame:
-    """One row a differential network, the paper's first."""
+    """Describe the edges that differ between the two groups, with a row for the paper and for each fit."""
     fits = {("Paper", 0, ""): paper.table6()}
     fits |= dict(list(results.edges.groupby(["subset", "draw", "scans"], sort=False)))
-    claimed = set(_pairs(paper.table6()))
+    published = set(_edge_names(paper.table6()))
     return pd.DataFrame(
-        {"subset": subset, "scans": scans} | _describe(edges, claimed)
+        {"subset": subset, "scans": scans} | _describe_network(edges, published)
         for (subset, _, scans), edges in fits.items()
     )
 
@@ -160,9 +165,9 @@ def networks(results: Results) -> pd.DataFrame:
 def hub_table(results: Results) -> Table:
     rows = networks(results)
     summary = _summarise_draws(rows)
-    for scans, draws in select(rows, subset=DRAW).groupby("scans"):
+    for scans, draws in select(rows, subset=RANDOM_DRAWS).groupby("scans"):
         count = f"Insula in {draws.is_hub.sum()}, alone in {(draws.hubs == 'Insula').sum()}"
-        summary.loc[summary.subset.str.startswith(DRAW) & (summary.scans == scans), "hubs"] = count
+        summary.loc[summary.subset.str.startswith(RANDOM_DRAWS) & (summary.scans == scans), "hubs"] = count
     columns = {
         "hubs": ("Hubs", ""),
         "n_edges": ("Edges", ".3g"),
@@ -216,36 +221,36 @@ def all_tables(results: Results) -> dict[str, Table]:
 
 
 def _summarise_draws(rows: pd.DataFrame, with_best: bool = False) -> pd.DataFrame:
-    """Replace the random draws by their mean, and by the best of them. Neither has a p-value."""
-    draws = select(rows, subset=DRAW).drop(columns=list(P_VALUES), errors="ignore")
-    groups, label = draws.groupby("scans"), f"{DRAW}, {{}} of {len(draws) // len(ADHD200_SCANS)}"
+    """Replace the rows of the random draws by their mean, and optionally their best, without p-values."""
+    draws = select(rows, subset=RANDOM_DRAWS).drop(columns=list(P_VALUES), errors="ignore")
+    groups, label = draws.groupby("scans"), f"{RANDOM_DRAWS}, {{}} of {len(draws) // len(ADHD200_SCANS)}"
     parts = [groups.mean(numeric_only=True).reset_index().assign(subset=label.format("mean"))]
     if with_best:
         parts.append(draws.loc[groups.arand.idxmax()].assign(subset=label.format("best")))
-    return pd.concat([rows[rows.subset != DRAW], *parts], ignore_index=True)
+    return pd.concat([rows[rows.subset != RANDOM_DRAWS], *parts], ignore_index=True)
 
 
-def _describe(edges: pd.DataFrame, claimed: set[str]) -> dict[str, Any]:
-    differing = differential(edges)
-    lacked, counts = differing[differing.absent_in_1 >= 0.5], degrees(differing)
+def _describe_network(edges: pd.DataFrame, published: set[str]) -> dict[str, Any]:
+    differing = differential_edges(edges)
+    absent_in_group_1, counts = differing[differing.absent_in_1 >= 0.5], degrees(differing)
     return {
         "hubs": ", ".join(hubs(counts)) or "none",
         "is_hub": "Insula" in hubs(counts),
         "n_edges": len(differing),
-        "n_lacked": len(lacked),
-        "n_shared": len(claimed.intersection(_pairs(lacked))),
-        "n_by_chance": len(lacked) * len(claimed) / N_PAIRS,
+        "n_lacked": len(absent_in_group_1),
+        "n_shared": len(published.intersection(_edge_names(absent_in_group_1))),
+        "n_by_chance": len(absent_in_group_1) * len(published) / N_PAIRS,
         "insula": counts["Insula"],
     }
 
 
-def _pairs(edges: pd.DataFrame) -> list[str]:
+def _edge_names(edges: pd.DataFrame) -> list[str]:
     return ["/".join(sorted(pair)) for pair in zip(edges.region_a, edges.region_b, strict=True)]
 
 
 def _percents(edges: pd.DataFrame) -> list[str]:
     shares = 100 * edges[["absent_in_1", "absent_in_2"]].to_numpy()
-    return [" / ".join(_cell(share, ".0f") for share in two) for two in shares]
+    return [" / ".join(_format_cell(share, ".0f") for share in two) for two in shares]
 
 
 def _table(parts: Iterable[pd.DataFrame], columns: Columns, caption: str, n_labels: int = 2) -> Table:
@@ -260,7 +265,7 @@ def _table(parts: Iterable[pd.DataFrame], columns: Columns, caption: str, n_labe
     numbers = numbers[list(columns)]
     text = pd.DataFrame(
         {
-            heading: [_cell(value, form) for value in numbers[name]]
+            heading: [_format_cell(value, form) for value in numbers[name]]
             for name, (heading, form) in columns.items()
         }
     )
@@ -269,7 +274,7 @@ def _table(parts: Iterable[pd.DataFrame], columns: Columns, caption: str, n_labe
     return Table(text, numbers, caption, n_labels)
 
 
-def _cell(value: Any, form: str) -> str:
+def _format_cell(value: Any, form: str) -> str:
     if pd.isna(value):
         return ""
     return format(float(value), f"z{form}").replace("-", "−") if form else str(value)

@@ -1,8 +1,11 @@
-"""The group graphical lasso (Danaher, Wang and Witten, 2014), which is SCAN's precision step.
+"""The group graphical lasso (Danaher, Wang and Witten, 2014), which SCAN uses for its precision matrices.
 
-Minimises  sum_k w_k [tr(S_k P_k) - log det P_k] + sum_{a != b} [l2 sum_k |P_k,ab| + l3 |P_.,ab|_2]
-one row at a time. Every step lowers the objective and keeps the P_k positive definite with exact zeros, so
-SCAN's likelihood rises however early this stops. ADMM promises neither.
+It minimises the following over the precision matrices P_k, given covariances S_k and weights w_k:
+
+    sum_k w_k [tr(S_k P_k) - log det P_k] + sum_{a != b} [l2 sum_k |P_k,ab| + l3 |P_.,ab|_2]
+
+The solver updates one row at a time. Every step lowers the objective and keeps each P_k positive definite
+with exact zeros, so SCAN's likelihood rises however early the solver stops. ADMM guarantees neither.
 """
 
 import numpy as np
@@ -12,19 +15,23 @@ from scehg.core.jit import compiled, inner
 
 MAX_SWEEPS = 200
 MAX_ROW_PASSES = 10
-LANES = 8  # rows are padded with zeros to fill the last vector instruction, whose remainder would be slow
+# Rows are padded with zeros to a multiple of this, because a partly filled vector instruction is slow.
+VECTOR_WIDTH = 8
 
 
 @compiled
 def group_glasso(S: Floats, weights: Floats, l2: float, l3: float, start: Floats, tolerance: float) -> Floats:
-    """Precisions (K, m, m), swept from ``start`` until they change by ``tolerance`` in relative L1 norm."""
+    """Return the (K, m, m) precision matrices, starting from ``start``.
+
+    The solver stops when a sweep over the rows changes them by at most ``tolerance`` in relative L1 norm.
+    """
     precisions = diagonal_precisions(S)
     placed, block = np.zeros(S.shape[1], np.bool_), np.empty(S.shape[1], np.int64)
     for first in range(S.shape[1]):
-        size = 0 if placed[first] else _screen_block(S, weights, l2, l3, first, placed, block)
+        size = 0 if placed[first] else _connected_block(S, weights, l2, l3, first, placed, block)
         if size > 1:
             P = _submatrices(start, block[:size])
-            _descend(_submatrices(S, block[:size]), weights, l2, l3, P, _inverses(P), tolerance)
+            _sweep_rows(_submatrices(S, block[:size]), weights, l2, l3, P, _inverses(P), tolerance)
             for k in range(len(S)):
                 for a in range(size):
                     for b in range(size):
@@ -42,10 +49,14 @@ def diagonal_precisions(S: Floats) -> Floats:
 
 
 @inner
-def _screen_block(
+def _connected_block(
     S: Floats, weights: Floats, l2: float, l3: float, first: int, placed: Bools, block: Ints
 ) -> int:
-    """The solution is block diagonal: list what covariances above the penalty link to ``first``."""
+    """Fill ``block`` with the variables that are connected to ``first``, and return their number.
+
+    Two variables are linked if their covariances exceed the penalty. The solution has no edge between blocks,
+    so each block is solved separately.
+    """
     block[0], placed[first], visited, size = first, True, 0, 1
     while visited < size:
         a, visited, excess = block[visited], visited + 1, np.zeros(len(placed))
@@ -60,7 +71,7 @@ def _screen_block(
 
 @inner
 def _submatrices(matrices: Floats, block: Ints) -> Floats:
-    parts = np.zeros((len(matrices), len(block), len(block) + -len(block) % LANES))
+    parts = np.zeros((len(matrices), len(block), len(block) + -len(block) % VECTOR_WIDTH))
     for k in range(len(matrices)):
         for a in range(len(block)):
             for b in range(len(block)):
@@ -70,11 +81,15 @@ def _submatrices(matrices: Floats, block: Ints) -> Floats:
 
 @inner
 def _inverses(P: Floats) -> Floats:
-    """Gauss-Jordan elimination, which needs no pivoting here and, unlike LAPACK, skips the many zeros."""
+    """Invert each matrix by Gauss-Jordan elimination, which unlike LAPACK skips the many zeros.
+
+    The matrices are positive definite, so no pivoting is needed.
+    """
     W, (K, m, width) = P.copy(), P.shape
     row = np.empty(width)
     for k in range(K):
-        for j in range(m - 1, -1, -1):  # a block is listed outwards from one row, and leaves fill in least
+        # A block is listed outwards from one row, so going backwards creates the fewest new non-zero entries.
+        for j in range(m - 1, -1, -1):
             scale, W[k, j, j] = 1 / W[k, j, j], 1.0
             for b in range(width):
                 row[b] = W[k, j, b] = W[k, j, b] * scale
@@ -87,7 +102,7 @@ def _inverses(P: Floats) -> Floats:
 
 
 @inner
-def _descend(
+def _sweep_rows(
     S: Floats, weights: Floats, l2: float, l3: float, P: Floats, W: Floats, tolerance: float
 ) -> None:
     """Improve P in place, keeping W its inverse."""
@@ -129,9 +144,10 @@ def _solve_row(
     old: Floats,
     products: Floats,
 ) -> float:
-    """Coordinate descent on row j, off the diagonal. Returns how far it moved.
+    """Update the off-diagonal entries of row j by coordinate descent, and return their total change.
 
-    Less row and column j, P_k has the inverse W_k - old_k old_k'. ``products`` becomes that times the row.
+    Without row and column j, P_k has the inverse W_k - old_k old_k'. On return, ``products`` holds that
+    inverse times the row.
     """
     K, m, width = S.shape
     for k in range(K):
@@ -141,7 +157,7 @@ def _solve_row(
             if a != j and P[k, j, a] != 0:
                 for b in range(width):
                     products[k, b] += P[k, j, a] * (W[k, a, b] - old[k, a] * old[k, b])
-    pulls, curvatures = np.empty(K), np.empty(K)
+    targets, curvatures = np.empty(K), np.empty(K)
     total = 0.0
     for _ in range(MAX_ROW_PASSES):
         moved = 0.0
@@ -154,39 +170,44 @@ def _solve_row(
                 continue
             for k in range(K):
                 curvatures[k] = weights[k] * S[k, j, j] * (W[k, a, a] - old[k, a] ** 2)
-                pull = curvatures[k] * P[k, j, a] - weights[k] * (S[k, j, a] + S[k, j, j] * products[k, a])
-                pulls[k] = pull - min(max(pull, -l2), l2)
-            length = _group_length(pulls, curvatures, l3)
+                target = curvatures[k] * P[k, j, a] - weights[k] * (S[k, j, a] + S[k, j, j] * products[k, a])
+                targets[k] = target - min(max(target, -l2), l2)
+            length = _group_length(targets, curvatures, l3)
             for k in range(K):
-                value = pulls[k] * length / (curvatures[k] * length + l3) if length > 0 else 0.0
+                value = targets[k] * length / (curvatures[k] * length + l3) if length > 0 else 0.0
                 if value != P[k, j, a]:
-                    step, own = value - P[k, j, a], old[k, a]
+                    step, old_entry = value - P[k, j, a], old[k, a]
                     for b in range(width):
-                        products[k, b] += step * (W[k, a, b] - own * old[k, b])
+                        products[k, b] += step * (W[k, a, b] - old_entry * old[k, b])
                     moved += abs(step)
                     P[k, j, a] = P[k, a, j] = value
         total += moved
-        if moved <= 0.2 * total:  # the other rows are about to change anyway
+        if moved <= 0.2 * total:  # More precision would be wasted, since the other rows are about to change.
             break
     return 2 * total
 
 
 @inner
-def _group_length(pulls: Floats, curvatures: Floats, l3: float) -> float:
-    """The length r of an edge's K values: the root of |pulls / (curvatures r + l3)| = 1, or else 0."""
-    norm = steepest = 0.0
-    for k in range(len(pulls)):
-        norm += pulls[k] ** 2
-        steepest = max(steepest, curvatures[k] if pulls[k] else 0.0)
+def _group_length(targets: Floats, curvatures: Floats, l3: float) -> float:
+    """Return the Euclidean norm of one edge's K values.
+
+    It is the r that solves |targets / (curvatures r + l3)| = 1, or 0 if there is no positive solution.
+    """
+    norm = max_curvature = 0.0
+    for k in range(len(targets)):
+        norm += targets[k] ** 2
+        max_curvature = max(max_curvature, curvatures[k] if targets[k] else 0.0)
     if norm <= l3 * l3:
         return 0.0
-    length = (np.sqrt(norm) - l3) / steepest
-    for _ in range(50):  # Newton's method on the reciprocal, which is nearly linear, rises to the root
+    length = (np.sqrt(norm) - l3) / max_curvature
+    # Newton's method is applied to the reciprocal, which is nearly linear, and approaches the root from
+    # below.
+    for _ in range(50):
         squares = slope = 0.0
-        for k in range(len(pulls)):
+        for k in range(len(targets)):
             scale = 1 / (curvatures[k] * length + l3)
-            squares += (pulls[k] * scale) ** 2
-            slope += (pulls[k] * scale) ** 2 * scale * curvatures[k]
+            squares += (targets[k] * scale) ** 2
+            slope += (targets[k] * scale) ** 2 * scale * curvatures[k]
         length += (np.sqrt(squares) - 1) * squares / slope
         if squares - 1 < 1e-5:
             break

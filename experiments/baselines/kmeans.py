@@ -1,7 +1,7 @@
-"""Hartigan's k-means, as in R, on a Gram matrix.
+"""Hartigan's k-means algorithm, as in R, computed from the inner products of the points (a Gram matrix).
 
-S4 runs thousands of k-means on a few dozen points. A call to scikit-learn costs a hundred times as much as
-such a run, and Lloyd's algorithm, which it uses, stops at worse optima.
+Tuning sparse K-means runs k-means thousands of times on a few dozen points. A call to scikit-learn costs a
+hundred times as much as such a run, and its algorithm, Lloyd's, stops at worse optima.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ def gram_matrix(X: Floats) -> Floats:
 
 @compiled
 def kmeans(gram: Floats, n_clusters: int, n_starts: int, rng: np.random.Generator) -> Ints:
-    """The best of ``n_starts`` runs, each from randomly chosen points as centres."""
+    """Return the labels of the best of ``n_starts`` runs, each of which starts from random points."""
     n = len(gram)
     order = np.arange(n)
     labels = np.zeros(n, np.int64)
@@ -34,7 +34,7 @@ def kmeans(gram: Floats, n_clusters: int, n_starts: int, rng: np.random.Generato
                     labels[i], nearest = k, distance
         for k in range(n_clusters):  # equal points must not leave a cluster empty
             labels[order[k]] = k
-        explained = _transfer(gram, labels, n_clusters)
+        explained = _move_points(gram, labels, n_clusters)
         if explained > best:
             best_labels, best = labels.copy(), explained
     return best_labels
@@ -42,7 +42,10 @@ def kmeans(gram: Floats, n_clusters: int, n_starts: int, rng: np.random.Generato
 
 @compiled
 def kmeans_from(gram: Floats, start: Ints, n_clusters: int, rng: np.random.Generator) -> Ints:
-    """One run from the means of the clusters ``start``; ten random ones if a mean is nearest to no point."""
+    """Return the labels of one run that starts from the means of the clusters ``start``.
+
+    If one of those means is the nearest to no point, ten random starts are used instead.
+    """
     sizes, products, totals = _cluster_sums(gram, start, n_clusters)
     labels = start.copy()
     used = np.zeros(n_clusters, np.bool_)
@@ -55,13 +58,13 @@ def kmeans_from(gram: Floats, start: Ints, n_clusters: int, rng: np.random.Gener
         used[labels[i]] = True
     if not used.all():
         return kmeans(gram, n_clusters, 10, rng)
-    _transfer(gram, labels, n_clusters)
+    _move_points(gram, labels, n_clusters)
     return labels
 
 
 @compiled
 def _cluster_sums(gram: Floats, labels: Ints, n_clusters: int) -> tuple[Floats, Floats, Floats]:
-    """Each cluster's size, and the inner products of its sum with every point and with itself."""
+    """Return each cluster's size, and the inner products of its sum with every point and with itself."""
     n = len(gram)
     sizes, products, totals = np.zeros(n_clusters), np.zeros((n_clusters, n)), np.zeros(n_clusters)
     for i in range(n):
@@ -75,32 +78,39 @@ def _cluster_sums(gram: Floats, labels: Ints, n_clusters: int) -> tuple[Floats, 
 
 
 @compiled
-def _transfer(gram: Floats, labels: Ints, n_clusters: int) -> float:
-    """Move single points while that lowers the within-cluster sum of squares; return the explained one."""
+def _move_points(gram: Floats, labels: Ints, n_clusters: int) -> float:
+    """Move single points between clusters while that lowers the within-cluster sum of squares.
+
+    ``labels`` is changed in place, and the between-cluster sum of squares is returned.
+    """
     n = len(gram)
     sizes, products, totals = _cluster_sums(gram, labels, n_clusters)
-    slack = 1e-12 * np.trace(gram)  # keeps rounding from moving a point to and fro
+    tolerance = 1e-12 * np.trace(gram)  # keeps rounding from moving a point to and fro
     moved = True
     while moved:
         moved = False
         for i in range(n):
-            home = target = labels[i]
-            if sizes[home] == 1:
+            source = target = labels[i]
+            if sizes[source] == 1:
                 continue
-            size, own = sizes[home], gram[i, i]
-            cost = (size * (size * own - 2 * products[home, i]) + totals[home]) / (size * (size - 1)) - slack
+            size, squared_norm = sizes[source], gram[i, i]
+            cost = (size * (size * squared_norm - 2 * products[source, i]) + totals[source]) / (
+                size * (size - 1)
+            ) - tolerance
             for k in range(n_clusters):
                 size = sizes[k]
-                joining = (size * (size * own - 2 * products[k, i]) + totals[k]) / (size * (size + 1))
-                if k != home and joining < cost:
-                    target, cost = k, joining
-            if target != home:
-                totals[home] += own - 2 * products[home, i]
-                totals[target] += own + 2 * products[target, i]
-                sizes[home] -= 1
+                joining_cost = (size * (size * squared_norm - 2 * products[k, i]) + totals[k]) / (
+                    size * (size + 1)
+                )
+                if k != source and joining_cost < cost:
+                    target, cost = k, joining_cost
+            if target != source:
+                totals[source] += squared_norm - 2 * products[source, i]
+                totals[target] += squared_norm + 2 * products[target, i]
+                sizes[source] -= 1
                 sizes[target] += 1
                 for j in range(n):
-                    products[home, j] -= gram[i, j]
+                    products[source, j] -= gram[i, j]
                     products[target, j] += gram[i, j]
                 labels[i], moved = target, True
     return float(np.sum(totals / sizes))

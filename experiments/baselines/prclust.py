@@ -1,6 +1,6 @@
-"""PRclust (Wu, Kwon, Shen and Pan, 2016): SCEHG's objective without the sparsity penalty.
+"""PRclust (Wu, Kwon, Shen and Pan, 2016), which is SCEHG's objective without the sparsity penalty.
 
-It gets SCEHG's solver and grid, and is tuned by its own rule of stability.
+It uses SCEHG's solver and grid, and is tuned by its own measure of stability.
 """
 
 from functools import cache, partial
@@ -20,7 +20,7 @@ N_SPLITS = 10
 
 
 def prclust(sample: Sample, **connectivity: Any) -> Estimate:
-    """A cluster's graph is the support of its centroid, as in SCEHG."""
+    """Tune and fit PRclust. As in SCEHG, a cluster's edges are the non-zero entries of its centroid."""
     X = sample.connectivity(**connectivity).features
     tuner = sample.shared(("PRclust", *connectivity.items()), partial(Tuner, X, sample.random_state))
     best, on_edge = search(default_axes(X, 0.0), tuner.choose)
@@ -29,50 +29,55 @@ def prclust(sample: Sample, **connectivity: Any) -> Estimate:
 
 
 class Tuner:
-    """Fits to X and to its random halves, each made once."""
+    """Choose PRclust's penalties by how well fits to random halves of the subjects agree."""
 
     def __init__(self, X: Floats, random_state: int) -> None:
         rng = np.random.default_rng(random_state)
-        self.X, self.lengths = X, distances(X)
+        self.X, self.distances = X, distances(X)
         self.splits = [np.array_split(rng.permutation(len(X)), 2) for _ in range(N_SPLITS)]
         self.fit, self.agreement = cache(self._fit), cache(self._agreement)
 
     def choose(self, grid: list[Point]) -> Point:
-        """The most stable of the fits that have two clusters or more; among equals, the first."""
-        field = list(compress(grid, competitors(np.array([self.fit(point).labels.any() for point in grid]))))
-        chosen, best = field[0], -np.inf
-        for point in field:
+        """Return the most stable grid point that gives two or more clusters. A tie goes to the first."""
+        eligible = list(
+            compress(grid, competitors(np.array([self.fit(point).labels.any() for point in grid])))
+        )
+        chosen, best = eligible[0], -np.inf
+        for point in eligible:
             if (score := self.stability(point, to_beat=best)) > best:
                 chosen, best = point, score
         return chosen
 
     def stability(self, point: Point, to_beat: float = -np.inf) -> float:
-        """The mean agreement of the splits, or -inf once perfect ones could not lift it above ``to_beat``."""
-        lost = 0.0
+        """Return the mean agreement over the splits, or -inf as soon as it cannot exceed ``to_beat``."""
+        disagreement = 0.0
         for split in range(N_SPLITS):
-            if not 1 - lost / N_SPLITS > to_beat:
+            if not 1 - disagreement / N_SPLITS > to_beat:
                 return -np.inf
-            lost += 1 - self.agreement(point, split)
-        return 1 - lost / N_SPLITS
+            disagreement += 1 - self.agreement(point, split)
+        return 1 - disagreement / N_SPLITS
 
     def _fit(self, point: Point) -> Candidate:
         penalties = Penalties(*point)
         return Candidate.of(penalties, fuse(self.X, *penalties))
 
     def _agreement(self, point: Point, split: int) -> float:
-        """Adjusted Rand of a half's own clusters with those of its nearest other subjects; 0/0 is -inf."""
+        """Return how well one half's clusters match those of its nearest neighbours in the other half."""
         train, test = self.splits[split]
-        nearest = self.lengths[np.ix_(test, train)].argmin(axis=1)
+        nearest = self.distances[np.ix_(test, train)].argmin(axis=1)
         penalties = Penalties(*point)
         predicted = fuse(self.X[train], *penalties).labels[nearest]
         return _adjusted_rand(predicted, fuse(self.X[test], *penalties).labels)
 
 
 def _adjusted_rand(first: Ints, second: Ints) -> float:
-    """scikit-learn's takes as long as a fit, and calls 0/0 a perfect agreement."""
+    """Return the adjusted Rand index, or -inf where it is 0/0.
+
+    scikit-learn's version takes as long as a fit, and treats 0/0 as perfect agreement.
+    """
     n = len(first)
     same_first, same_second = first[:, None] == first, second[:, None] == second
     a, b, both = (np.count_nonzero(same) - n for same in (same_first, same_second, same_first & same_second))
     expected = a * b / (n * (n - 1))
-    room = (a + b) / 2 - expected
-    return float((both - expected) / room) if room else -np.inf
+    denominator = (a + b) / 2 - expected
+    return float((both - expected) / denominator) if denominator else -np.inf

@@ -1,4 +1,9 @@
-"""SKM: sparse K-means whose K and bound are chosen by S4 (Li, Zeng, Lin and Tseng), a subsampling score."""
+"""Sparse K-means (SKM), tuned by the subsampling score S4 (Li, Zeng, Lin and Tseng).
+
+S4 chooses the number of clusters K and the bound on the L1 norm of the feature weights. It prefers values at
+which fits to subsamples agree with the fit to all subjects. A bound is called dense if it selects as many
+features as the largest bound does.
+"""
 
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -17,7 +22,7 @@ SUBSAMPLE_SHARE = 0.7
 TRIMMED_SHARE = 0.05
 SMALLEST_BOUND = 1.5  # as in the example of S4's authors
 N_INSERTIONS = 20
-SMALLER_BOUNDS = (1.25, 1.1, 1.0)  # how the grid goes on; a bound of 1 leaves one feature
+SMALLER_BOUNDS = (1.25, 1.1, 1.0)  # The grid extends downwards to these. A bound of 1 leaves one feature.
 
 
 class Fit(NamedTuple):
@@ -37,7 +42,7 @@ def skm(
     n_subsamples: int = N_SUBSAMPLES,
     **connectivity: Any,
 ) -> Estimate:
-    """Every cluster gets the same graph: the features that have a weight."""
+    """Tune and fit sparse K-means. All clusters get the same graph: the features with a non-zero weight."""
     X = sample.connectivity(**connectivity).features
     key = ("S4", smallest_bound, n_subsamples, *connectivity.items())
     scores = sample.shared(key, partial(S4, X, sample.random_state, smallest_bound, n_subsamples))
@@ -46,7 +51,7 @@ def skm(
 
 
 class S4:
-    """The scores of X's fits. Each K has its own random stream, so they can be computed in any order."""
+    """The fits to X and their S4 scores. Each K has its own seed, so their order does not matter."""
 
     def __init__(
         self,
@@ -61,29 +66,29 @@ class S4:
         self.path = cache(self._path)
 
     def choose(self, keep_dense: bool = False, extend: bool = True) -> tuple[Fit, dict[str, int]]:
-        """The fit at the most concordant K and then its best bound, and the edges of the two.
+        """Return the fit at the best K and then the best bound, and whether each is at an end of its grid.
 
-        As in the authors' R code, ties go to the largest K and to the smallest bound. Selecting everything
-        is perfectly stable, so their example drops such bounds and the two below them. Unless
-        ``keep_dense``, so do we, and the grid can grow back as far as those two.
+        As in the authors' R code, ties go to the largest K and to the smallest bound. Selecting every feature
+        is perfectly stable, so their example drops the dense bounds and the two below them. We do the same
+        unless ``keep_dense`` is set. With ``extend``, the grid can grow to include those two again.
         """
 
         def bounds(k: int) -> Axis:
-            every = list(self.path(k))
+            all_bounds = list(self.path(k))
             sizes = [fit.selected.sum() for fit in self.path(k).values()]
             dense = next(i for i, size in enumerate(sizes) if size >= sizes[-1])
-            stop = len(every) if keep_dense else max(dense - 2, 1)
-            reserve = [*SMALLER_BOUNDS, *every[stop:dense]] if extend else []
-            return Axis(every[:stop], reserve, ends=(1, every[-1]))
+            stop = len(all_bounds) if keep_dense else max(dense - 2, 1)
+            reserve = [*SMALLER_BOUNDS, *all_bounds[stop:dense]] if extend else []
+            return Axis(all_bounds[:stop], reserve, ends=(1, all_bounds[-1]))
 
-        def merit_of_k(point: Point) -> tuple[float, int]:
+        def score_of_k(point: Point) -> tuple[float, int]:
             k = int(point[0])
             return round(max(self.path(k)[bound].concordance for bound in bounds(k).values), 12), k
 
         def fit_at(k: int, bound: float) -> Fit:
             return self.path(k).get(bound) or self.path(k, bound)[bound]
 
-        def merit_of_bound(k: int, point: Point) -> float:
+        def score_of_bound(k: int, point: Point) -> float:
             fit = fit_at(k, point[0])
             return round(fit.concordance + fit.feature_concordance, 12)
 
@@ -91,17 +96,17 @@ class S4:
         counts = Axis(
             possible[: len(CLUSTER_COUNTS)], possible if extend else (), (possible[0], possible[-1])
         )
-        best, k_edge = search({"K": counts}, partial(max, key=merit_of_k))
+        best, k_edge = search({"K": counts}, partial(max, key=score_of_k))
         k = int(best[0])
-        best, bound_edge = search({"bound": bounds(k)}, partial(max, key=partial(merit_of_bound, k)))
+        best, bound_edge = search({"bound": bounds(k)}, partial(max, key=partial(score_of_bound, k)))
         return fit_at(k, best[0]), k_edge | bound_edge
 
     def _path(self, k: int, only: float | None = None) -> dict[float, Fit]:
-        """The fits at k's own rising bounds, or at ``only`` one from the same starts."""
+        """Return the fit with k clusters at each bound of a rising grid, or at the bound ``only``."""
         rng = np.random.default_rng([self.random_state, k])
         model = SparseKMeans(self.X, k, 100, rng)
         parts = [SparseKMeans(self.X[rows], k, 20, rng) for rows in self.subsamples]
-        bounds = spread_bounds(model, self.smallest_bound) if only is None else np.array([only])
+        bounds = bound_grid(model, self.smallest_bound) if only is None else np.array([only])
         labels, weights = model.fit(bounds)
         refits = [part.fit(bounds) for part in parts]
         relabelled = np.stack([refit[0] for refit in refits], axis=1)
@@ -117,12 +122,12 @@ class S4:
         }
 
 
-def spread_bounds(model: SparseKMeans, smallest: float) -> Floats:
-    """Keep halving the gap over which the number of selected features grows by the largest factor."""
+def bound_grid(model: SparseKMeans, smallest: float) -> Floats:
+    """Return a grid of bounds, by repeatedly halving the gap over which the selection grows most in ratio."""
     bounds = [smallest, np.sqrt(len(model.columns))]
     counts = np.count_nonzero(model.fit(np.array(bounds))[1], axis=1).tolist()
     for _ in range(N_INSERTIONS):
-        # A gap that is already tiny, or holds no other count, would take every insertion and give nothing.
+        # Skip a gap that is tiny or has no count between its ends, as halving it would add nothing.
         growth = [
             counts[i + 1] / max(counts[i], 1)
             if counts[i + 1] - counts[i] > 1 and bounds[i + 1] - bounds[i] > 1e-3
@@ -137,7 +142,7 @@ def spread_bounds(model: SparseKMeans, smallest: float) -> Floats:
 
 @compiled
 def concordance(labels: Ints, relabelled: Ints, subsamples: Ints) -> float:
-    """The subjects' mean agreement with the subsamples, once the worst have been removed one at a time."""
+    """Return the subjects' mean agreement with the subsamples, after removing the worst one at a time."""
     n = len(labels)
     together, drawn = np.zeros((n, n)), np.zeros((n, n))
     for b, rows in enumerate(subsamples):
@@ -145,7 +150,8 @@ def concordance(labels: Ints, relabelled: Ints, subsamples: Ints) -> float:
             for j in range(len(rows)):
                 drawn[rows[i], rows[j]] += 1
                 together[rows[i], rows[j]] += relabelled[b, i] == relabelled[b, j]
-    shares = together / drawn  # NaN for pairs never drawn together, and below for subjects removed
+    # A share is NaN for a pair that was never drawn together, and is set to NaN for a removed subject.
+    shares = together / drawn
     kept = np.diag(drawn) > 0
     scores = np.full(n, np.inf)
     for removals_left in range(round(TRIMMED_SHARE * n), -1, -1):
@@ -160,7 +166,7 @@ def concordance(labels: Ints, relabelled: Ints, subsamples: Ints) -> float:
 
 @compiled
 def _agreement(present: Bools, frequencies: Floats) -> float:
-    """Sensitivity + specificity - 1 of the subsamples, taking the full fit as the truth."""
+    """Return sensitivity + specificity - 1 of the subsamples, taking the fit to all subjects as the truth."""
     hits = positives = false_alarms = negatives = 0.0
     for j, frequency in enumerate(frequencies):
         if np.isnan(frequency):

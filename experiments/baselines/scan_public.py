@@ -13,25 +13,25 @@ from scipy.optimize import brentq
 
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from experiments.baselines.mixture import MAX_ROUNDS, TOLERANCE
-from experiments.baselines.scan import estimate_from, start_from
+from experiments.baselines.scan import estimate_from_components, initial_labels
 from experiments.harness.sample import Estimate, Sample
 from scehg.core.arrays import Floats, Ints
 
-PENALTY = 0.1  # all three
+PENALTY = 0.1  # the default of all three penalties
 ADMM_STEPS = 500
 LOWEST_RIDGES, HIGHEST_RIDGE = -(0.5 ** np.arange(12)), 10.0
 
 
 def scan_public(sample: Sample, **connectivity: Any) -> Estimate:
-    """A subject is its vector of features, unscaled, and a cluster's graph is the support of its mean."""
+    """Cluster the subjects' unscaled features. A cluster's edges are the non-zero entries of its mean."""
     X = sample.connectivity(**connectivity).features
-    labels, means = fit(X, start_from(X, sample))
-    return estimate_from(labels, means != 0)
+    labels, means = fit(X, initial_labels(X, sample))
+    return estimate_from_components(labels, means != 0)
 
 
-@np.errstate(all="ignore")  # R goes on with infinities and NaN, until it tests one
+@np.errstate(all="ignore")  # R also continues with infinities and NaN, until one reaches a condition.
 def fit(X: Floats, labels: Ints) -> tuple[Ints, Floats]:
-    """Labels and means from the clusters ``labels``. Ends early once a cluster has under two members."""
+    """Return labels and means, starting from ``labels``. Stop early if a cluster has under two members."""
     clusters = [X[labels == k] for k in range(labels.max() + 1)]
     if min(map(len, clusters)) < 2:
         raise ZeroDivisionError("a starting cluster has one member, and so no covariance")
@@ -58,9 +58,10 @@ def fit(X: Floats, labels: Ints) -> tuple[Ints, Floats]:
 
 
 def _conditioned_inverse(covariance: Floats) -> Floats:
-    """With a ridge that makes the condition number equal to the dimension, found by R's root search.
+    """Invert a covariance after adding a ridge that makes its condition number equal to its dimension.
 
-    Singular values ignore sign, so the root is often negative, and the inverse indefinite.
+    The ridge is found by a root search, as in R. Singular values ignore sign, so the ridge is often negative,
+    and the inverse indefinite.
     """
     m, eigenvalues = len(covariance), np.linalg.eigvalsh(covariance)
 
@@ -75,7 +76,7 @@ def _conditioned_inverse(covariance: Floats) -> Floats:
 
 
 def _densities(X: Floats, means: Floats, precisions: Floats) -> Floats:
-    """(K, n), and not their logarithms, so that they can overflow as R's do."""
+    """Return the (K, n) densities. They are not logarithms, so that they overflow as they do in R."""
     residuals = X - means[:, None]
     distances = np.sum((residuals @ precisions) * residuals, axis=2)
     scales = (2 * np.pi) ** (-X.shape[1] / 2) * np.sqrt(np.linalg.det(precisions))
@@ -83,26 +84,27 @@ def _densities(X: Floats, means: Floats, precisions: Floats) -> Floats:
 
 
 def _mean_step(X: Floats, posteriors: Floats, means: Floats, precisions: Floats) -> Floats:
-    """Every coordinate moves from the old means, and is shrunk by its old sign."""
+    """Update all coordinates of the means at once, shrinking each according to its old sign."""
     sizes, threshold = posteriors.sum(axis=1, keepdims=True), len(X) * PENALTY
     curvatures = sizes * np.diagonal(precisions, axis1=1, axis2=2)
-    pulls = np.einsum("ka,kab->kb", posteriors @ X - sizes * means, precisions) + curvatures * means
-    return np.where(np.abs(pulls) > threshold, (pulls - threshold * np.sign(means)) / curvatures, 0.0)
+    targets = np.einsum("ka,kab->kb", posteriors @ X - sizes * means, precisions) + curvatures * means
+    return np.where(np.abs(targets) > threshold, (targets - threshold * np.sign(means)) / curvatures, 0.0)
 
 
 def _precision_step(S: Floats) -> Floats:
-    """The group graphical lasso, solved for the features that it links.
+    """Return the precision matrices of the group graphical lasso, as the R package JGL finds them.
 
-    For the others JGL's ADMM stops far short of 1 / variance when variances are small, so we take its steps.
+    Features that have edges are solved exactly. For the others, JGL's ADMM stops far short of 1 / variance
+    when variances are small, so we repeat its steps.
     """
     variances = np.diagonal(S, axis1=1, axis2=2)
     if not variances.all():
         raise ZeroDivisionError("a feature is constant within a cluster")
     precisions = group_glasso(S, np.ones(len(S)), PENALTY, PENALTY, diagonal_precisions(S), 1e-5)
-    alone = np.flatnonzero(np.count_nonzero(precisions, axis=(0, 1)) == len(S))
-    halves, diagonal = variances[:, alone] / 2, np.zeros((len(S), len(alone)))
+    isolated = np.flatnonzero(np.count_nonzero(precisions, axis=(0, 1)) == len(S))
+    halves, diagonal = variances[:, isolated] / 2, np.zeros((len(S), len(isolated)))
     for _ in range(ADMM_STEPS):
         gap = diagonal / 2 - halves
         diagonal = gap + np.sqrt(gap * gap + 1)
-    precisions[:, alone, alone] = diagonal
+    precisions[:, isolated, isolated] = diagonal
     return precisions

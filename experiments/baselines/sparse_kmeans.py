@@ -15,7 +15,7 @@ TOLERANCE = 1e-4
 
 
 class SparseKMeans:
-    """Fits to X at any bound. They all begin from the same ordinary k-means, which is run once."""
+    """Fit sparse K-means to X at any bound. All fits start from one run of ordinary k-means."""
 
     def __init__(self, X: Floats, n_clusters: int, n_starts: int, rng: np.random.Generator) -> None:
         self.columns = np.ascontiguousarray((X - X.mean(axis=0)).T)
@@ -24,7 +24,7 @@ class SparseKMeans:
         self.start = kmeans(self.columns.T @ self.columns, n_clusters, n_starts, rng)
 
     def fit(self, bounds: Floats) -> tuple[Ints, Floats]:
-        """Labels (bounds, n) and weights (bounds, d). Each bound is fitted afresh."""
+        """Return (bound, subject) labels and (bound, feature) weights. Each bound is fitted separately."""
         return _fit(self.columns, self.start, self.n_clusters, bounds, self.rng)
 
 

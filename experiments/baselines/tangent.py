@@ -1,4 +1,4 @@
-"""What a nilearn user would write: tangent connectivity, k-means, and K by silhouette."""
+"""The usual nilearn pipeline: tangent connectivity, then k-means with K chosen by the silhouette score."""
 
 from collections.abc import Iterable, Sequence
 
@@ -16,11 +16,13 @@ def nilearn_pipeline(sample: Sample) -> Estimate:
     return Estimate(tangent_kmeans(sample.series, random_state=sample.random_state), None)
 
 
-@config_context(assume_finite=True, skip_parameter_validation=True)  # checks are much of the time
+# scikit-learn's checks would take much of the time.
+@config_context(assume_finite=True, skip_parameter_validation=True)
 def tangent_kmeans(
     series: Sequence[Floats], cluster_counts: Iterable[int] = range(2, 7), random_state: int = 0
 ) -> Ints:
-    standardized = [(one - np.mean(one, axis=0)) / np.std(one, axis=0) for one in series]  # as a masker does
+    # nilearn's maskers standardise the series in the same way.
+    standardized = [(one - np.mean(one, axis=0)) / np.std(one, axis=0) for one in series]
     X = ConnectivityMeasure(kind="tangent", vectorize=True, discard_diagonal=True).fit_transform(standardized)
     partitions = [
         KMeans(k, n_init=10, random_state=random_state).fit_predict(X) for k in cluster_counts if k < len(X)

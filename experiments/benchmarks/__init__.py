@@ -1,1 +1,1 @@
-"""Time and memory, beside peers in the same run."""
+"""Measure time and memory. Each measurement can have a peer: other software that does the same work."""

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.benchmarks import commands, estimators, glasso, release, scaling
-from experiments.harness.commands import absolute, checked_folder, plain_errors
+from experiments.harness.commands import absolute, check_run_folder, exit_on_error
 from experiments.harness.formats import Table
 from experiments.harness.paths import DEFAULT_RUN, results_folder, write_atomically
-from experiments.harness.records import forget_record, write_record
+from experiments.harness.records import start_record, write_record
 
 SUITES = {
     "release": release.run,
@@ -21,7 +21,8 @@ SUITES = {
 PARTS = [*SUITES, "scaling"]
 
 
-def shown(values: pd.Series, form: str) -> pd.Series:
+def format_values(values: pd.Series, form: str) -> pd.Series:
+    """Round the values to three significant digits, and format them with ``form``."""
     return values.map(lambda value: form.format(float(f"{value:.3g}")), na_action="ignore")
 
 
@@ -29,11 +30,11 @@ def release_table(rows: pd.DataFrame) -> Table:
     text = pd.DataFrame(
         {
             "Work": rows.work.where(rows.seconds.notna(), rows.work + ": " + rows.outcome.astype(str)),
-            "Seconds": shown(rows.seconds, "{:,g}"),
-            release.PEER: shown(rows.peer_seconds, "{:,g}"),
-            "Speed-up": shown(rows.peer_seconds / rows.seconds, "{:.1f}"),
-            "Peak GB": shown(rows.gigabytes, "{:.2f}"),
-            f"{release.PEER} GB": shown(rows.peer_gigabytes, "{:.2f}"),
+            "Seconds": format_values(rows.seconds, "{:,g}"),
+            release.PEER: format_values(rows.peer_seconds, "{:,g}"),
+            "Speed-up": format_values(rows.peer_seconds / rows.seconds, "{:.1f}"),
+            "Peak GB": format_values(rows.gigabytes, "{:.2f}"),
+            f"{release.PEER} GB": format_values(rows.peer_gigabytes, "{:.2f}"),
         }
     )
     return Table(text.astype(object).fillna(""), rows, "Wall times, on all cores unless stated.", n_labels=1)
@@ -45,9 +46,9 @@ def timings_table(rows: pd.DataFrame) -> Table:
             "Work": rows.work.mask(rows.work.duplicated()),
             "Outcome": rows.outcome,
             "Peer": rows.peer,
-            "Time": shown(rows.seconds, "{:g} s"),
-            "Peer's time / ours": shown(rows.peer_seconds / rows.seconds, "{:,g}"),
-            "Peak memory": shown(rows.gigabytes, "{:g} GB"),
+            "Time": format_values(rows.seconds, "{:g} s"),
+            "Peer's time / ours": format_values(rows.peer_seconds / rows.seconds, "{:,g}"),
+            "Peak memory": format_values(rows.gigabytes, "{:g} GB"),
         }
     )
     return Table(text.astype(object).fillna(""), rows, "Wall times, compilation apart.", n_labels=3)
@@ -64,7 +65,7 @@ TABLES: dict[str, Callable[[pd.DataFrame], Table]] = {"release": release_table, 
 
 def run(out: str | Path, parts: list[str], adhd200: Path | None) -> None:
     results = results_folder(out)
-    forget_record(out, "benchmark")
+    start_record(out, "benchmark")
     for part in parts:
         print(f"Measuring: {part}", flush=True)
         rows = scaling.measure() if part == "scaling" else pd.DataFrame(SUITES[part](adhd200))
@@ -73,14 +74,16 @@ def run(out: str | Path, parts: list[str], adhd200: Path | None) -> None:
 
     paths = [results / f"benchmark_{part}.csv" for part in PARTS]
     if all(path.exists() for path in paths):
-        beside, *timings, costs = map(pd.read_csv, paths)
+        release_rows, *timings, costs = map(pd.read_csv, paths)
         rows = pd.concat(timings, ignore_index=True)
-        write_atomically(results / "tables" / "benchmark_release.md", release_table(beside).markdown())
+        write_atomically(results / "tables" / "benchmark_release.md", release_table(release_rows).markdown())
         write_atomically(results / "tables" / "benchmark.md", timings_table(rows).markdown())
         write_atomically(results / "tables" / "benchmark_scaling.md", exponents_table(costs).markdown())
         scaling.redraw(out)
         files = ["results/benchmark_*.csv", "results/tables/benchmark*.md", "figures/scaling.*"]
-        full = not any(str(outcome).startswith("skipped") for outcome in [*beside.outcome, *rows.outcome])
+        full = not any(
+            str(outcome).startswith("skipped") for outcome in [*release_rows.outcome, *rows.outcome]
+        )
         write_record(out, "benchmark", full=full, files=files, settings={"random_state": 0})
 
 
@@ -92,8 +95,8 @@ def main() -> None:
     )
     parser.add_argument("--out", type=absolute, default=DEFAULT_RUN, metavar="DIR", help="the run folder")
     options = parser.parse_args()
-    with plain_errors():
-        run(checked_folder(options.out), options.only or PARTS, options.adhd200)
+    with exit_on_error():
+        run(check_run_folder(options.out), options.only or PARTS, options.adhd200)
 
 
 if __name__ == "__main__":

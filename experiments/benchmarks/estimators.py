@@ -1,4 +1,4 @@
-"""The fusion solver, from the paper's size to a thousand subjects."""
+"""Time SPRclust, the clustering step of SCEHG, at the paper's size and on a thousand subjects."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.benchmarks.measure import Row, isolated, timed
+from experiments.benchmarks.measure import Row, measure_in_new_process, timed
 from scehg import SCEHG, SPRclust, simulate_cohort
 
 
@@ -17,12 +17,12 @@ def run(adhd200: Path | None) -> Iterator[Row]:
     seconds, peer_seconds = (timed(partial(each.fit, model.features_))[0] for each in (fast, printed))
     outcome = f"centroids within {np.abs(fast.centroids_ - printed.centroids_).max():.0e}"
     yield Row("SPRclust, 45 x 105, tuned penalties", seconds, 'solver="admm"', peer_seconds, outcome=outcome)
-    yield isolated(_thousand_subjects, "complete", 2.0)
-    yield isolated(_thousand_subjects, "partial", 0.6)
+    yield measure_in_new_process(_thousand_subjects, "complete", 2.0)
+    yield measure_in_new_process(_thousand_subjects, "partial", 0.6)
 
 
 def _thousand_subjects(fusion: str, strength: float) -> Row:
-    """The five clusters differ in their noise, so that a weak lambda2 fuses only the quieter ones."""
+    """Time a fit to five clusters. They differ in noise, so a weak lambda2 fuses only the less noisy ones."""
     rng = np.random.default_rng(0)
     centers = rng.normal(size=(5, 6670)) * (rng.random((5, 6670)) < 0.1)
     labels = np.arange(1000) % 5
@@ -30,7 +30,7 @@ def _thousand_subjects(fusion: str, strength: float) -> Row:
     X = centers[labels] + noise * rng.normal(size=(1000, 6670))
     within = 0.1 * np.sqrt(2 * 6670)
     model = SPRclust(0.05, strength * within / 200, 2 * within)
-    model.fit(X[:20])  # compiles
+    model.fit(X[:20])  # This keeps compilation out of the time.
     seconds = timed(lambda: model.fit(X), 2)[0]
     outcome = f"{model.n_clusters_} clusters, certified error {model.error_:.0e}"
     work = f"SPRclust, 1,000 x 6,670, {fusion} fusion"

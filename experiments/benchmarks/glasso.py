@@ -1,4 +1,4 @@
-"""The graphical lasso against scikit-learn, R's glasso, skglm and GGLasso, all on one thread."""
+"""Time our graphical lasso against scikit-learn, R's glasso, skglm and GGLasso, all on one thread."""
 
 import contextlib
 import importlib.util
@@ -87,9 +87,9 @@ def _single_fit(p: int) -> Iterator[Row]:
 
 
 def _time_to_accuracy(solver: Solver, S: Floats, alpha: float, exact: Floats) -> float | None:
-    """Each solver runs at the loosest of its own tolerances that reaches the common accuracy."""
+    """Return a solver's time at the loosest tolerance that reaches `ACCURACY`, or None if none does."""
     with single_threaded(), contextlib.redirect_stdout(io.StringIO()):
-        solver(S[:5, :5].copy(), alpha, 1e-2)  # compiles
+        solver(S[:5, :5].copy(), alpha, 1e-2)  # This keeps compilation out of the time.
         for tol in 10.0 ** -np.arange(1, 11):
             seconds, precision = solver(S, alpha, tol)
             if np.abs(precision - exact).max() <= ACCURACY:

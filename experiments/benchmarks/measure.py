@@ -1,4 +1,4 @@
-"""Clocks and memory gauges. Only the standard library, so that measuring adds no memory of its own."""
+"""Measure time and peak memory. This uses only the standard library, so as to add little memory itself."""
 
 import multiprocessing
 import subprocess
@@ -23,7 +23,7 @@ class Row(NamedTuple):
 
 
 def timed(work: Callable[[], Any], budget: float = 1.0) -> tuple[float, Any]:
-    """The best wall time of as many runs as fit in `budget` seconds, and the result."""
+    """Repeat ``work`` until ``budget`` seconds have passed, and return its best wall time and its result."""
     times: list[float] = []
     while not times or sum(times) < budget:
         start = time.perf_counter()
@@ -32,14 +32,14 @@ def timed(work: Callable[[], Any], budget: float = 1.0) -> tuple[float, Any]:
     return min(times), result
 
 
-def isolated(function: Callable[..., Row], *arguments: Any) -> Row:
+def measure_in_new_process(function: Callable[..., Row], *arguments: Any) -> Row:
     """Measure in a new process, and add its peak resident memory, libraries and data included."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, function, *arguments).result()
 
 
-def command(work: str, *arguments: object) -> Row:
-    """Time the command line from start to exit; the outcome is its finding."""
+def time_command(work: str, *arguments: object) -> Row:
+    """Time a ``scehg`` command from start to exit, and keep the line that says what it found."""
     line = [sys.executable, "-m", "scehg", *map(str, arguments)]
     seconds, done = timed(lambda: subprocess.run(line, capture_output=True, text=True, check=True))
     findings = [text for text in done.stdout.splitlines() if "SCEHG found" in text]
@@ -47,14 +47,14 @@ def command(work: str, *arguments: object) -> Row:
 
 
 def peak_gigabytes() -> float:
-    """The peak resident memory of this process, or of a finished child if that was larger."""
-    import resource  # Windows lacks it, and needs this module to draw the figures
+    """Return the peak resident memory of this process, or of a finished child if that was larger."""
+    import resource  # Windows has no such module, but must be able to import this file to draw the figures.
 
     unit = 1 if sys.platform == "darwin" else 1024
-    own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if (status := Path("/proc/self/status")).exists():  # on Linux, ru_maxrss starts at the parent's peak
-        own = int(status.read_text().partition("VmHWM:")[2].split()[0])
-    return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * unit / 1e9
+        peak = int(status.read_text().partition("VmHWM:")[2].split()[0])
+    return max(peak, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * unit / 1e9
 
 
 def _with_peak(function: Callable[..., Row], *arguments: Any) -> Row:

@@ -1,6 +1,6 @@
-"""One measurement of whichever version of the project is on the path, printed as JSON.
+"""Take one measurement of whichever version of the project is on the path, and print it as JSON.
 
-`release.py` runs this file by name in both versions, so it uses only what both have.
+`release.py` runs this file with both versions, so it may use only what both of them have.
 """
 
 import json
@@ -16,11 +16,12 @@ from typing import Any
 
 import scehg
 
-MEASURE = runpy.run_path(str(Path(__file__).with_name("measure.py")))  # the release has an older one
+# This is loaded by its path, because an import would find the release's older copy.
+MEASURE = runpy.run_path(str(Path(__file__).with_name("measure.py")))
 
 
 def fit(estimator: str, cohorts: str, n_jobs: str) -> dict[str, Any]:
-    """The mean time of a fit to each pickled cohort."""
+    """Measure the mean time of a fit to the cohorts in a pickle file."""
     model = getattr(scehg, estimator)(n_jobs=int(n_jobs), progress=False)
     model.fit(scehg.simulate_cohort(random_state=0).series)  # loads the compiled code
     times, counts = [], []
@@ -32,16 +33,16 @@ def fit(estimator: str, cohorts: str, n_jobs: str) -> dict[str, Any]:
 
 
 def first_fit(estimator: str) -> dict[str, Any]:
-    """A small fit with no compiled code, as after an install."""
+    """Time a small fit before any code has been compiled, as after an installation."""
     with tempfile.TemporaryDirectory() as empty:
-        os.environ["NUMBA_CACHE_DIR"] = empty  # numba is not imported yet
+        os.environ["NUMBA_CACHE_DIR"] = empty  # This takes effect because numba has not been imported yet.
         model, series = getattr(scehg, estimator)(), scehg.simulate_cohort(random_state=0).series
         seconds = MEASURE["timed"](partial(model.fit, series), 0)[0]
     return _measured(seconds, f"K = {model.n_clusters_}")
 
 
 def load(folder: str) -> dict[str, Any]:
-    """The time to read a folder of scans, with every check."""
+    """Time the reading of a folder of scans, including all checks."""
     seconds, cohort = MEASURE["timed"](partial(scehg.load_cohort, folder, drop_incomplete=True))
     return _measured(seconds, f"{len(cohort.subjects)} subjects")
 

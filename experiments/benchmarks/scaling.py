@@ -1,4 +1,4 @@
-"""How time and memory grow, up to ten times the paper's largest size."""
+"""Measure how time and memory grow with the cohort, up to ten times the paper's largest size."""
 
 import tracemalloc
 import warnings
@@ -13,20 +13,20 @@ from experiments.harness.paths import RunDir, figures_folder, results_folder
 from experiments.harness.style import PAGE_WIDTH, journal_style, save
 from scehg import SCEHG, RefinedSCEHG, simulate_cohort
 
-USUAL = {"n": 45, "p": 15}
+BASE_SIZE = {"n": 45, "p": 15}
 FACTORS = (1, 2, 4, 10)
 AXES = {"n": "Subjects, at p = 15", "p": "Regions, at n = 45"}
 COSTS = {"seconds": "Time (s)", "megabytes": "Peak allocation (MB)"}
 
 
 def measure() -> pd.DataFrame:
-    """A whole tuned fit on one core. Memory is traced in a run of its own, since tracing slows it."""
+    """Measure a whole tuned fit on one core. Memory is traced in a separate fit, since tracing is slow."""
     rows = []
     for estimator in (SCEHG, RefinedSCEHG):
         model = estimator(progress=False)
-        model.fit(simulate_cohort(random_state=0).series)  # compiles
-        for axis, factor in ((axis, factor) for axis in USUAL for factor in FACTORS):
-            size = USUAL | {axis: factor * USUAL[axis]}
+        model.fit(simulate_cohort(random_state=0).series)  # This keeps compilation out of the time.
+        for axis, factor in ((axis, factor) for axis in BASE_SIZE for factor in FACTORS):
+            size = BASE_SIZE | {axis: factor * BASE_SIZE[axis]}
             series = simulate_cohort([size["n"] // 3] * 3, size["p"], 200, random_state=0).series
             with warnings.catch_warnings(action="ignore"):
                 seconds = timed(partial(model.fit, series))[0]
@@ -39,7 +39,7 @@ def measure() -> pd.DataFrame:
 
 
 def exponents(costs: pd.DataFrame) -> pd.DataFrame:
-    """The slope of log cost on log size, over the three largest sizes."""
+    """Return the slope of log cost against log size, over the three largest sizes."""
     rows = [
         {"method": method, "axis": axis}
         | {cost: np.polyfit(np.log(group["size"][1:]), np.log(group[cost][1:]), 1)[0] for cost in COSTS}

@@ -1,4 +1,4 @@
-"""Put any method beside the paper's, on any design. The paper's own study is one such comparison."""
+"""Compare any clustering method with the paper's methods, on simulated cohorts of any design."""
 
 from collections.abc import Collection, Mapping
 from functools import partial
@@ -12,9 +12,11 @@ from experiments.compare.designs import RANDOM_STATE, Draw, as_designs
 from experiments.compare.estimators import fit_estimator
 from experiments.compare.figures import scores_plot
 from experiments.compare.runner import run_draws
-from experiments.compare.saving import save_comparison
 from experiments.compare.tables import differences_table, scores_table
+from experiments.harness.formats import as_csv, save_tables
+from experiments.harness.paths import write_atomically
 from experiments.harness.sample import Method
+from experiments.harness.style import save
 from experiments.simulation.methods import BASELINE, FAILS_OFTEN, METHODS
 from scehg.core.errors import InputError
 from scehg.core.parallel import use_scheduler
@@ -50,31 +52,32 @@ def compare(
     reps : int
         The number of cohorts to draw from each design.
     folder : str or Path
-        Where the fits are kept. A later call fits only what is new or may have changed.
-    random_state : int
-        The seed of all the draws.
-    n_jobs : int, default=-1
+        The folder in which the fits are cached. A later call fits only what is new or may have changed.
+    random_state : int, default=211004516
+        The seed from which all the cohorts are drawn.
+    n_jobs : int or None, default=-1
         The number of worker processes. The default uses every core, as far as the memory allows.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers then make the fits.
-    may_fail : list of str, optional
+    scheduler : str, default=None
+        The address of a Dask scheduler, whose workers then make the fits. None fits on this machine.
+    may_fail : collection of str, default=()
         The methods whose numerical failures you expect. These get no warning and never stop the run.
     timed : bool, default=False
         Whether to add a column ``seconds`` with the CPU time of each fit.
 
     Returns
     -------
-    DataFrame
+    pandas.DataFrame
         A row for each fit and true cluster, with the columns that `experiments.compare.columns` describes.
 
     Raises
     ------
     InputError
-        If a method fails on every draw. One that fails on some gives a warning with its first traceback.
+        If an argument is invalid, or a method fails on every cohort. A method that fails on only some
+        gives a warning with its first traceback.
     """
     check_number("reps", reps, 1, integer=True)
     check_number("random_state", random_state, 0, integer=True)
-    named = _named(methods)
+    named = _methods_by_name(methods)
     draws = [Draw(design, number, random_state) for design in as_designs(designs) for number in range(reps)]
     expected = [*may_fail, *(name for name, method in named.items() if method is METHODS[FAILS_OFTEN])]
     with use_scheduler(scheduler):
@@ -82,7 +85,24 @@ def compare(
     return rows if timed else rows.drop(columns="seconds")
 
 
-def _named(methods: Any) -> dict[str, Method]:
+def save_comparison(rows: pd.DataFrame, folder: str | Path, reference: str | None = None) -> None:
+    """Write replications.csv, and a table and a figure of the scores, each in several formats.
+
+    A ``reference`` adds a table and a figure of the differences from that method. tables.tex compiles the
+    tables into one document.
+    """
+    folder = Path(folder).expanduser()
+    tables, figures = {"scores": scores_table(rows)}, {"scores": scores_plot(rows)}
+    if reference is not None:
+        tables["differences"] = differences_table(rows, reference)
+        figures["differences"] = scores_plot(rows, reference)
+    write_atomically(folder / "replications.csv", as_csv(rows))
+    save_tables(tables, "tables", folder)
+    for name, figure in figures.items():
+        save(figure, f"{name}_plot", folder)
+
+
+def _methods_by_name(methods: Any) -> dict[str, Method]:
     if not isinstance(methods, Mapping):
         names = [methods] if isinstance(methods, str) or callable(methods) else list(methods)
         if not all(isinstance(name, str) for name in names):

@@ -20,17 +20,21 @@ edge_*
 
 from collections.abc import Iterable
 
-from experiments.compare.scoring import DIFFERING, EDGE
+from experiments.compare.scoring import DIFFERING_PREFIX, GRID_EDGE_PREFIX
 
+# A cell is one design at one size. These columns identify a cell, and those of FIT identify one fit.
 CELL = ["design", "scenario", "n_k", "p"]
 FIT = [*CELL, "method", "replication"]
 GRAPH_SCORES = ["tpr", "tnr", "fdr"]
 PAPER_SCORES = ["k", "rand", "arand", "jaccard", *GRAPH_SCORES]
-SCORES = [*PAPER_SCORES, *(DIFFERING + score for score in GRAPH_SCORES)]
+SCORES = [*PAPER_SCORES, *(DIFFERING_PREFIX + score for score in GRAPH_SCORES)]
 COLUMNS = [*FIT, "cluster", "status", *SCORES]
-TUNED = [EDGE + name for name in ("alpha", "bound", "K", "lambda1", "lambda2", "lambda3", "tau")]
+GRID_EDGE_COLUMNS = [
+    GRID_EDGE_PREFIX + name for name in ("alpha", "bound", "K", "lambda1", "lambda2", "lambda3", "tau")
+]
 
-HEADLINE = ["arand", *GRAPH_SCORES]
+# Tables and figures show these scores by default.
+MAIN_SCORES = ["arand", *GRAPH_SCORES]
 SCORE_NAMES = {
     "k": "Mean K",
     "rand": "Rand",
@@ -45,4 +49,5 @@ SCORE_NAMES = {
 
 
 def edge_columns(columns: Iterable[str]) -> list[str]:
-    return sorted((column for column in columns if column.startswith(EDGE)), key=str.lower)
+    """Return the ``edge_*`` columns, which say whether a tuned value lies at an end of its grid."""
+    return sorted((column for column in columns if column.startswith(GRID_EDGE_PREFIX)), key=str.lower)

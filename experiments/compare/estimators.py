@@ -1,4 +1,4 @@
-"""A scikit-learn estimator as a method of the comparison."""
+"""Use a scikit-learn estimator as a method in a comparison."""
 
 from typing import Any
 

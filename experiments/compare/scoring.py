@@ -1,4 +1,4 @@
-"""Fit methods to one draw, and score their answers against its truth. This is what a worker runs."""
+"""Fit methods to one simulated cohort and score them against the truth. The workers run this code."""
 
 import time
 import traceback
@@ -10,37 +10,43 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from experiments.harness.outside import watching
+from experiments.harness.external_inputs import record_external_inputs
 from experiments.harness.sample import Estimate, Method, Sample, Truth, union_of_graphs
 from scehg.core.arrays import Bools, Floats, Ints
 from scehg.core.errors import InputError, ScehgWarning
 from scehg.scores import clustering_scores, graph_scores
 
-DIFFERING = "differing_"  # starts the columns that score the edges in which clusters differ
-EDGE = "edge_"  # starts the column of each tuned parameter
+DIFFERING_PREFIX = "differing_"  # for the columns that score the edges in which clusters differ
+GRID_EDGE_PREFIX = "edge_"  # for the columns that say whether a tuned value is at an end of its grid
 
 
 class Fit(NamedTuple):
     """One method's scores on one draw, with a row for each true cluster.
 
-    A failure has a ``traceback``. It ``is_numerical`` if the data caused it, so that it would happen again.
-    ``outside`` says what the method took from outside its own code, if anything.
+    A failed fit has a ``traceback``. It ``is_numerical`` if the data caused the failure, so that it would
+    happen again. ``external_input`` describes a file or a program that the method used, if there was one.
     """
 
     rows: list[dict[str, Any]]
     traceback: str = ""
     is_numerical: bool = False
-    outside: str = ""
+    external_input: str = ""
 
 
 def score_draw(truth: Truth, sample: Sample, methods: Mapping[str, Method]) -> dict[str, Fit]:
+    """Fit each method to the sample, and return its scores by the method's name."""
     # Most methods find the same clusters, and scoring them takes as long as a quick fit.
     score_labels = cache(partial(clustering_scores, truth.labels))
-    return {name: _score(method, sample, truth, score_labels) for name, method in methods.items()}
+    return {name: _fit_and_score(method, sample, truth, score_labels) for name, method in methods.items()}
 
 
-def numbered(labels: Any, graphs: Any, series: Sequence[Floats], owner: str) -> tuple[Ints, Bools | None]:
-    """Labels of any kind as whole numbers, and a stack of graphs that those numbers index."""
+def normalize_clustering(
+    labels: Any, graphs: Any, series: Sequence[Floats], owner: str
+) -> tuple[Ints, Bools | None]:
+    """Check labels and graphs, and return the labels as integers from 0 that index an array of graphs.
+
+    ``owner`` names the method or the design in error messages.
+    """
     labels = np.asarray(labels)
     if labels.shape != (len(series),) or pd.isna(labels).any():
         raise InputError(
@@ -67,15 +73,21 @@ def numbered(labels: Any, graphs: Any, series: Sequence[Floats], owner: str) -> 
 
 
 def differing_scores(truth: Any, labels: Ints, graphs: Bools) -> list[dict[str, float]]:
-    """`graph_scores` of the edges that a cluster has and another lacks. One graph for all finds none."""
+    """Return `graph_scores` for the edges that a cluster has and some other cluster lacks.
+
+    A method that gives all clusters the same graph finds none of these edges.
+    """
     clusters = np.arange(len(truth.graphs))
     found = graphs[[np.bincount(labels[truth.labels == cluster]).argmax() for cluster in clusters]]
     true, found = (each & ~each.all(axis=0) for each in (truth.graphs, found))
     scores = graph_scores(clusters, true, clusters, found)
-    return [{DIFFERING + name: value for name, value in own.items()} for own in scores]
+    return [
+        {DIFFERING_PREFIX + name: value for name, value in cluster_scores.items()}
+        for cluster_scores in scores
+    ]
 
 
-def _score(
+def _fit_and_score(
     method: Method, sample: Sample, truth: Truth, score_labels: Callable[..., dict[str, float]]
 ) -> Fit:
     started, failure, is_numerical = time.thread_time(), "", False
@@ -83,8 +95,11 @@ def _score(
     by_cluster: list[dict[str, float]] = [{}] * sample.n_clusters
     sample.restore()
     try:
-        # A fit that doubts itself counts like any other.
-        with watching() as outside, warnings.catch_warnings(action="ignore", category=ScehgWarning):
+        # A fit that warns about its own result is scored like any other.
+        with (
+            record_external_inputs() as external_input,
+            warnings.catch_warnings(action="ignore", category=ScehgWarning),
+        ):
             answer = method(truth if method is union_of_graphs else sample)
         labels, graphs, on_edge = _as_estimate(answer, sample)
     except Exception as error:
@@ -92,16 +107,20 @@ def _score(
         failure, is_numerical = traceback.format_exc(), isinstance(error, ValueError | ArithmeticError)
     else:
         row = {"status": "ok", "k": len(np.unique(labels)), **score_labels(tuple(labels))}
-        row |= {EDGE + name: side for name, side in on_edge.items()}
+        row |= {GRID_EDGE_PREFIX + name: side for name, side in on_edge.items()}
         if graphs is not None and truth.graphs is not None:
-            whole = graph_scores(truth.labels, truth.graphs, labels, graphs)
-            by_cluster = [a | b for a, b in zip(whole, differing_scores(truth, labels, graphs), strict=True)]
+            all_edges = graph_scores(truth.labels, truth.graphs, labels, graphs)
+            by_cluster = [
+                a | b for a, b in zip(all_edges, differing_scores(truth, labels, graphs), strict=True)
+            ]
     row["seconds"] = time.thread_time() - started
     rows = [row | {"cluster": cluster} | scores for cluster, scores in enumerate(by_cluster)]
-    return Fit(rows, failure, is_numerical, next(iter(outside), ""))
+    return Fit(rows, failure, is_numerical, next(iter(external_input), ""))
 
 
 def _as_estimate(answer: Any, sample: Sample) -> Estimate:
     is_pair = isinstance(answer, tuple | list) and len(answer) in (2, 3) and np.ndim(answer[0]) > 0
     labels, graphs = answer[:2] if is_pair else (answer, None)
-    return Estimate(*numbered(labels, graphs, sample.series, "A method"), getattr(answer, "on_edge", {}))
+    return Estimate(
+        *normalize_clustering(labels, graphs, sample.series, "A method"), getattr(answer, "on_edge", {})
+    )

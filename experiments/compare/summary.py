@@ -1,4 +1,7 @@
-"""From one row a fit and cluster to means, their Monte Carlo errors, and paired differences."""
+"""Summarise a comparison by means, their standard errors, and paired differences between methods.
+
+The input has a row for each fit and true cluster. A cell is one design at one size.
+"""
 
 import pandas as pd
 
@@ -7,14 +10,18 @@ from scehg.core.validation import check_choice
 
 
 def per_fit(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row a fit, indexed by `FIT`. A fit's clusters are not independent, so errors start here."""
+    """Return one row for each fit, indexed by `FIT`, with the mean scores of its clusters.
+
+    The clusters of a fit are not independent, so standard errors are computed from these rows.
+    """
     return rows.groupby(FIT, sort=False)[SCORES].mean()
 
 
 def summarize(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row a cell and method: means over the fits that succeeded, and their standard errors ``*_se``.
+    """Return the mean scores of the successful fits, and standard errors ``*_se``, for each cell and method.
 
-    As in the paper, ``*_sd`` pools the clusters of every replication.
+    ``over`` and ``under`` count the fits with too many and too few clusters. As in the paper, the standard
+    deviations ``*_sd`` pool the clusters of all replications.
     """
     keys = [*CELL, "method"]
     fits = per_fit(rows)
@@ -36,8 +43,8 @@ def summarize(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(parts, axis=1).reset_index()
 
 
-def over_cells(summary: pd.DataFrame) -> pd.DataFrame:
-    """One row a design and method: the mean of all finished fits, with its standard error."""
+def pool_cells(summary: pd.DataFrame) -> pd.DataFrame:
+    """Pool the cells of a `summarize` table into a mean and standard error for each design and method."""
     keys, weights = [summary["design"], summary["method"]], summary["fits"] - summary["failed"]
 
     def total(values: pd.DataFrame) -> pd.DataFrame:
@@ -51,14 +58,14 @@ def over_cells(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def differences(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """Each other method less ``reference``, draw by draw: a mean and standard error for each cell."""
-    cells = paired(rows, reference).groupby([*CELL, "method"], sort=False)
+    """Return the mean and standard error of each method's difference from ``reference``, in each cell."""
+    cells = paired_differences(rows, reference).groupby([*CELL, "method"], sort=False)
     counts = pd.DataFrame({"fits": cells.size(), "failed": cells.size() - cells["k"].count()})
     return pd.concat([counts, cells.mean(), cells.sem().add_suffix("_se")], axis=1).reset_index()
 
 
-def paired(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """As `per_fit`, but each other method's scores less those of ``reference`` on the same draw."""
+def paired_differences(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Return the rows of `per_fit`, less the scores of ``reference`` on the same draw."""
     check_choice("reference", reference, list(rows["method"].unique()))
     fits = per_fit(rows)
     others = fits[fits.index.get_level_values("method") != reference]
@@ -66,7 +73,7 @@ def paired(rows: pd.DataFrame, reference: str) -> pd.DataFrame:
 
 
 def by_design(fits: pd.DataFrame) -> pd.DataFrame:
-    """One row a design and method, from those of `per_fit` or `paired`: means and standard errors.
+    """Return means and standard errors for each design and method, from `per_fit` or `paired_differences`.
 
     A design may hold several cells, so the errors come from the means of its independent replications.
     """

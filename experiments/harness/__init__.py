@@ -1,1 +1,1 @@
-"""What the studies share: the cache, commands, paths, records, formats and real data sets."""
+"""Tools that all the studies share: caching, command lines, paths, table formats and real data sets."""

@@ -1,4 +1,7 @@
-"""Resumable work: results kept on disk under the code and the settings that made them."""
+"""Cache results on disk, so that an interrupted study resumes where it stopped.
+
+A result is reused only if the code and the settings that produced it are unchanged.
+"""
 
 import pickle
 import shutil
@@ -16,27 +19,30 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-class Store:
-    """The results of one version of the code, one file a task. Without a ``key`` it keeps nothing."""
+class ResultCache:
+    """A folder of results from one version of the code, with one file for each task.
+
+    ``key`` identifies that version. If it is None, nothing is cached.
+    """
 
     def __init__(self, folder: Path, key: str | None) -> None:
         self.folder = folder / str(key)
-        self.is_open = key is not None and not (self.folder / "closed").exists()
+        self.is_enabled = key is not None and not (self.folder / "closed").exists()
 
     def get(self, task: str) -> Any:
-        """The stored result, or None if there is none or a crash has damaged it."""
+        """Return the cached result, or None if there is none or a crash has damaged it."""
         try:
-            return pickle.loads((self.folder / f"{task}.pickle").read_bytes()) if self.is_open else None
+            return pickle.loads((self.folder / f"{task}.pickle").read_bytes()) if self.is_enabled else None
         except (FileNotFoundError, EOFError, pickle.UnpicklingError):
             return None
 
     def put(self, task: str, result: object) -> None:
-        if self.is_open:
+        if self.is_enabled:
             write_atomically(self.folder / f"{task}.pickle", pickle.dumps(result))
 
-    def close(self) -> None:
-        """Forget these results and keep none in later runs, because the key does not determine them."""
-        self.is_open = False
+    def disable(self) -> None:
+        """Delete these results and cache none in later runs, because they depend on more than the key."""
+        self.is_enabled = False
         shutil.rmtree(self.folder, ignore_errors=True)
         write_atomically(self.folder / "closed", "")
 
@@ -50,21 +56,15 @@ def cached_map(
     progress: str | None = None,
     processes: bool = True,
 ) -> list[Result]:
-    """``[function(task) for task in tasks]``, in parallel, computing only what ``folder`` does not hold.
+    """Return ``[function(task) for task in tasks]``, computing in parallel the results not yet cached.
 
-    Parameters
-    ----------
-    function
-        Its `fingerprint` names the results. It must not return None.
-    tasks
-        Each holds all that its result depends on besides the code: settings, random state, data.
-    folder
-        Only this process reads and writes it, so workers need no shared disk.
-    n_jobs, progress, processes
-        As in `scehg.core.parallel.parallel_map`.
+    Results are cached in ``folder`` under the `fingerprint` of ``function``, which must not return None. A
+    task must hold everything besides code that its result depends on, such as settings, seed and data. Only
+    this process uses ``folder``, so the workers need no shared disk. The other arguments are those of
+    `scehg.core.parallel.parallel_map`.
     """
     tasks = list(tasks)
-    store, names = Store(folder, fingerprint(function)), list(map(joblib.hash, tasks))
+    store, names = ResultCache(folder, fingerprint(function)), list(map(joblib.hash, tasks))
     results = list(map(store.get, names))
     missing = [index for index, result in enumerate(results) if result is None]
     if missing:

@@ -1,4 +1,4 @@
-"""What the commands that start a run have in common."""
+"""Arguments and error handling that are shared by the commands that run a study."""
 
 import argparse
 import sys
@@ -12,11 +12,18 @@ from experiments.harness.paths import DEFAULT_RUN, run_folder
 from scehg.core.errors import InputError
 
 
-def run_parser(name: str, description: str | None, replications: int) -> argparse.ArgumentParser:
+def study_parser(name: str, description: str | None, replications: int) -> argparse.ArgumentParser:
+    """Return a parser with the options that every study takes."""
     parser = argparse.ArgumentParser(prog=f"python -m experiments.{name}", description=description)
     add = parser.add_argument
-    add("--reps", type=_positive, default=replications, metavar="N", help="default: %(default)s a cell")
-    add("--jobs", type=_jobs, default=-1, metavar="N", help="worker processes (default: all cores)")
+    add(
+        "--reps",
+        type=_positive_integer,
+        default=replications,
+        metavar="N",
+        help="default: %(default)s a cell",
+    )
+    add("--jobs", type=_job_count, default=-1, metavar="N", help="worker processes (default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="send the fits to this Dask scheduler")
     add("--out", type=absolute, metavar="DIR", help=f"the run folder (default: {DEFAULT_RUN})")
     return parser
@@ -26,8 +33,8 @@ def absolute(path: str) -> Path:
     return Path(path).expanduser().resolve()
 
 
-def checked_folder(out: str | Path) -> str | Path:
-    """Only `publish` may write over the committed notebooks and figures."""
+def check_run_folder(out: str | Path) -> str | Path:
+    """Return ``out``, unless it is a file or a run there would overwrite the committed results."""
     folder = run_folder(out)
     if folder.is_file() or folder in (run_folder("."), run_folder("experiments")):
         raise InputError(f"{folder} cannot be a run folder. Choose another, such as runs/mine.")
@@ -35,7 +42,8 @@ def checked_folder(out: str | Path) -> str | Path:
 
 
 @contextmanager
-def plain_errors() -> Iterator[None]:
+def exit_on_error() -> Iterator[None]:
+    """Exit with a short message, and no traceback, on bad input, a failed notebook or Ctrl-C."""
     try:
         yield
     except InputError as error:
@@ -46,11 +54,11 @@ def plain_errors() -> Iterator[None]:
         sys.exit("Stopped. Finished fits are kept: the same command resumes.")
 
 
-def _positive(text: str) -> int:
+def _positive_integer(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"needs a whole number of at least 1, not {text!r}")
     return int(text)
 
 
-def _jobs(text: str) -> int:
-    return -1 if text == "-1" else _positive(text)
+def _job_count(text: str) -> int:
+    return -1 if text == "-1" else _positive_integer(text)

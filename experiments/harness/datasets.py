@@ -1,4 +1,4 @@
-"""Real recordings, which users fetch themselves: we may not redistribute them."""
+"""Read the real data sets. Users download these themselves, because we may not redistribute them."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ HOW_TO_GET_ADHD200 = """\
 
 
 def read_adhd200(path: Path, sites: str = "*", scans: str = "filtered", phenotypes: bool = False) -> Cohort:
-    """The scans of the sites that match a glob, from the release's folder or archive."""
+    """Read the scans of the sites that match the glob ``sites``, from the ADHD-200 folder or archive."""
     if not path.exists():
         raise InputError(f"There are no ADHD-200 data at {path}.\n{HOW_TO_GET_ADHD200}")
     pattern = f"{sites}/*/{ADHD200_SCANS[scans]}*"
@@ -22,27 +22,33 @@ def read_adhd200(path: Path, sites: str = "*", scans: str = "filtered", phenotyp
 
 
 def read_abide(path: Path) -> Cohort:
-    """The subjects with all AAL regions. The phenotypes gain `scanner`: a site's samples share one."""
-    scans = sorted(_existing(path, "ABIDE").glob("*.tar.gz")) or [path]
+    """Read the ABIDE subjects who have all AAL regions.
+
+    The phenotypes gain a column ``scanner``, which joins the samples of a site, such as UCLA_1 and UCLA_2.
+    """
+    scans = sorted(_require_path(path, "ABIDE").glob("*.tar.gz")) or [path]
     table = sorted(path.rglob("Phenotypic*.csv")) or [path]
     cohort = load_cohort(scans, pattern="*_rois_aal.1D", phenotypes=table, drop_incomplete=True)
-    known = pd.DataFrame(cohort.phenotypes)
-    cohort.phenotypes = known.assign(scanner=known.SITE_ID.str.replace(r"_\d$", "", regex=True))
+    phenotypes = pd.DataFrame(cohort.phenotypes)
+    cohort.phenotypes = phenotypes.assign(scanner=phenotypes.SITE_ID.str.replace(r"_\d$", "", regex=True))
     return cohort
 
 
 def read_propofol(path: Path) -> Cohort:
-    """Each scan as a subject, on the regions that all have. Its name starts with the person's."""
-    regions = _existing(path, "propofol").with_name("propofol_regions.csv")
+    """Read each scan of the propofol study as a subject, keeping the regions that all scans have.
+
+    The name of a scan starts with the identifier of the person who was scanned.
+    """
+    regions = _require_path(path, "propofol").with_name("propofol_regions.csv")
     return load_cohort(path, scan_regions=regions, drop_dead_regions=True)
 
 
 def read_sleep(path: Path) -> Cohort:
-    """Correlation matrices. Their names hold COND_1 if awake, and COND_2 if asleep."""
-    return load_cohort(_existing(path, "sleep"), matrices=True, variable="FCempsub")
+    """Read the sleep study's correlation matrices, whose names hold COND_1 if awake and COND_2 if asleep."""
+    return load_cohort(_require_path(path, "sleep"), matrices=True, variable="FCempsub")
 
 
-def _existing(path: Path, name: str) -> Path:
+def _require_path(path: Path, name: str) -> Path:
     if not path.exists():
         raise InputError(f"There are no {name} data at {path}. docs/refined-study.md says how to get them.")
     return path

@@ -14,22 +14,25 @@ _MARKUP = re.compile(r"[\\|*`$]|\](?=\()|<(?=[\w/!])|&(?=#?\w+;)|(?<![^\W_])_|_(
 
 @dataclass(frozen=True)
 class Table:
-    """``text`` is for readers and ``numbers`` for programs. An empty first cell continues a group of rows."""
+    """A table with a caption, as formatted ``text`` for readers and as ``numbers`` for programs.
+
+    A row of ``text`` whose first cell is empty belongs to the same group as the row above it.
+    """
 
     text: pd.DataFrame
     numbers: pd.DataFrame
     caption: str
-    n_labels: int = 1  # the leading columns that hold words
+    n_labels: int = 1  # the number of leading columns that hold words and are aligned left
 
     def markdown(self) -> str:
         rule = [":--"] * self.n_labels + ["--:"] * (self.text.shape[1] - self.n_labels)
-        header, *body = (list(map(_as_markdown, row)) for row in self._rows())
+        header, *body = (list(map(_escape_markdown, row)) for row in self._rows())
         lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *body))
-        return f"{lines}\n{_as_markdown(self.caption)}\n"
+        return f"{lines}\n{_escape_markdown(self.caption)}\n"
 
     def latex(self, name: str = "table") -> str:
-        """One float or more, with the label ``tab:NAME``. It needs the package booktabs."""
-        return latex.floats(self._rows(), self.n_labels, self.caption, f"tab:{name}")
+        """Return one or more LaTeX tables with the label ``tab:NAME``. They need the package booktabs."""
+        return latex.format_table(self._rows(), self.n_labels, self.caption, f"tab:{name}")
 
     def _repr_markdown_(self) -> str:
         return self.markdown()
@@ -45,7 +48,7 @@ class Table:
 
 
 def save_tables(tables: dict[str, Table], document: str, folder: Path) -> None:
-    """Write each table three ways, and DOCUMENT.tex, which compiles them all."""
+    """Write each table as CSV, Markdown and LaTeX, and a file DOCUMENT.tex that includes them all."""
     for name, table in tables.items():
         forms = {"csv": as_csv(table.numbers), "md": table.markdown(), "tex": table.latex(name)}
         for extension, content in forms.items():
@@ -55,15 +58,15 @@ def save_tables(tables: dict[str, Table], document: str, folder: Path) -> None:
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """A text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    """Return a table as CSV, with an apostrophe before any text that a spreadsheet would run as a formula."""
     safe = table.replace(r"^([=+@-].)", r"'\1", regex=True)
     return safe.to_csv(index=False, float_format="%.6g", lineterminator="\n")
 
 
-def _as_markdown(text: str) -> str:
+def _escape_markdown(text: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", text)
 
 
 def select(table: pd.DataFrame, **values: object) -> pd.DataFrame:
-    """The rows with the given value in each given column."""
+    """Return the rows that have the given value in each given column."""
     return table[(table[list(values)] == pd.Series(values)).all(axis=1)]

@@ -1,4 +1,4 @@
-"""Lay a table out in LaTeX at 9 pt. It is never scaled down: wide cells wrap, and a long table continues."""
+"""Lay out a table in LaTeX at 9 pt. Wide cells wrap and long tables span pages, so text never shrinks."""
 
 import re
 import unicodedata
@@ -7,10 +7,10 @@ from itertools import count
 
 Row = list[str]
 
-WIDTH = 468  # points, which US letter paper leaves between margins of an inch
-MOST_LINES = 46  # on one page, besides the caption
-LEAST_GAP, MOST_GAP = 5, 12  # points between columns
-LONGEST_WORD = 20  # letters; a longer one may be broken
+WIDTH = 468  # the width in points of US letter paper, less margins of an inch
+MAX_LINES = 46  # the lines on one page, besides the caption
+MIN_GAP, MAX_GAP = 5, 12  # points between columns
+LONGEST_WORD = 20  # A word with more letters than this may be broken.
 DOCUMENT = r"""\documentclass{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{booktabs}
@@ -31,7 +31,7 @@ _SYMBOLS |= {
     "ø": r"\o{}",
     "ł": r"\l{}",
 }
-_SYMBOLS |= {"[": "{[}", "*": "{*}"}  # at the start of a row, LaTeX would take them for options
+_SYMBOLS |= {"[": "{[}", "*": "{*}"}  # At the start of a row, LaTeX would take these for options.
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho varsigma sigma"
 )
@@ -42,24 +42,28 @@ _SYMBOLS |= {"ο": "o", "Δ": r"$\Delta$", "Σ": r"$\Sigma$", "Ω": r"$\Omega$"}
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
-def floats(rows: list[Row], n_labels: int, caption: str, label: str) -> str:
-    """The first row is the header. If the first column has blanks, its texts head groups of rows instead."""
+def format_table(rows: list[Row], n_labels: int, caption: str, label: str) -> str:
+    """Return a LaTeX table environment for each page that the rows need.
+
+    The first row is the header, and the first ``n_labels`` columns hold words. If the first column has empty
+    cells, its texts become headings above groups of rows.
+    """
     is_grouped = n_labels > 1 and any(not row[0] for row in rows[1:])
     header, *body = (row[is_grouped:] for row in rows)
     titles = [f"{rows[0][0]}: {row[0]}" if is_grouped and row[0] else "" for row in rows[1:]]
     n_labels -= is_grouped
-    widths = _widths(header, body, n_labels)
-    gap = min(MOST_GAP, max(LEAST_GAP, (WIDTH - sum(widths)) // len(widths)))
+    widths = _column_widths(header, body, n_labels)
+    gap = min(MAX_GAP, max(MIN_GAP, (WIDTH - sum(widths)) // len(widths)))
 
     def line(row: Row) -> str:
         cells = [
-            _cell(cell, width, place < n_labels)
-            for place, (cell, width) in enumerate(zip(row, widths, strict=True))
+            _format_cell(cell, width, index < n_labels)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
         return " & ".join(cells) + r" \\"
 
     text = []
-    for number, page in enumerate(_pages(titles, body, widths)):
+    for number, page in enumerate(_split_into_pages(titles, body, widths)):
         text += [r"\begin{table}[htbp]", rf"\centering\small\setlength{{\tabcolsep}}{{{gap / 2:g}pt}}"]
         if number:
             text += [rf"\tablename~\ref{{{label}}}, continued.\par\medskip"]
@@ -67,10 +71,10 @@ def floats(rows: list[Row], n_labels: int, caption: str, label: str) -> str:
             text += [rf"\caption{{{escape(caption)}}}\label{{{label}}}\medskip"]
         columns = "l" * n_labels + "c" * (len(header) - n_labels)
         text += [rf"\begin{{tabular}}{{@{{}}{columns}@{{}}}}", r"\toprule", line(header)]
-        for place, (title, row) in enumerate(page):
-            text += [r"\midrule"] * (place == 0 or bool(title))
+        for index, (title, row) in enumerate(page):
+            text += [r"\midrule"] * (index == 0 or bool(title))
             if title:
-                heading = _cell(title, sum(widths), True)
+                heading = _format_cell(title, sum(widths), True)
                 text += [rf"\multicolumn{{{len(header)}}}{{@{{}}l@{{}}}}{{\itshape {heading}}} \\"]
             text += [line(row)]
         text += [r"\bottomrule", r"\end{tabular}", r"\end{table}"]
@@ -78,11 +82,11 @@ def floats(rows: list[Row], n_labels: int, caption: str, label: str) -> str:
 
 
 def escape(text: str) -> str:
-    """Text that prints as it reads. A letter that LaTeX's fonts lack is shown by its Unicode number."""
-    return re.sub(r"\bn\\_k\b", "$n_k$", "".join(map(_letter, unicodedata.normalize("NFKC", text))))
+    """Escape text for LaTeX. A letter that LaTeX's fonts lack is shown by its Unicode number."""
+    return re.sub(r"\bn\\_k\b", "$n_k$", "".join(map(_escape_letter, unicodedata.normalize("NFKC", text))))
 
 
-def _letter(letter: str) -> str:
+def _escape_letter(letter: str) -> str:
     if letter in _SYMBOLS or letter.isascii():
         return _SYMBOLS.get(letter, letter if letter.isprintable() else " ")
     base, *marks = list(unicodedata.normalize("NFD", letter))
@@ -91,43 +95,52 @@ def _letter(letter: str) -> str:
     return f"(U+{ord(letter):04X})"
 
 
-def _cell(text: str, width: float, is_label: bool) -> str:
-    if _width(text) <= width:
+def _format_cell(text: str, width: float, is_label: bool) -> str:
+    if _text_width(text) <= width:
         return escape(text)
     text = " ".join(r"\allowbreak{}".join(map(escape, _words(word))) for word in text.split())
     return rf"\parbox[t]{{{width:.0f}pt}}{{\{'raggedright' if is_label else 'centering'} {text}\strut}}"
 
 
-def _widths(header: Row, body: list[Row], n_labels: int) -> list[int]:
-    """The columns' widths. As few lines as possible go to a row, and room that is left goes to the labels."""
+def _column_widths(header: Row, body: list[Row], n_labels: int) -> list[int]:
+    """Return column widths that wrap cells as little as possible, and give spare room to the labels."""
     columns = [set(column) for column in zip(*body, strict=True)]
 
-    def narrowest(cells: set[str], most_lines: int) -> int:
-        least = max((_width(word) for cell in cells for word in _words(cell)), default=0)
-        return next(w for w in count(int(least) + 1) if all(_lines(cell, w) <= most_lines for cell in cells))
+    def narrowest(cells: set[str], max_lines: int) -> int:
+        longest_word = max((_text_width(word) for cell in cells for word in _words(cell)), default=0)
+        return next(
+            w
+            for w in count(int(longest_word) + 1)
+            if all(_count_lines(cell, w) <= max_lines for cell in cells)
+        )
 
-    def widths_at(most_lines: int, is_roomy: bool = False) -> list[int]:
+    def widths_at(max_lines: int, unwrapped_header: bool = False) -> list[int]:
         return [
-            max(narrowest(cells, most_lines), narrowest({heading}, 1 if is_roomy else most_lines + 2))
+            max(narrowest(cells, max_lines), narrowest({heading}, 1 if unwrapped_header else max_lines + 2))
             for heading, cells in zip(header, columns, strict=True)
         ]
 
-    room = WIDTH - LEAST_GAP * (len(header) - 1)
-    if sum(unwrapped := widths_at(1, is_roomy=True)) <= room:
+    room = WIDTH - MIN_GAP * (len(header) - 1)
+    if sum(unwrapped := widths_at(1, unwrapped_header=True)) <= room:
         return unwrapped
-    widths = next(own for lines in range(1, 10) if sum(own := widths_at(lines)) <= room or lines == 9)
-    for place in sorted(range(n_labels), key=lambda place: unwrapped[place] - widths[place]):
-        widths[place] = min(unwrapped[place], widths[place] + max(0, room - sum(widths)))
+    widths = next(
+        candidate for lines in range(1, 10) if sum(candidate := widths_at(lines)) <= room or lines == 9
+    )
+    for index in sorted(range(n_labels), key=lambda index: unwrapped[index] - widths[index]):
+        widths[index] = min(unwrapped[index], widths[index] + max(0, room - sum(widths)))
     return widths
 
 
-def _pages(titles: list[str], body: list[Row], widths: list[int]) -> Iterator[list[tuple[str, Row]]]:
+def _split_into_pages(
+    titles: list[str], body: list[Row], widths: list[int]
+) -> Iterator[list[tuple[str, Row]]]:
+    """Split the rows into pages, and repeat a group's heading where the group continues on a new page."""
     page: list[tuple[str, Row]] = []
     used, group = 0.0, ""
     for title, row in zip(titles, body, strict=True):
-        group, height = title or group, max(map(_lines, row, widths))
-        heading = _lines(group, sum(widths)) + 0.5 if group else 0
-        if page and used + height + heading * bool(title) > MOST_LINES:
+        group, height = title or group, max(map(_count_lines, row, widths))
+        heading = _count_lines(group, sum(widths)) + 0.5 if group else 0
+        if page and used + height + heading * bool(title) > MAX_LINES:
             yield page
             page, used, title = [], 0, group
         page.append((title, row))
@@ -135,10 +148,10 @@ def _pages(titles: list[str], body: list[Row], widths: list[int]) -> Iterator[li
     yield page
 
 
-def _lines(text: str, width: float) -> int:
+def _count_lines(text: str, width: float) -> int:
     lines, line = 1, ""
     for word in _words(text):
-        if line and _width(f"{line} {word}") > width:
+        if line and _text_width(f"{line} {word}") > width:
             lines, line = lines + 1, ""
         line = f"{line} {word}".strip()
     return lines
@@ -148,7 +161,7 @@ def _words(text: str) -> list[str]:
     return re.findall(rf"\S{{1,{LONGEST_WORD}}}", text)
 
 
-def _width(text: str) -> float:
-    """About the width in points, erring on the wide side."""
+def _text_width(text: str) -> float:
+    """Estimate the width of a text in points, erring on the wide side."""
     narrow, wide = (len(re.findall(letters, text)) for letters in (r"[ .,:;|'il]", r"[A-Z%&#@+±−<>=mw]"))
     return 3.1 * narrow + 7.3 * wide + 4.7 * (len(text) - narrow - wide)

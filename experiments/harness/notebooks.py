@@ -1,4 +1,4 @@
-"""Run a notebook under papermill, with the interpreter that is running now."""
+"""Run a notebook with papermill, using the current Python interpreter."""
 
 import os
 import re
@@ -18,12 +18,12 @@ from experiments.harness.paths import notebooks_folder, write_atomically
 PROGRESS_BAR = re.compile(r"\r[^\r\n]*\n?")
 
 
-class _OwnKernel(AsyncKernelManager):
-    """Ignores registered kernels, which may be missing or belong to another environment."""
+class _CurrentPythonKernelManager(AsyncKernelManager):
+    """A kernel manager that ignores registered kernels, which may be missing or of another environment."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
-        if os.name == "posix":  # sockets in a private folder open no port
+        if os.name == "posix":  # Sockets in a private folder avoid opening a network port.
             self._sockets = tempfile.TemporaryDirectory()
             self.transport, self.ip = "ipc", f"{self._sockets.name}/kernel"
 
@@ -44,8 +44,9 @@ def run_notebook(name: str, out: str | Path, *, bars: bool = True, **parameters:
         target,
         parameters={key: str(v) if isinstance(v, Path) else v for key, v in parameters.items()},
         kernel_name="python3",
-        kernel_manager_class=_OwnKernel,
-        extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # else its shutdown can log a false error
+        kernel_manager_class=_CurrentPythonKernelManager,
+        # Without this, the kernel can log a false error when it shuts down.
+        extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
         progress_bar=False,
         request_save_on_cell_execute=False,
         stderr_file=sys.stderr if bars else None,

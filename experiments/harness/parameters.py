@@ -12,10 +12,13 @@ INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds after 
 
 
 def check_parameters() -> None:
-    """Call this in the cell that follows a notebook's parameters."""
+    """Raise an error if papermill was given a parameter that this notebook does not have.
+
+    Call this in the cell that follows the notebook's parameters.
+    """
     cells = shell.history_manager.input_hist_parsed if (shell := get_ipython()) else []
     if len(cells) > 2 and cells[-2].startswith(INJECTED):
-        check_names(_assigned(cells[-2]), _assigned(cells[-3]), "This notebook")
+        check_names(_assigned_names(cells[-2]), _assigned_names(cells[-3]), "This notebook")
 
 
 def check_names(given: Iterable[str], known: Iterable[str], owner: str) -> None:
@@ -28,6 +31,6 @@ def check_names(given: Iterable[str], known: Iterable[str], owner: str) -> None:
         raise InputError(f"{owner} has no parameter {name!r}.{guess} It takes: {', '.join(known)}.")
 
 
-def _assigned(source: str) -> list[str]:
+def _assigned_names(source: str) -> list[str]:
     names = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name))
     return [name.id for name in names if isinstance(name.ctx, ast.Store)]

@@ -1,4 +1,8 @@
-"""Where things are. A ``run_dir`` of None means the committed results; a folder means a run of one's own."""
+"""The folders of results, figures and notebooks.
+
+A run folder, ``run_dir``, holds everything that one run of the studies writes. None stands for the results
+that are committed to the repository.
+"""
 
 import uuid
 from pathlib import Path
@@ -10,7 +14,7 @@ DEFAULT_RUN = "runs/full"
 
 
 def run_folder(run_dir: str | Path) -> Path:
-    """A relative ``run_dir`` starts at the project's root, wherever a notebook was launched from."""
+    """Return the path of a run folder. A relative one starts at the project's root, wherever we are."""
     return ROOT / Path(run_dir).expanduser()
 
 
@@ -31,7 +35,7 @@ def cache_folder(run_dir: str | Path) -> Path:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write a file, and its folders, so that a kill leaves either the old content or the new."""
+    """Write a file and create its folders. An interruption leaves either the old content or the new."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     partial.write_bytes(content.encode() if isinstance(content, str) else content)

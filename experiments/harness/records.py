@@ -1,25 +1,61 @@
-"""The record that a finished part of a run leaves beside its results: what it made, how and where."""
+"""Record how each part of a run was made: its files, settings, commit, hardware, time and memory.
+
+A part is one of the studies in `PARTS`. Its record is a JSON file that exists only once it has finished.
+"""
 
 import importlib.metadata
 import json
 import os
 import platform
 import subprocess
+import threading
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import psutil
 
 from experiments.harness.paths import ROOT, RunDir, cache_folder, results_folder, run_folder, write_atomically
 from experiments.harness.sources import NUMERICAL_LIBRARIES
 
 PARTS = ("simulation", "reconstruction", "sensitivity", "default_rule", "adhd", "refined", "benchmark")
-REDRAWN = ("results/tables/", "figures/")  # every run of a part makes these afresh, from its stored results
+# Every run of a part makes the files in these folders again, from its stored results.
+REGENERATED_FOLDERS = ("results/tables/", "figures/")
+SECONDS_BETWEEN_SAMPLES = 0.5
+
+
+class PeakMemory:
+    """Measure the peak memory of this process and its children inside a ``with`` block.
+
+    ``gigabytes`` is the largest sum of their resident memory so far. A library that processes share is
+    counted once for each of them, so the true need is somewhat lower.
+    """
+
+    def __enter__(self) -> Self:
+        self.gigabytes, self._done = 0.0, threading.Event()
+        self._watcher = threading.Thread(target=self._watch, daemon=True)
+        self._watcher.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._watcher.join()
+
+    def _watch(self) -> None:
+        parent = psutil.Process()
+        while not self._done.wait(SECONDS_BETWEEN_SAMPLES):
+            total = 0
+            for process in parent, *parent.children(recursive=True):
+                with suppress(psutil.Error):  # the process may have just ended
+                    total += process.memory_info().rss
+            self.gigabytes = max(self.gigabytes, total / 1e9)
 
 
 class _Start(NamedTuple):
     code: str | None
-    time: float | None = None  # only of a part that has no stored fits to resume from
+    time: float | None = None  # None if the part resumes from cached fits, as its time would mislead
 
 
 _starts: dict[Path, _Start] = {}
@@ -29,18 +65,19 @@ def record_path(run_dir: RunDir, part: str) -> Path:
     return results_folder(run_dir) / f"{part}.json"
 
 
-def forget_record(run_dir: str | Path, part: str) -> None:
-    """Call before a part starts, so that a run killed midway is not taken for a finished one.
+def start_record(run_dir: str | Path, part: str) -> None:
+    """Delete a part's record and note its start, so that an interrupted run does not look finished.
 
-    The last run's tables and figures go too, or one that the code no longer makes would still be published.
+    The last run's tables and figures are deleted too. Otherwise, one that the code has stopped making would
+    still be published.
     """
     patterns = (read_record(run_dir, part) or {}).get("files", [])
     record_path(run_dir, part).unlink(missing_ok=True)
     for pattern in patterns:
-        for path in run_folder(run_dir).glob(pattern) if pattern.startswith(REDRAWN) else ():
+        for path in run_folder(run_dir).glob(pattern) if pattern.startswith(REGENERATED_FOLDERS) else ():
             path.unlink()
     resumes = (cache_folder(run_dir) / part).exists()
-    _starts[record_path(run_dir, part)] = _Start(_describe_code(), None if resumes else time.monotonic())
+    _starts[record_path(run_dir, part)] = _Start(_current_commit(), None if resumes else time.monotonic())
 
 
 def write_record(
@@ -52,25 +89,19 @@ def write_record(
     settings: Mapping[str, Any],
     gigabytes: float | None = None,
 ) -> None:
-    """Say that one of `PARTS` is finished.
+    """Write the record that marks one of `PARTS` as finished.
 
     The record names the ``commit`` that the part started from. It is ``clean`` if no tracked file differed
     from that commit at the start or at the end. Both are null where git or the repository is missing.
     ``seconds`` is the wall time, and null if the part resumed from stored fits.
 
-    Parameters
-    ----------
-    full
-        Whether it ran at the size that is reported. Only then is it published.
-    files
-        Glob patterns, relative to the run folder, under results/, figures/ and notebooks/.
-    settings
-        Sizes, random states and whatever else a reader needs to repeat it. No local paths.
-    gigabytes
-        The peak memory, if it was measured. Like the time, it is null if the part resumed.
+    ``full`` says whether the part ran at the size that we report, and only then is it published. ``files``
+    are glob patterns for its output, relative to the run folder. ``settings`` holds the sizes, seeds and
+    whatever else a reader needs to repeat it, but no local paths. ``gigabytes`` is the peak memory, if that
+    was measured. Like the time, it is null if the part resumed.
     """
     packages = ("scehg", *NUMERICAL_LIBRARIES, "pandas")
-    end = _describe_code()
+    end = _current_commit()
     start, started = _starts.pop(record_path(run_dir, part), _Start(end))
     commit = start and start.removesuffix("-dirty")
     record = {
@@ -94,14 +125,15 @@ def read_record(run_dir: RunDir, part: str) -> dict[str, Any] | None:
 
 
 def minutes(part: str) -> str:
-    """How long the committed run of a part took."""
+    """Return how many minutes the committed run of a part took, as text for the docs."""
     seconds = (read_record(None, part) or {}).get("seconds")
     return f"{seconds / 60:.0f}" if seconds else "some"
 
 
-def _describe_code() -> str | None:
-    """The checked-out commit, followed by "-dirty" if a tracked file differs from it."""
-    if not (ROOT / ".git").exists():  # git would answer for any repository around an unpacked archive
+def _current_commit() -> str | None:
+    """Return the checked-out commit, followed by "-dirty" if a tracked file differs from it."""
+    # In an unpacked archive, git would describe whichever repository surrounds it.
+    if not (ROOT / ".git").exists():
         return None
     command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
     try:

@@ -1,4 +1,4 @@
-"""What every method of the comparison takes, and what it gives back."""
+"""The input and the output of every method in a comparison."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,11 +10,11 @@ import numpy as np
 from scehg.connectivity import estimate_connectivity
 from scehg.core.arrays import Bools, Floats, Ints
 
-Work = TypeVar("Work")
+Result = TypeVar("Result")
 
-_STEP_ONE = signature(estimate_connectivity).parameters
+_CONNECTIVITY_PARAMETERS = signature(estimate_connectivity).parameters
 CONNECTIVITY_DEFAULTS = {
-    name: _STEP_ONE[name].default
+    name: _CONNECTIVITY_PARAMETERS[name].default
     for name in ("standardize", "penalize_diagonal", "bandwidth", "alpha", "path_ratio")
 }
 
@@ -41,22 +41,29 @@ class Sample(list[Floats]):
         self[:] = [one.copy() for one in self.series]
 
     def connectivity(self, **settings: Any) -> Any:
-        """Step one of SCEHG, computed once for all the methods that ask for the same settings."""
+        """Return each subject's connectivity, as estimated by the first step of SCEHG.
+
+        It is computed once for all the methods that ask for the same settings.
+        """
         settings = CONNECTIVITY_DEFAULTS | settings
         key = ("connectivity", *settings.values())
         return self.shared(key, lambda: estimate_connectivity(self.series, **settings))
 
-    def shared(self, key: Hashable, compute: Callable[[], Work]) -> Work:
-        """Work that several readings of a method have in common. It must not depend on which asks first."""
+    def shared(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Return ``compute()``, which is called only once for each key.
+
+        Variants of a method share work in this way. The result must not depend on which of them asks first.
+        """
         if key not in self._shared:
             self._shared[key] = compute()
         return self._shared[key]
 
 
 class Estimate(NamedTuple):
-    """Labels from 0, and a (K, p, p) graph for each cluster if the method gives any.
+    """A method's answer: labels from 0, and optionally a (cluster, region, region) array of graphs.
 
-    ``on_edge`` has each tuned parameter's `scehg.grids.Axis.edge`, or its mean if each subject has one.
+    For each tuned parameter, ``on_edge`` is -1 if the lowest value of its grid was chosen, 1 if the highest,
+    and otherwise 0. For a parameter that is tuned for each subject, it is the mean over the subjects.
     """
 
     labels: Ints
@@ -75,6 +82,9 @@ Method = Callable[..., Any]  # from a Sample to labels, to labels and graphs, or
 
 
 def union_of_graphs(truth: Truth) -> Estimate:
-    """A baseline that is told the true edges, but not whose they are: one cluster, with all of them."""
+    """Return a single cluster whose graph has the true edges of all clusters.
+
+    This baseline shows how well a method can score on edges without telling the clusters apart.
+    """
     graphs = None if truth.graphs is None else truth.graphs.max(axis=0, keepdims=True)
     return Estimate(np.zeros_like(truth.labels), graphs)

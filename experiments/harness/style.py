@@ -1,4 +1,4 @@
-"""One look for every figure, sized for a journal's page."""
+"""The style of all figures, which are sized for a journal's page, and functions to save and show them."""
 
 import io
 from collections.abc import Callable
@@ -46,7 +46,7 @@ SETTINGS: dict[Any, Any] = {
 
 
 def journal_style() -> AbstractContextManager[None]:
-    """Draw inside ``with journal_style():``; the caller's own settings are left alone."""
+    """Return a context in which figures get our style, without changing the caller's own settings."""
     return mpl.rc_context(SETTINGS)
 
 
@@ -73,7 +73,7 @@ def _save(render: Renderer, name: str, folder: Path) -> None:
 
 
 def _renderer(figure: Figure) -> Renderer:
-    """Lay the figure out once for all its files: that takes longer than drawing it."""
+    """Return a function that renders the figure. The layout is slow, so it is computed once for all files."""
     fixed: dict[Any, Any] = SETTINGS | {"figure.constrained_layout.use": False}
     with mpl.rc_context(fixed):
         if engine := figure.get_layout_engine():

@@ -1,1 +1,1 @@
-"""The study of RefinedSCEHG: cohorts that are harder than the paper's, and cohorts with no subgroups."""
+"""Test RefinedSCEHG on cohorts that are harder than the paper's, and on cohorts without subgroups."""

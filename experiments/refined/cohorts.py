@@ -1,4 +1,4 @@
-"""Simulated cohorts in which no two subjects are alike."""
+"""Simulate "lifelike" cohorts, in which subjects differ in edge weights, scan length and autocorrelation."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,8 @@ from scipy.signal import lfilter
 
 from scehg.core.arrays import Bools, Floats, Ints, symmetric
 
+# These are the ways in which one population can vary. Along a gradient, subjects differ by degree, without
+# forming subgroups.
 VARIATIONS = ("normal", "t", "outliers", "gradient", "uniform gradient", "strong gradient", "skewed gradient")
 CONFOUNDS = ("idle site", "site", "age")
 SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights
@@ -14,9 +16,10 @@ SUBJECT_SPREAD = 0.05  # standard deviation of a subject's own edge weights
 
 @dataclass(frozen=True)
 class Truth:
-    """Series with their true clusters, and their graphs, confounds and groups where those are known.
+    """A cohort's series and true clusters, with its graphs, confounds and groups where those are known.
 
-    Where only correlation `matrices` are known, there are no series.
+    ``groups`` marks related scans, such as those of one family. If only correlation ``matrices`` are known,
+    ``series`` is empty.
     """
 
     series: list[Floats]
@@ -26,10 +29,10 @@ class Truth:
     matrices: Floats | None = None
     ages: Floats | None = None
     groups: Ints | None = None
-    source: str = ""  # the scanner, where all scans are of one
+    source: str = ""  # the name of the scanner, if all scans come from the same one
 
-    def of(self, members: Ints) -> "Truth":
-        """Some of the subjects' series, with their clusters numbered afresh."""
+    def subset(self, members: Ints) -> "Truth":
+        """Return the series and labels of some subjects, with their clusters renumbered from 0."""
         labels = np.unique(self.labels[members], return_inverse=True)[1]
         return Truth([self.series[member] for member in members], labels)
 
@@ -42,20 +45,22 @@ def lifelike_cohort(rng: np.random.Generator, strength: float = 1.0) -> Truth:
     """
     n_clusters, n_regions = int(rng.integers(2, 6)), int(rng.integers(20, 51))
     labels = np.repeat(np.arange(n_clusters), rng.integers(8, 31, n_clusters))
-    shared, own = _edge_weights(n_regions, n_clusters, rng)
-    deviations = SUBJECT_SPREAD * rng.standard_normal((len(labels), len(shared)))
-    weights = (shared + deviations * (shared != 0)) + strength * (
-        own[labels] + deviations * (own[labels] != 0)
+    shared_edges, cluster_edges = _edge_weights(n_regions, n_clusters, rng)
+    deviations = SUBJECT_SPREAD * rng.standard_normal((len(labels), len(shared_edges)))
+    weights = (shared_edges + deviations * (shared_edges != 0)) + strength * (
+        cluster_edges[labels] + deviations * (cluster_edges[labels] != 0)
     )
-    return Truth(_scans(weights, rng), labels, symmetric(shared + strength * own != 0))
+    return Truth(
+        _simulate_scans(weights, rng), labels, symmetric(shared_edges + strength * cluster_edges != 0)
+    )
 
 
 def null_cohort(
     rng: np.random.Generator, variation: str = "normal", n_subjects: int = 60, n_regions: int | None = None
 ) -> Truth:
     """Draw one population of the lifelike kind, whose subjects' weights vary in one of `VARIATIONS`."""
-    shared, own = _edge_weights(n_regions or int(rng.integers(20, 51)), 1, rng)
-    mean = shared + own[0]
+    shared_edges, cluster_edges = _edge_weights(n_regions or int(rng.integers(20, 51)), 1, rng)
+    mean = shared_edges + cluster_edges[0]
     deviations = SUBJECT_SPREAD * rng.standard_normal((n_subjects, len(mean)))
     # One standard deviation along a gradient moves every edge by 1.5 times the subjects' own spread.
     direction = 1.5 * SUBJECT_SPREAD * rng.choice([-1, 1], len(mean))
@@ -69,42 +74,50 @@ def null_cohort(
         deviations += 3 * rng.standard_normal((n_subjects, 1)) * direction
     elif variation == "uniform gradient":
         deviations += rng.uniform(-(3**0.5), 3**0.5, (n_subjects, 1)) * direction
-    elif variation == "skewed gradient":  # a long tail, as of motion
+    elif variation == "skewed gradient":  # This has a long tail, as head motion does.
         deviations += 1.5 * (rng.exponential(size=(n_subjects, 1)) - 1) * direction
     elif variation != "normal":
         raise ValueError(f"variation must be one of {VARIATIONS}, not {variation!r}.")
-    series = _scans(mean + deviations * (mean != 0), rng)
+    series = _simulate_scans(mean + deviations * (mean != 0), rng)
     return Truth(series, np.zeros(n_subjects, dtype=int), symmetric(mean[None] != 0))
 
 
 def minority_cohort(rng: np.random.Generator, n_subjects: int = 80) -> Truth:
-    """Draw a lifelike subgroup of a fifth of the cohort, beside a majority on a skewed gradient."""
-    shared, own = _edge_weights(int(rng.integers(20, 51)), 2, rng)
+    """Draw a cohort in which a fifth form a subgroup, and the rest vary along a skewed gradient."""
+    shared_edges, cluster_edges = _edge_weights(int(rng.integers(20, 51)), 2, rng)
     labels = (np.arange(n_subjects) < n_subjects // 5).astype(int)
-    means = shared + own[labels]
+    means = shared_edges + cluster_edges[labels]
     positions = 1.5 * (rng.exponential(size=(n_subjects, 1)) - 1) * (labels == 0)[:, None]
-    deviations = rng.standard_normal(means.shape) + 1.5 * positions * rng.choice([-1, 1], len(shared))
+    deviations = rng.standard_normal(means.shape) + 1.5 * positions * rng.choice([-1, 1], len(shared_edges))
     return Truth(
-        _scans(means + SUBJECT_SPREAD * deviations * (means != 0), rng), labels, symmetric(shared + own != 0)
+        _simulate_scans(means + SUBJECT_SPREAD * deviations * (means != 0), rng),
+        labels,
+        symmetric(shared_edges + cluster_edges != 0),
     )
 
 
 def confounded_cohort(rng: np.random.Generator, confound: str) -> Truth:
-    """Draw 2 to 4 lifelike subtypes of 20 to 30, mixed up with one of `CONFOUNDS`.
+    """Draw 2 to 4 subtypes of 20 to 30 subjects each, which are confounded with one of `CONFOUNDS`.
 
-    A site holds 60 to 80% of the first subtype and 40 to 20% of the last, whose members are also older.
+    One site holds 60 to 80% of the first subtype and 40 to 20% of the last, whose members are also older.
+    With "idle site", the site has no effect on connectivity.
     """
     n_clusters, size, share = int(rng.integers(2, 5)), int(rng.integers(20, 31)), rng.uniform(0.6, 0.8)
     labels = np.repeat(np.arange(n_clusters), size)
-    shared, own = _edge_weights(int(rng.integers(20, 51)), n_clusters + 1, rng)
+    shared_edges, cluster_edges = _edge_weights(int(rng.integers(20, 51)), n_clusters + 1, rng)
     sites = (np.arange(len(labels)) % size >= size * np.linspace(share, 1 - share, n_clusters)[labels]) * 1
     ages = rng.normal(np.linspace(10, 13, n_clusters)[labels], 2)
     effect = {"idle site": 0 * sites, "site": sites, "age": (ages - 11.5) / 5}[confound]
-    series = _scans(_varied(shared + own[labels] + np.outer(effect, own[-1]), rng), rng)
+    series = _simulate_scans(
+        _add_subject_variation(
+            shared_edges + cluster_edges[labels] + np.outer(effect, cluster_edges[-1]), rng
+        ),
+        rng,
+    )
     return Truth(series, labels, ages=ages) if confound == "age" else Truth(series, labels, sites=sites)
 
 
-def _varied(weights: Floats, rng: np.random.Generator) -> Floats:
+def _add_subject_variation(weights: Floats, rng: np.random.Generator) -> Floats:
     return weights + SUBJECT_SPREAD * rng.standard_normal(weights.shape) * (weights != 0)
 
 
@@ -120,8 +133,8 @@ def _edge_weights(n_regions: int, n_clusters: int, rng: np.random.Generator) -> 
     return weights[0], weights[1:]
 
 
-def _scans(weights: Floats, rng: np.random.Generator) -> list[Floats]:
-    """Scan each subject for its own length, with its own autocorrelation and units."""
+def _simulate_scans(weights: Floats, rng: np.random.Generator) -> list[Floats]:
+    """Simulate a scan from each subject's edge weights, with its own length, autocorrelation and units."""
     off_diagonals = symmetric(weights)
     lowest = np.linalg.eigvalsh(off_diagonals)[:, 0]
     # One diagonal serves the cohort, so that shared edges keep their partial correlations;

@@ -1,4 +1,4 @@
-"""The study's figures."""
+"""Draw the figures of the study of RefinedSCEHG."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -43,7 +43,7 @@ def redraw(run_dir: RunDir) -> None:
 
 
 def map_plot(fits: pd.DataFrame, name: str) -> Figure:
-    """One of `MAPS`: a panel for each scenario, and in it a cell for each size that was tried."""
+    """Plot one of `MAPS`: a heat map for each scenario, over the numbers of subjects and regions."""
     scenarios, score, colours, legend = MAPS[name]
     cells = map_cells(fits)
     shown = [scenario for scenario in scenarios if scenario in set(cells.scenario)]
@@ -69,8 +69,8 @@ def _heat_map(panel: Axes, cells: pd.DataFrame, score: str, colours: str) -> Axe
         values[row, column] = mean = 100 * cell[score]
         error = 100 * cell[f"{score}_error"]
         text = f"{mean:z.0f}" + (f"\n±{error:.0f}" if error >= 0.5 else "")
-        ink = "white" if mean > 55 else "black"
-        panel.text(column, row, text, ha="center", va="center", size=6.5, linespacing=0.9, color=ink)
+        text_colour = "white" if mean > 55 else "black"
+        panel.text(column, row, text, ha="center", va="center", size=6.5, linespacing=0.9, color=text_colour)
         if score == "split" and cell["clear"]:
             panel.add_patch(Rectangle((column - 0.47, row - 0.47), 0.94, 0.94, fill=False, lw=0.8))
     panel.set_xticks(range(len(REGIONS)), map(str, REGIONS))
@@ -82,7 +82,7 @@ def _heat_map(panel: Axes, cells: pd.DataFrame, score: str, colours: str) -> Axe
 
 
 def subjects_plot(models: dict[str, RefinedSCEHG]) -> Figure:
-    """Each fit's subjects on their first two principal axes, coloured by cluster."""
+    """Plot each model's subjects on their first two principal components, coloured by cluster."""
     with journal_style():
         figure, axes = plt.subplots(1, len(models), figsize=(PAGE_WIDTH, 2.6))
         for panel, (title, model) in zip(axes, models.items(), strict=True):

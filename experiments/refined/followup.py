@@ -1,4 +1,8 @@
-"""The targets of what follows a fit: differences, axes, and a second cohort. See docs/follow-up.md."""
+"""Test the analyses that follow a fit of RefinedSCEHG, which docs/follow-up.md describes.
+
+They are the edges that differ between clusters, the axes along which subjects vary, and replication in a
+second cohort. `TARGETS` lists each measure with the value that we aim for.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -21,8 +25,8 @@ from scehg.refined.features import prewhitened_correlation
 from scehg.refined.power import N_PLANTED_EDGES
 from scehg.refined.subjects import own_features
 
-SEED = 1300  # the rules were developed on other random states
-N_SUBJECTS = 60  # of a scanner, at most
+SEED = 1300  # RefinedSCEHG was developed on other seeds than this one.
+N_SUBJECTS = 60  # the most subjects that are taken from one scanner
 GRADIENT = 0.2  # the standard deviation, between subjects, of the strength of the planted edges
 PHENOTYPES = {"age": "AGE_AT_SCAN", "motion": "func_mean_fd"}
 Scores = dict[str, float]
@@ -51,12 +55,12 @@ TARGETS = {
 
 def followup_table(abide: Path | None, replications: int, n_jobs: int | None) -> Table:
     """Measure each target. Without `abide`, the rows on real scans are left out."""
-    many, few = max(1, replications // 5), max(1, replications // 25)
-    trials: list[Callable[[np.random.Generator], Scores]] = [_false_differences, _one_population] * many
-    trials += [_simulated_gradient] * few
+    n_frequent, n_rare = max(1, replications // 5), max(1, replications // 25)
+    trials: list[Callable[[np.random.Generator], Scores]] = [_false_differences, _one_population] * n_frequent
+    trials += [_simulated_gradient] * n_rare
     if abide is not None:
-        trials += _real_trials(abide, few)
-    results = parallel_map(_run, list(enumerate(trials)), n_jobs, "After the fit", processes=True)
+        trials += _real_trials(abide, n_rare)
+    results = parallel_map(_run_trial, list(enumerate(trials)), n_jobs, "After the fit", processes=True)
     scores = pd.DataFrame(list(results))
     rows = [
         (name, target, scores[name].mean(), scores[name].count())
@@ -80,23 +84,23 @@ def _real_trials(abide: Path, count: int) -> list[Any]:
     # Reading warns of two pairs of files that look alike, which docs/refined-study.md reports.
     with warnings.catch_warnings(action="ignore", category=ScehgWarning):
         cohort, rng = datasets.read_abide(abide), np.random.default_rng(SEED)
-    known = pd.DataFrame(cohort.phenotypes).reset_index(drop=True)
-    members = {str(name): list(rows.index) for name, rows in known.groupby("scanner")}
+    phenotypes = pd.DataFrame(cohort.phenotypes).reset_index(drop=True)
+    members = {str(name): list(rows.index) for name, rows in phenotypes.groupby("scanner")}
 
-    def scans(scanner: str, most: int = N_SUBJECTS) -> list[Floats]:
-        return [cohort.series[index] for index in rng.permutation(members[scanner])[:most]]
+    def scans(scanner: str, limit: int = N_SUBJECTS) -> list[Floats]:
+        return [cohort.series[index] for index in rng.permutation(members[scanner])[:limit]]
 
     trials: list[Any] = [partial(_two_scanners, scans("NYU") + scans("UCLA"))]
     for scanner in "NYU", "UCLA":
-        own = [cohort.series[index] for index in members[scanner]]
-        trials.append(partial(_age_and_motion, scanner, own, known.loc[members[scanner]]))
+        series = [cohort.series[index] for index in members[scanner]]
+        trials.append(partial(_age_and_motion, scanner, series, phenotypes.loc[members[scanner]]))
     trials += [partial(_one_scanner, scans(scanner)) for scanner in list(members)[: count + 1]]
     trials += [partial(_real_gradient, scans("NYU", 100)) for _ in range(max(1, count // 2))]
     fours = [rng.choice(list(members), 4, replace=False) for _ in range(count)]
     return trials + [partial(_second_cohort, [scans(scanner) for scanner in four]) for four in fours]
 
 
-def _run(task: tuple[int, Callable[[np.random.Generator], Scores]]) -> Scores:
+def _run_trial(task: tuple[int, Callable[[np.random.Generator], Scores]]) -> Scores:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScehgWarning)
         return task[1](np.random.default_rng([SEED, task[0]]))
@@ -107,12 +111,15 @@ def _fit(series: list[Floats], n_clusters: int | None = None) -> RefinedSCEHG:
 
 
 def _false_differences(rng: np.random.Generator) -> Scores:
-    """In a connected graph nearly every correlation differs a little, so add regions in which none do."""
-    own = lifelike_cohort(rng).series
-    added = null_cohort(rng, n_subjects=len(own)).series
-    series = [np.hstack([a[: len(b)], b[: len(a)]]) for a, b in zip(own, added, strict=True)]
-    found, n_own = _fit(series).correlation_differences_, own[0].shape[1]
-    false = found.sum() - found[:n_own, :n_own].sum()
+    """Measure the false discovery rate of the correlations that are reported to differ between clusters.
+
+    In a connected graph nearly every correlation differs a little, so we add regions in which none does.
+    """
+    clustered = lifelike_cohort(rng).series
+    added = null_cohort(rng, n_subjects=len(clustered)).series
+    series = [np.hstack([a[: len(b)], b[: len(a)]]) for a, b in zip(clustered, added, strict=True)]
+    found, n_clustered_regions = _fit(series).correlation_differences_, clustered[0].shape[1]
+    false = found.sum() - found[:n_clustered_regions, :n_clustered_regions].sum()
     return {"FDR of correlation differences, lifelike cohorts": false / max(1, found.sum())}
 
 
@@ -140,15 +147,15 @@ def _two_scanners(series: list[Floats], rng: np.random.Generator) -> Scores:
 
 
 def _simulated_gradient(rng: np.random.Generator) -> Scores:
-    return {"r with a gradient planted in simulated scans": _recovery(null_cohort(rng).series, rng)}
+    return {"r with a gradient planted in simulated scans": _gradient_recovery(null_cohort(rng).series, rng)}
 
 
 def _real_gradient(series: list[Floats], rng: np.random.Generator) -> Scores:
-    return {"r with a gradient planted in 10 edges of NYU": _recovery(series, rng)}
+    return {"r with a gradient planted in 10 edges of NYU": _gradient_recovery(series, rng)}
 
 
-def _recovery(series: list[Floats], rng: np.random.Generator) -> float:
-    """Mix ten regions into ten others by a normal amount, and correlate that with the closest axis."""
+def _gradient_recovery(series: list[Floats], rng: np.random.Generator) -> float:
+    """Plant a gradient in ten edges, and return its correlation with the fitted axis that matches it best."""
     positions = GRADIENT * rng.standard_normal(len(series))
     sources, targets = rng.choice(series[0].shape[1], (2, N_PLANTED_EDGES), replace=False)
     planted = [(scan - scan.mean(axis=0)) / scan.std(axis=0) for scan in series]
@@ -158,8 +165,9 @@ def _recovery(series: list[Floats], rng: np.random.Generator) -> float:
 
 
 def _age_and_motion(
-    scanner: str, series: list[Floats], known: pd.DataFrame, rng: np.random.Generator
+    scanner: str, series: list[Floats], phenotypes: pd.DataFrame, rng: np.random.Generator
 ) -> Scores:
+    """Measure how well the fitted axes, and plain principal components, predict age and head motion."""
     correlations = np.array([prewhitened_correlation(scan) for scan in series])
     features = own_features(correlations, sum(map(len, series)))
     axes, scores = _fit(series).axes_, {}
@@ -168,7 +176,7 @@ def _age_and_motion(
         ("plain components", PCA(axes.shape[1], svd_solver="full").fit_transform(features)),
     ):
         for name, column in PHENOTYPES.items():
-            values = known[column].to_numpy(dtype=float)
+            values = phenotypes[column].to_numpy(dtype=float)
             design, values = (
                 np.column_stack([np.ones(len(values)), columns])[np.isfinite(values)],
                 values[np.isfinite(values)],
@@ -179,10 +187,11 @@ def _age_and_motion(
 
 
 def _second_cohort(scanners: list[list[Floats]], rng: np.random.Generator) -> Scores:
+    """Fit half of the subjects of three scanners, and assign the other half and a fourth scanner."""
     *three, fourth = scanners
-    first, second = ([scan for own in three for scan in own[half::2]] for half in (0, 1))
+    first, second = ([scan for scans in three for scan in scans[half::2]] for half in (0, 1))
     model = _fit(first)
-    placed, truth = model.place(second), np.repeat(range(3), [len(own[1::2]) for own in three])
+    placed, truth = model.place(second), np.repeat(range(3), [len(scans[1::2]) for scans in three])
     return {
         "aRand of the other half of three scanners": adjusted_rand_score(truth, placed.cluster),
         "Atypical in that half": placed.atypical.mean(),

@@ -1,4 +1,4 @@
-"""One method on one cohort, and its scores."""
+"""Draw one cohort, fit one method to it, and score the result."""
 
 import time
 import warnings
@@ -22,11 +22,11 @@ from scehg.refined.features import prewhitened_correlation
 from scehg.refined.subjects import USUAL_TIMES, own_features
 from scehg.scores import graph_scores
 
-N_LEFT_OUT = 2  # subjects of a cohort, each in a fit of its own
+N_LEFT_OUT = 2  # how many subjects are left out, one at a time
 
 
 class Trial(NamedTuple):
-    """One cohort. A size of 0 is left to the scenario. `scans` are the real ones that were picked for it."""
+    """One draw of a scenario. A size of 0 lets the scenario choose, and ``scans`` holds any real scans."""
 
     scenario: str
     n_subjects: int
@@ -36,7 +36,7 @@ class Trial(NamedTuple):
     scans: Truth | None = None
 
     def picked(self, real: dict[str, Truth]) -> "Trial | None":
-        """The trial with its real scans, so that a worker needs no files; None if there are too few."""
+        """Return the trial with its real scans, or None if there are too few. Workers then read no files."""
         if (pick := SCENARIOS[self.scenario].pick) is None:
             return self
         scans = pick(real, self.n_subjects, rng := self._generator(0))
@@ -59,8 +59,11 @@ class Trial(NamedTuple):
 
 
 @dataclass
-class SiteSample(Sample):
-    """A sample with confounds and groups, matrices if it has no series, and labels for the ceiling."""
+class AnnotatedSample(Sample):
+    """A `Sample` with confounds, groups of related scans, and correlation matrices if it has no series.
+
+    ``labels`` holds the true clusters, which only the comparison methods in `other_methods` use.
+    """
 
     confounds: pd.DataFrame | None = None
     groups: Ints | None = None
@@ -68,8 +71,8 @@ class SiteSample(Sample):
     labels: Ints | None = None
 
 
-class Finding(NamedTuple):
-    """What RefinedSCEHG found. `verdict` holds the figures that only it gives."""
+class RefinedResult(NamedTuple):
+    """The result of RefinedSCEHG. ``verdict`` holds its evidence for subgroups, which other methods lack."""
 
     labels: Ints
     graphs: Bools
@@ -77,23 +80,23 @@ class Finding(NamedTuple):
     verdict: dict[str, Any]
 
 
-def sample_of(truth: Truth, random_state: int = 0) -> SiteSample:
+def sample_of(truth: Truth, random_state: int = 0) -> AnnotatedSample:
     confounds = None
     if truth.sites is not None:
         confounds = pd.DataFrame({"site": pd.Categorical(truth.sites)})
     elif truth.ages is not None:
         confounds = pd.DataFrame({"age": truth.ages})
     known = confounds, truth.groups, truth.matrices, truth.labels
-    return SiteSample(truth.series, int(truth.labels.max()) + 1, random_state, *known)
+    return AnnotatedSample(truth.series, int(truth.labels.max()) + 1, random_state, *known)
 
 
-def refined(sample: SiteSample, n_clusters: int | None = None, leave_out: bool = False) -> Finding:
-    """RefinedSCEHG with its defaults. With `leave_out`, a clear verdict is tried again without a subject."""
+def refined(sample: AnnotatedSample, n_clusters: int | None = None, leave_out: bool = False) -> RefinedResult:
+    """Fit RefinedSCEHG. With ``leave_out``, check that "clear" evidence survives leaving a subject out."""
     model = RefinedSCEHG(n_clusters, progress=False)
     data = sample.series if sample.matrices is None else Cohort.from_matrices(sample.matrices)
     model.fit(data, confounds=sample.confounds, groups=sample.groups)
     verdict = {name: getattr(model, f"{name}_") for name in ("p_value", "evidence", "recurrence")}
-    found = Finding(model.labels_, model.graphs_, model.differences_, verdict)
+    found = RefinedResult(model.labels_, model.graphs_, model.differences_, verdict)
     if leave_out and model.evidence_ == "clear":
         left_out = np.random.default_rng(sample.random_state).permutation(len(sample.series))[:N_LEFT_OUT]
         cohorts = ([*sample.series[:index], *sample.series[index + 1 :]] for index in left_out)
@@ -103,16 +106,16 @@ def refined(sample: SiteSample, n_clusters: int | None = None, leave_out: bool =
     return found
 
 
-def tangent_features(sample: SiteSample) -> Floats:
-    """What RefinedSCEHG clusters, before it weights them."""
+def tangent_features(sample: AnnotatedSample) -> Floats:
+    """Return the tangent-space features that RefinedSCEHG clusters, before it weights them."""
     matrices = sample.matrices
     if matrices is None:
         matrices = np.array([prewhitened_correlation(scan) for scan in sample.series])
     return own_features(matrices, sum(map(len, sample.series)) or USUAL_TIMES * len(matrices))
 
 
-def score(method: Callable[[SiteSample], Any], trial: Trial) -> dict[str, Any]:
-    """One row of results. A method's refusal is a result too, and is kept as its `status`."""
+def score(method: Callable[[AnnotatedSample], Any], trial: Trial) -> dict[str, Any]:
+    """Return a row of scores. If the method refuses the data, the row has only a ``status`` message."""
     truth = trial.draw()
     started = time.process_time()
     try:

@@ -1,1 +1,1 @@
-"""The paper's section 4: its simulation, and how far the verdicts depend on our readings of it."""
+"""Replicate the simulation in section 4 of the paper, and test how it depends on details left unstated."""

@@ -1,4 +1,8 @@
-"""The claims of the paper's section 4, measured in every reading of `family`, and the rule for a verdict."""
+"""Test the claims in section 4 of the paper, and give each a verdict.
+
+A claim is measured in every reading, that is, every way of filling in the details that the paper leaves out.
+The module `family` lists the readings, and says which are compatible with the paper's tables.
+"""
 
 from collections.abc import Iterator
 from itertools import product
@@ -10,12 +14,14 @@ from experiments.compare.columns import SCORE_NAMES
 from experiments.compare.summary import per_fit
 from experiments.harness.formats import Table
 from experiments.simulation.draws import N_CLUSTERS
-from experiments.simulation.family import FORMS, GRIDS, compatibility, in_family, row_name
+from experiments.simulation.family import FORMS, GRIDS, compatibility, in_tested_cells, row_name
 from experiments.simulation.methods import PRINTED
 from experiments.simulation.methods.readings import SKM_SUBSAMPLES
 from experiments.simulation.summary import paper_summary
 
-FOUND = 0.5  # the aRand from which clusters count as found: halfway from chance to perfect
+MIN_ARAND = (
+    0.5  # Clusters count as found from this adjusted Rand index, which is halfway from chance to perfect.
+)
 FACTORS = {
     "design": "edge weights",
     "graph": "kind of graph",
@@ -26,68 +32,83 @@ FACTORS = {
 
 
 class Claim(NamedTuple):
-    """It holds where SCEHG's mean ``score``, less that of a ``rival``, reaches ``bar``.
+    """A claim, which holds if a mean ``score`` reaches ``threshold``.
 
-    A claim that is not ``relative`` is about the rival's own score. ``doubt`` takes the place of a verdict.
+    If the claim is ``relative``, that score is SCEHG's less that of the method ``rival``. Otherwise it is the
+    score of ``rival`` itself. A ``fixed_verdict`` is reported instead of the computed one.
     """
 
     text: str
     measure: str
     score: str
-    bar: float
+    threshold: float
     rival: str = PRINTED
     relative: bool = False
-    doubt: str = ""
+    fixed_verdict: str = ""
 
-    def value(self, own: pd.DataFrame, rival: pd.DataFrame) -> pd.Series:
-        return own[self.score] - rival[self.score] if self.relative else rival[self.score]
+    def value(self, scehg: pd.DataFrame, rival: pd.DataFrame) -> pd.Series:
+        return scehg[self.score] - rival[self.score] if self.relative else rival[self.score]
 
 
-def _lead(text: str, rival: str, score: str, bar: float) -> Claim:
+def _lead_claim(text: str, rival: str, score: str, threshold: float) -> Claim:
+    """Return a claim that SCEHG's score exceeds that of ``rival`` by at least ``threshold``."""
     return Claim(
-        f"{rival}{text}", f"SCEHG's lead in {SCORE_NAMES.get(score, score)}", score, bar, rival, True
+        f"{rival}{text}", f"SCEHG's lead in {SCORE_NAMES.get(score, score)}", score, threshold, rival, True
     )
 
 
-# The bars put numbers to the paper's words. Its own tables clear every one that they have the scores for.
+# The thresholds turn the paper's words into numbers. Its own tables meet each one whose score they report.
 CLAIMS = (
     Claim("SCEHG clusters well", "aRand", "arand", 0.9),
     Claim("SCEHG finds K", "share with K = 3", "right", 0.8),
     Claim("SCEHG seldom overestimates K", "share with K at most 3", "not_over", 0.95),
     Claim("SCEHG recovers the graphs", "J", "J", 0.5),
     Claim("SCEHG tells the graphs apart", "J of the differing edges", "differing_J", 0.5),
-    _lead(" clusters at best as well", "SKM", "arand", -0.05),
-    _lead("'s graphs are much worse", "SKM", "J", 0.1),
-    _lead(" clusters at best as well", "PRclust", "arand", -0.05),
-    _lead("'s graphs are much worse", "PRclust", "J", 0.1),
+    _lead_claim(" clusters at best as well", "SKM", "arand", -0.05),
+    _lead_claim("'s graphs are much worse", "SKM", "J", 0.1),
+    _lead_claim(" clusters at best as well", "PRclust", "arand", -0.05),
+    _lead_claim("'s graphs are much worse", "PRclust", "J", 0.1),
     Claim("PRclust has high TPR, low TNR", "TPR − TNR", "density", 0.5, "PRclust"),
-    _lead(" clusters much worse", "SCAN", "arand", 0.1),
-    _lead("'s graphs are much worse", "SCAN", "J", 0.1),
+    _lead_claim(" clusters much worse", "SCAN", "arand", 0.1),
+    _lead_claim("'s graphs are much worse", "SCAN", "J", 0.1),
     Claim(
-        "SCAN finds one cluster", "share of finished fits", "single", 0.5, "SCAN", doubt="Cannot be checked"
+        "SCAN finds one cluster",
+        "share of finished fits",
+        "single",
+        0.5,
+        "SCAN",
+        fixed_verdict="Cannot be checked",
     ),
 )
 
 
 def measure_claims(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row a claim and reading: the mean ``value``, its ``se``, if it ``holds``, and if it is compatible.
+    """Return a row for each claim and reading, with the columns value, se, holds and compatible.
 
     Readings that differ only in a method which the claim is not about count once.
     """
-    fits = per_fit(in_family(rows))
+    fits = per_fit(in_tested_cells(rows))
     fits = _with_measures(fits.assign(under=fits.k < N_CLUSTERS, over=fits.k > N_CLUSTERS))
     by_method = {method: own.droplevel("method") for method, own in fits.groupby("method")}
-    allowed = compatibility(rows)
+    compatibility_rows = compatibility(rows)
 
     def readings(claim: Claim) -> Iterator[pd.DataFrame]:
         for grids, count, form in product(GRIDS, SKM_SUBSAMPLES, FORMS.get(claim.rival, [claim.rival])):
             own, rival = row_name(PRINTED, grids), row_name(form, grids, count)
             values = claim.value(by_method[own], by_method[rival]).dropna()
-            means = in_family(values.reset_index(name="value")).groupby(["design", "graph"], sort=False)
-            fitting = allowed[(allowed.grids == grids) & (allowed.subsamples == count)]
-            fitting = fitting[(fitting.form == form) | (claim.rival != "SKM")]
-            compatible = fitting.groupby(["design", "graph"])["compatible"].any()
-            names = {"claim": claim.text, "bar": claim.bar, "grids": grids, "subsamples": count, "form": form}
+            means = in_tested_cells(values.reset_index(name="value")).groupby(["design", "graph"], sort=False)
+            matching = compatibility_rows[
+                (compatibility_rows.grids == grids) & (compatibility_rows.subsamples == count)
+            ]
+            matching = matching[(matching.form == form) | (claim.rival != "SKM")]
+            compatible = matching.groupby(["design", "graph"])["compatible"].any()
+            names = {
+                "claim": claim.text,
+                "bar": claim.threshold,
+                "grids": grids,
+                "subsamples": count,
+                "form": form,
+            }
             methods = f"{own}, {rival}" if claim.relative else rival
             yield (
                 means["value"]
@@ -104,8 +125,8 @@ def measure_claims(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def paper_values(claim: Claim) -> pd.Series:
-    """The claim's measure in the paper's tables, over the family's cells, for each kind of graph."""
-    paper = in_family(paper_summary().drop(columns="graph")).set_index(["method", "graph", "scenario"])
+    """Return the claim's measure in the paper's own tables, for each kind of graph."""
+    paper = in_tested_cells(paper_summary().drop(columns="graph")).set_index(["method", "graph", "scenario"])
     unreported = dict.fromkeys(["differing_tpr", "differing_tnr"], float("nan"))
     paper = _with_measures(paper.assign(under=paper.under / 100, over=paper.over / 100, **unreported))
     rival = "SCEHG" if claim.rival == PRINTED else claim.rival
@@ -113,10 +134,10 @@ def paper_values(claim: Claim) -> pd.Series:
 
 
 def verdict(measured: pd.DataFrame, compatible_only: bool = True) -> str:
-    """The verdict on one claim's rows of `measure_claims`, from the compatible ones or from all.
+    """Return the verdict on one claim, from its rows of `measure_claims`.
 
-    It depends on a factor if changing that alone takes it from two standard errors above its bar to two
-    below. Factors come in the order of how often that happens.
+    The claim depends on a factor if changing only that factor takes its value from two standard errors above
+    the threshold to two below. Factors are listed by how often that happens.
     """
     measured = measured[measured.compatible | (not compatible_only)]
     if measured.empty:
@@ -139,28 +160,32 @@ def verdict(measured: pd.DataFrame, compatible_only: bool = True) -> str:
 def verdicts_table(measured: pd.DataFrame) -> Table:
     lines = []
     for claim in CLAIMS:
-        own = measured[measured.claim == claim.text]
-        holds = own.holds[own.compatible]
+        claim_rows = measured[measured.claim == claim.text]
+        holds = claim_rows.holds[claim_rows.compatible]
         lines.append(
             {
                 "The paper's claim": claim.text,
-                "Test": f"{claim.measure} at least {claim.bar:g}".replace("-", "−"),
-                "Verdict": claim.doubt or verdict(own),
+                "Test": f"{claim.measure} at least {claim.threshold:g}".replace("-", "−"),
+                "Verdict": claim.fixed_verdict or verdict(claim_rows),
                 "Holds": f"{holds.sum()}/{len(holds)}",
-                "Holds without the rule": f"{own.holds.sum()}/{len(own)}",
+                "Holds without the rule": f"{claim_rows.holds.sum()}/{len(claim_rows)}",
             }
         )
     caption = (
         "Holds counts the compatible readings that pass the test, and the last column counts all readings. "
         "J is TPR + TNR − 1. A fit that fails scores as chance, and so do the graphs of one whose aRand is "
-        f"under {FOUND}."
+        f"under {MIN_ARAND}."
     )
     return Table(pd.DataFrame(lines), measured, caption, n_labels=3)
 
 
 def _with_measures(scores: pd.DataFrame) -> pd.DataFrame:
-    """A failed fit tells its user nothing, and nor do graphs without their clusters: both score as chance."""
-    failed, found = scores.k.isna(), scores.arand >= FOUND
+    """Add the measures that the claims use. J is Youden's index, TPR + TNR - 1.
+
+    A failed fit scores as chance, and so do the graphs of a fit that missed the clusters, because neither
+    tells a user anything.
+    """
+    failed, found = scores.k.isna(), scores.arand >= MIN_ARAND
     return scores.assign(
         arand=scores.arand.fillna(0),
         right=(1.0 - scores.under - scores.over).mask(failed, 0),

@@ -1,4 +1,4 @@
-"""A simulated study, as the files that a user would bring: the default of notebook 07."""
+"""Write a simulated study as the files that a user would have. Notebook 07 uses it by default."""
 
 from pathlib import Path
 

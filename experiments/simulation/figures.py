@@ -1,17 +1,17 @@
-"""The simulation's figures."""
+"""Draw the figures of the simulation and of its sensitivity study."""
 
 import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from experiments.compare.columns import HEADLINE, SCORE_NAMES
+from experiments.compare.columns import MAIN_SCORES, SCORE_NAMES
 from experiments.compare.summary import per_fit, summarize
 from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, RED, journal_style
 from experiments.simulation.claims import CLAIMS, measure_claims, paper_values
 from experiments.simulation.draws import SIZES
-from experiments.simulation.family import GRIDS, in_family, with_open_grids
-from experiments.simulation.methods import PAPER_NAMES, PRINTED, PRINTED_OPEN, UNION, in_order, label
+from experiments.simulation.family import GRIDS, in_tested_cells, with_open_grids
+from experiments.simulation.methods import PAPER_NAMES, PRINTED, PRINTED_OPEN, UNION, label, ordered_methods
 from experiments.simulation.summary import paper_summary
 from experiments.simulation.tables import scenario_name
 
@@ -20,45 +20,47 @@ GRID_COLOURS = dict(zip(GRIDS, (BLUE, ORANGE, GREEN), strict=True))
 
 
 def comparison_plot(rows: pd.DataFrame) -> Figure:
-    """Every cell of Tables 1 to 4: our mean with its 95% Monte Carlo interval, and the paper's."""
-    here = summarize(rows[rows["method"] != UNION])
+    """Plot our mean scores, with 95% intervals, beside the paper's for every cell of Tables 1 to 4."""
+    ours = summarize(rows[rows["method"] != UNION])
     paper = paper_summary().assign(method=lambda table: table["method"].map(PAPER_NAMES))
     paper = pd.concat([paper, paper.replace({"method": {"SKM-dense": "SKM", PRINTED: PRINTED_OPEN}})])
     paper = paper.drop_duplicates()
-    paper = paper.merge(here[["scenario", "n_k", "p", "method"]])
-    methods = in_order(here)
-    scenarios = sorted(set(here["scenario"]))
+    paper = paper.merge(ours[["scenario", "n_k", "p", "method"]])
+    methods = ordered_methods(ours)
+    scenarios = sorted(set(ours["scenario"]))
     with journal_style():
         figure, grid = _score_grid([label(method) for method in methods], len(scenarios), 0.2)
         for row, scenario in zip(grid, scenarios, strict=True):
             row[0].set_title(scenario_name(scenario), loc="left", fontweight="bold")
             for table, style in (
                 (paper, {"color": RED, "marker": "D", "mfc": "none", "mew": 0.6, "label": "The paper"}),
-                (here, {"color": BLUE, "marker": "o", "label": "This replication, with 95% interval"}),
+                (ours, {"color": BLUE, "marker": "o", "label": "This replication, with 95% interval"}),
             ):
                 cells = table[table["scenario"] == scenario]
                 order = [
                     SIZES.index(size) if size in SIZES else 1.5
                     for size in zip(cells.n_k, cells.p, strict=True)
                 ]
-                _dots(row, cells, cells["method"].map(methods.index) + 0.2 * (np.array(order) - 1.5), **style)
-        _full_range(figure)
+                _draw_means(
+                    row, cells, cells["method"].map(methods.index) + 0.2 * (np.array(order) - 1.5), **style
+                )
+        _set_score_limits(figure)
         _legend(figure, title="Within a method, top to bottom: $(n_k, p)$ = " + ", ".join(map(str, SIZES)))
     return figure
 
 
 def designs_plot(rows: pd.DataFrame) -> Figure:
-    """Each method with open grids on each design, for hubs on the left and small worlds on the right."""
+    """Plot each method's scores on each design, with hub graphs on the left and small worlds on the right."""
     rows = with_open_grids(rows)
-    fits, scores = in_family(per_fit(rows).reset_index()), [*HEADLINE, "differing_tpr"]
+    fits, scores = in_tested_cells(per_fit(rows).reset_index()), [*MAIN_SCORES, "differing_tpr"]
     methods, designs = rows["method"].unique(), rows["design"].unique()
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 9))
         grid = figure.subplots(len(scores), 2, sharex=True, sharey=True).T
-        for row, (graph, own) in zip(grid, fits.groupby("graph"), strict=True):
+        for row, (graph, graph_fits) in zip(grid, fits.groupby("graph"), strict=True):
             row[0].set_title(f"{str(graph).capitalize()} graphs", loc="left", fontweight="bold")
             for axes, score in zip(row, scores, strict=True):
-                means = own.pivot_table(score, "method", "design", dropna=False)
+                means = graph_fits.pivot_table(score, "method", "design", dropna=False)
                 means = means.reindex(index=methods, columns=designs)
                 means = means.rename(index=label)
                 text = means.map(lambda mean: f"{mean:z.2f}".removeprefix("0").replace("1.00", "1"))
@@ -82,24 +84,24 @@ def designs_plot(rows: pd.DataFrame) -> Figure:
 
 
 def claims_plot(rows: pd.DataFrame) -> Figure:
-    """A panel for each claim and a mark for each compatible reading. The claim holds in the shaded part."""
+    """Plot a panel for each claim, with a mark for each compatible reading. It holds in the shaded part."""
     measured = measure_claims(rows).query("compatible")
     designs = list(measured["design"].unique())
     measured["height"] = measured["design"].map(designs.index) + np.where(
         measured["graph"] == "hub", -0.2, 0.2
     )
-    claims = [claim for claim in CLAIMS if not claim.doubt]
+    claims = [claim for claim in CLAIMS if not claim.fixed_verdict]
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 8.5))
         for axes, claim in zip(figure.subplots(4, 3, sharey=True).flat, claims, strict=True):
-            own = measured[measured["claim"] == claim.text]
-            for (grids, is_repaired), marks in own.groupby(["grids", own["form"] == "SCAN"]):
+            claim_rows = measured[measured["claim"] == claim.text]
+            for (grids, is_repaired), marks in claim_rows.groupby(["grids", claim_rows["form"] == "SCAN"]):
                 name = f"{grids} grids" + ", SCAN repaired" * bool(is_repaired)
                 style = {"color": GRID_COLOURS[str(grids)], "marker": "^" if is_repaired else "o"}
                 axes.plot(marks["value"], marks["height"], linestyle="", ms=2.6, label=name, **style)
             axes.scatter(paper_values(claim), [-1.2, -0.8], 12, RED, marker="D")
-            axes.axvline(claim.bar, color=GREY, linewidth=0.6)
-            axes.axvspan(claim.bar, 1.06, color=GREEN, alpha=0.08, linewidth=0)
+            axes.axvline(claim.threshold, color=GREY, linewidth=0.6)
+            axes.axvspan(claim.threshold, 1.06, color=GREEN, alpha=0.08, linewidth=0)
             axes.hlines(
                 np.arange(len(designs)) - 0.5, 0, 1, "#E3E3E3", lw=0.5, transform=axes.get_yaxis_transform()
             )
@@ -115,10 +117,10 @@ def claims_plot(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def _score_grid(names: list[str], n_rows: int, inches_a_name: float) -> tuple[Figure, np.ndarray]:
-    """A column for each score, and in each panel a band for each name."""
-    figure = Figure(figsize=(PAGE_WIDTH, n_rows * (inches_a_name * len(names) + 0.2) + 0.7))
-    grid = figure.subplots(n_rows, len(HEADLINE), sharex="col", sharey=True, squeeze=False)
+def _score_grid(names: list[str], n_rows: int, inches_per_name: float) -> tuple[Figure, np.ndarray]:
+    """Return a figure and its panels, with a column for each score and a horizontal band for each name."""
+    figure = Figure(figsize=(PAGE_WIDTH, n_rows * (inches_per_name * len(names) + 0.2) + 0.7))
+    grid = figure.subplots(n_rows, len(MAIN_SCORES), sharex="col", sharey=True, squeeze=False)
     for axes in grid.flat:
         for band in range(0, len(names), 2):
             axes.axhspan(band - 0.5, band + 0.5, color="#F3F3F3", linewidth=0, zorder=0)
@@ -126,18 +128,20 @@ def _score_grid(names: list[str], n_rows: int, inches_a_name: float) -> tuple[Fi
         axes.set_ylim(len(names) - 0.5, -0.5)
         axes.tick_params(axis="y", length=0)
         axes.grid(axis="x")
-    for axes, score in zip(grid[-1], HEADLINE, strict=True):
+    for axes, score in zip(grid[-1], MAIN_SCORES, strict=True):
         axes.set_xlabel(AXIS_NAMES[score])
     return figure, grid
 
 
-def _dots(row: np.ndarray, table: pd.DataFrame, heights: pd.Series, ms: float = 2.2, **style: object) -> None:
-    for axes, score in zip(row, HEADLINE, strict=True):
+def _draw_means(
+    row: np.ndarray, table: pd.DataFrame, heights: pd.Series, ms: float = 2.2, **style: object
+) -> None:
+    for axes, score in zip(row, MAIN_SCORES, strict=True):
         margins = 1.96 * table[f"{score}_se"].fillna(0) if f"{score}_se" in table else None
         axes.errorbar(table[score], heights, xerr=margins, linestyle="", elinewidth=0.6, ms=ms, **style)
 
 
-def _full_range(figure: Figure) -> None:
+def _set_score_limits(figure: Figure) -> None:
     for axes in figure.axes:
         axes.set(xlim=(-0.06, 1.06), xticks=[0, 0.5, 1])
 

@@ -1,4 +1,4 @@
-"""The figures of the simulation's design, which notebook 02 draws from matrices that it makes itself."""
+"""Draw the precision matrices and temporal covariances of the simulation, for notebook 02."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ from scehg.simulate import simulate_cohort, temporal_covariance
 
 
 def precisions_plot(precisions: Mapping[str, Floats]) -> Figure:
-    """The paper's Figure 3: a row for each kind of graph, from its (cluster, p, p) precisions."""
+    """Plot the paper's Figure 3, with a row of (cluster, p, p) precision matrices for each kind of graph."""
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 2.15 * len(precisions)))
         for row, (graph, matrices) in enumerate(precisions.items()):
@@ -34,7 +34,7 @@ def precisions_plot(precisions: Mapping[str, Floats]) -> Figure:
 
 
 def temporal_plot(covariances: Mapping[str, Floats], shown: int = 15) -> Figure:
-    """The first time points of each temporal covariance, and its decay with the lag."""
+    """Plot the first time points of each temporal covariance, and its decay with the lag."""
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 2.1))
         *panels, decay = figure.subplots(1, len(covariances) + 1)
@@ -48,7 +48,7 @@ def temporal_plot(covariances: Mapping[str, Floats], shown: int = 15) -> Figure:
 
 
 def redraw(run_dir: RunDir) -> None:
-    """The two figures, as notebook 02 saves them with its defaults."""
+    """Save the two figures as notebook 02 does with its default parameters."""
     precisions = {
         graph: simulate_cohort(n_regions=15, graph=graph, design=DESIGN, random_state=RANDOM_STATE).precisions
         for graph in ("hub", "small-world")

@@ -2,56 +2,61 @@
 
 import pandas as pd
 
-from experiments.compare.columns import HEADLINE
+from experiments.compare.columns import MAIN_SCORES
 from experiments.compare.summary import summarize
 from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
 from experiments.simulation.claims import CLAIMS, verdict
-from experiments.simulation.family import FROZEN_IN, in_family
+from experiments.simulation.family import FROZEN_IN, in_tested_cells
 from experiments.simulation.methods import PRINTED, PRINTED_OPEN, UNION
 from experiments.simulation.methods.readings import DESIGN
-from experiments.simulation.summary import beside_paper, load_rows, paper_summary
+from experiments.simulation.summary import join_paper_scores, load_rows, paper_summary
 
 
 def numbers() -> dict[str, str]:
-    overall = _stored("simulation_overall").set_index(["source", "method"])
-    paper, here = overall.xs("paper"), overall.xs("here")
-    measured = _stored("sensitivity_verdicts")
-    verdicts, unruled = (
-        [claim.doubt or verdict(measured[measured.claim == claim.text], ruled) for claim in CLAIMS]
-        for ruled in (True, False)
+    overall = _load_table("simulation_overall").set_index(["source", "method"])
+    paper, ours = overall.xs("paper"), overall.xs("here")
+    measured = _load_table("sensitivity_verdicts")
+    verdicts, verdicts_of_all_readings = (
+        [
+            claim.fixed_verdict or verdict(measured[measured.claim == claim.text], compatible_only)
+            for claim in CLAIMS
+        ]
+        for compatible_only in (True, False)
     )
-    varied = in_family(summarize(load_rows(None, "sensitivity"))).query(f"design == {str(DESIGN)!r}")
-    graphs = varied.groupby("method")[["tpr", "fdr"]].mean()
+    sensitivity = in_tested_cells(summarize(load_rows(None, "sensitivity"))).query(
+        f"design == {str(DESIGN)!r}"
+    )
+    graphs = sensitivity.groupby("method")[["tpr", "fdr"]].mean()
     cells = summarize(load_rows())
-    skm = beside_paper(cells).query("method == 'SKM-dense' and p == 15")
-    far = _stored("simulation_distance").set_index("method")
+    skm = join_paper_scores(cells).query("method == 'SKM-dense' and p == 15")
+    distances = _load_table("simulation_distance").set_index("method")
     scan = paper_summary().query("method == 'SCAN'")  # every fit that finished had too few clusters
     quoted = {
-        "arand": f"{here.arand[PRINTED]:.2f}",
-        "open.arand": f"{here.arand[PRINTED_OPEN]:.2f}",
-        **{f"default.{score}": f"{here[score]['SCEHG']:.2f}" for score in HEADLINE},
+        "arand": f"{ours.arand[PRINTED]:.2f}",
+        "open.arand": f"{ours.arand[PRINTED_OPEN]:.2f}",
+        **{f"default.{score}": f"{ours[score]['SCEHG']:.2f}" for score in MAIN_SCORES},
         "paper.arand": f"{paper.arand[PRINTED]:.2f}",
-        "fdr": f"{here.fdr[PRINTED]:.2f}",
+        "fdr": f"{ours.fdr[PRINTED]:.2f}",
         "paper.fdr": f"{paper.fdr[PRINTED]:.2f}",
         **{f"short.{score}": f"{graphs[score][PRINTED]:.2f}" for score in graphs},
         **{f"open.{score}": f"{graphs[score][f'{PRINTED} [open lambda1]']:.2f}" for score in graphs},
-        "distance.fitted": f"{far['n_k = 10'][PRINTED]:.3f}",
-        "distance.held_out": f"{far['n_k = 15'][PRINTED]:.3f}",
-        "prclust.held_out": f"{far['n_k = 15']['PRclust']:.3f}",
-        "skm.distance": f"{far['All cells']['SKM-dense']:.2f}",
+        "distance.fitted": f"{distances['n_k = 10'][PRINTED]:.3f}",
+        "distance.held_out": f"{distances['n_k = 15'][PRINTED]:.3f}",
+        "prclust.held_out": f"{distances['n_k = 15']['PRclust']:.3f}",
+        "skm.distance": f"{distances['All cells']['SKM-dense']:.2f}",
         "union.cells": _cells_won_by_the_union(cells),
         "paper.scan.failed": f"{1 - scan.under.mean() / 100:.0%}",
         "paper.scan.finished": f"{scan.under.sum():.0f}",
         "skm.tnr": f"{skm.tnr.mean():.2f}",
         "paper.skm.tnr": f"{skm.paper_tnr.mean():.2f}",
-        "scan.failed": f"{here.failed['SCAN-public'] / here.fits['SCAN-public']:.0%}",
-        "scan.arand": f"{here.arand['SCAN']:.2f}",
+        "scan.failed": f"{ours.failed['SCAN-public'] / ours.fits['SCAN-public']:.0%}",
+        "scan.arand": f"{ours.arand['SCAN']:.2f}",
         "simulation.gigabytes": f"{(read_record(None, 'simulation') or {})['gigabytes']:.1f}",
         "claims": len(verdicts),
         "reproduced": verdicts.count("Reproduced"),
-        "reproduced.unruled": unruled.count("Reproduced"),
-        "refuted.unruled": unruled.count("Not reproduced"),
+        "reproduced.unruled": verdicts_of_all_readings.count("Reproduced"),
+        "refuted.unruled": verdicts_of_all_readings.count("Not reproduced"),
         "verdicts.commit": FROZEN_IN,
         "refuted": verdicts.count("Not reproduced"),
     }
@@ -59,12 +64,12 @@ def numbers() -> dict[str, str]:
 
 
 def _cells_won_by_the_union(cells: pd.DataFrame) -> int:
-    """In how many cells the union of the true graphs beats the paper's SCEHG on all three scores."""
+    """Count the cells in which the union of the true graphs beats the paper's SCEHG on TPR, TNR and FDR."""
     keys = ["scenario", "n_k", "p"]
     union, paper = cells.query(f"method == {UNION!r}"), paper_summary().query("method == 'SCEHG'")
-    lead = union.set_index(keys)[HEADLINE] - paper.set_index(keys)[HEADLINE]
+    lead = union.set_index(keys)[MAIN_SCORES] - paper.set_index(keys)[MAIN_SCORES]
     return int(((lead.tpr > 0) & (lead.tnr > 0) & (lead.fdr < 0)).sum())
 
 
-def _stored(table: str) -> pd.DataFrame:
+def _load_table(table: str) -> pd.DataFrame:
     return pd.read_csv(results_folder() / "tables" / f"{table}.csv")

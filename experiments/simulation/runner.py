@@ -1,4 +1,4 @@
-"""Plan and run a choice of the paper's cells, for the studies that vary its edge weights and its grids."""
+"""Run selected settings of the paper's simulation, for the studies that vary its edge weights and grids."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
@@ -22,11 +22,11 @@ def plan(
     sizes: Iterable[Sequence[int]] = SIZES,
     random_state: int = RANDOM_STATE,
 ) -> list[Draw]:
-    """The draws of a study."""
+    """Return a draw for each replication of each scenario and size."""
     check_number("replications", replications, 1, integer=True)
     cells = [(scenario, n_k, p) for scenario, (n_k, p) in product(scenarios, sizes)]
     for cell in cells:
-        paper_design(*cell, design)  # refuses a bad one before any work is done
+        paper_design(*cell, design)  # This rejects an invalid setting before any work is done.
     return [Draw(design, *cell, r, random_state) for r in range(replications) for cell in cells]
 
 
@@ -37,7 +37,7 @@ def run(
     n_jobs: int | None = None,
     part: str = "simulation",
 ) -> pd.DataFrame:
-    """Do what `compare` does, for these draws. The fits are kept in the folder of this ``part`` of a run."""
+    """Fit and score the methods on these draws, as `compare` does. Fits are cached under ``part``."""
     may_fail = [name for name in methods if name.startswith(FAILS_OFTEN)]
-    planned = [draw.planned() for draw in sorted(draws)]
+    planned = [draw.as_compare_draw() for draw in sorted(draws)]
     return run_draws(planned, methods, cache_folder(run_dir) / part / "fits", n_jobs, may_fail)

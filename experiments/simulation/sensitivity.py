@@ -9,10 +9,10 @@ import pandas as pd
 from experiments.baselines.prclust import prclust
 from experiments.baselines.s4 import skm
 from experiments.baselines.scan import scan_subjects
-from experiments.harness.commands import checked_folder, plain_errors, run_parser
+from experiments.harness.commands import check_run_folder, exit_on_error, study_parser
 from experiments.harness.formats import save_tables
 from experiments.harness.paths import DEFAULT_RUN, RunDir, figures_folder, results_folder
-from experiments.harness.records import forget_record, write_record
+from experiments.harness.records import start_record, write_record
 from experiments.harness.sample import Method
 from experiments.harness.style import save
 from experiments.simulation import figures
@@ -49,7 +49,7 @@ VARIANTS: dict[str, Method] = {
 def sensitivity_rows(
     out: str | Path, replications: int, n_jobs: int | None = None, random_state: int = VERDICT_STATE
 ) -> pd.DataFrame:
-    """Each design has the floor of alpha that the committed search found for it."""
+    """Fit all readings and variants, with the floor of alpha that the search chose for each design."""
     fit = partial(run, run_dir=out, n_jobs=n_jobs, part="sensitivity")
     floors, parts = best_floors(load_search())["alpha_floor"], []
     for design in CANDIDATES:
@@ -60,7 +60,7 @@ def sensitivity_rows(
 
 
 def sensitivity(out: str | Path, replications: int = FULL_REPLICATIONS, n_jobs: int | None = None) -> None:
-    forget_record(out, "sensitivity")
+    start_record(out, "sensitivity")
     rows = sensitivity_rows(out, replications, n_jobs)
     save_rows(rows, out, "sensitivity")
     save_tables(sensitivity_tables(rows), "sensitivity_tables", results_folder(out) / "tables")
@@ -77,9 +77,9 @@ def redraw(run_dir: RunDir) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    options = run_parser("simulation.sensitivity", __doc__, FULL_REPLICATIONS).parse_args(arguments)
-    with plain_errors(), use_scheduler(options.scheduler):
-        out = checked_folder(options.out or DEFAULT_RUN)
+    options = study_parser("simulation.sensitivity", __doc__, FULL_REPLICATIONS).parse_args(arguments)
+    with exit_on_error(), use_scheduler(options.scheduler):
+        out = check_run_folder(options.out or DEFAULT_RUN)
         sensitivity(out, options.reps, options.jobs)
     print(f"The tables are in {results_folder(out) / 'tables'}.")
     check_against_committed(out, "sensitivity")

@@ -1,4 +1,4 @@
-"""The paper's section 4: every method on every cell, in the reconstructed reading."""
+"""Run the paper's simulation: every method on every cell, with the settings that we reconstructed."""
 
 from collections.abc import Iterable, Sequence
 
@@ -34,6 +34,6 @@ def simulation_study(
 
 
 def committed_seconds() -> float:
-    """The CPU time of all the fits of the committed run."""
+    """Return the CPU time of all the fits of the committed run."""
     costs = pd.read_csv(results_folder() / "tables" / "simulation_cost.csv", index_col="method")
     return float(costs.loc["Together", "All draws"])

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from experiments.compare.columns import COLUMNS, HEADLINE, edge_columns
+from experiments.compare.columns import COLUMNS, MAIN_SCORES, edge_columns
 from experiments.compare.summary import per_fit
 from experiments.harness.paths import RunDir, results_folder, write_atomically
 from experiments.simulation.methods import PAPER_FORMS
@@ -26,36 +26,39 @@ def load_rows(run_dir: RunDir = None, name: str = "replications") -> pd.DataFram
 
 
 def paper_summary() -> pd.DataFrame:
-    """Tables 1 to 4 of arXiv 2110.04516, with the column names of `summarize`."""
+    """Return Tables 1 to 4 of the paper (arXiv 2110.04516), with the column names of `summarize`."""
     return pd.read_csv(Path(__file__).with_name("paper_tables.csv")).rename(columns={"k_mean": "k"})
 
 
-def beside_paper(summary: pd.DataFrame) -> pd.DataFrame:
-    """The cells of the paper's methods, with its scores as ``paper_*`` and their mean ``squared_error``.
+def join_paper_scores(summary: pd.DataFrame) -> pd.DataFrame:
+    """Add the paper's scores to a summary as ``paper_*``, with the mean ``squared_error`` of ours.
 
-    Each form of a method meets the same row, on any grids. SCAN has none: its rows cannot be checked.
+    All variants of a method are matched with the same row of the paper. Methods that the paper lacks are
+    dropped, and so is SCAN, whose published rows cannot be checked.
     """
     keys = ["scenario", "n_k", "p"]
-    paper = paper_summary().set_index([*keys, "method"])[[*HEADLINE, "over", "under"]].add_prefix("paper_")
-    in_paper = {form: name for name, own in PAPER_FORMS.items() for form in own if name != "SCAN"}
+    paper = paper_summary().set_index([*keys, "method"])[[*MAIN_SCORES, "over", "under"]].add_prefix("paper_")
+    in_paper = {form: name for name, forms in PAPER_FORMS.items() for form in forms if name != "SCAN"}
     named = summary.assign(paper_name=summary["method"].str.partition(" [")[0].map(in_paper))
     both = named.join(paper, on=[*keys, "paper_name"], how="inner")
-    errors = both[HEADLINE].to_numpy() - both[[f"paper_{score}" for score in HEADLINE]].to_numpy()
+    errors = both[MAIN_SCORES].to_numpy() - both[[f"paper_{score}" for score in MAIN_SCORES]].to_numpy()
     return both.assign(squared_error=np.mean(errors**2, axis=1))
 
 
 def distances(summary: pd.DataFrame, by: str | list[str]) -> pd.Series:
-    """The root mean square difference from the paper in the `HEADLINE` scores, over the cells of a group."""
-    return np.sqrt(beside_paper(summary).groupby(by, sort=False)["squared_error"].mean()).rename("distance")
+    """Return the root mean square difference from the paper's `MAIN_SCORES`, for each group of cells."""
+    return np.sqrt(join_paper_scores(summary).groupby(by, sort=False)["squared_error"].mean()).rename(
+        "distance"
+    )
 
 
 def check_against_committed(run_dir: str | Path, *names: str) -> None:
-    """End a command with the comparison, and with an error if the run disagrees."""
-    if lacking := [name for name in names if not (results_folder() / f"{name}.csv").exists()]:
-        print(f"There is no committed {lacking[0]}.csv to compare this run with.")
+    """Print whether a run agrees with the committed results, and exit with an error if it does not."""
+    if missing := [name for name in names if not (results_folder() / f"{name}.csv").exists()]:
+        print(f"There is no committed {missing[0]}.csv to compare this run with.")
         return
     disagrees, verdict = agreement(
-        *(pd.concat(load_rows(own, name) for name in names) for own in (run_dir, None))
+        *(pd.concat(load_rows(folder, name) for name in names) for folder in (run_dir, None))
     )
     if disagrees:
         sys.exit(
@@ -65,7 +68,7 @@ def check_against_committed(run_dir: str | Path, *names: str) -> None:
 
 
 def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> tuple[bool, str]:
-    """Whether a run disagrees with the committed results on the fits that both hold, and that in words.
+    """Return whether a run disagrees with the committed results on their shared fits, and a message.
 
     Other hardware rounds differently, which can tip a few fits. A method still agrees if no more than
     a twentieth of its fits differ and none of its mean scores moves by more than 0.01.

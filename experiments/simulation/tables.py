@@ -1,13 +1,13 @@
-"""The simulation's tables, with our numbers beside the paper's."""
+"""Make the tables of the simulation, which show our results beside the paper's."""
 
 from math import ceil
 
 import pandas as pd
 
-from experiments.compare.columns import HEADLINE, PAPER_SCORES, SCORE_NAMES, SCORES, edge_columns
-from experiments.compare.scoring import EDGE
-from experiments.compare.summary import differences, over_cells, summarize
-from experiments.compare.tables import failures, once, score_columns
+from experiments.compare.columns import MAIN_SCORES, PAPER_SCORES, SCORE_NAMES, SCORES, edge_columns
+from experiments.compare.scoring import GRID_EDGE_PREFIX
+from experiments.compare.summary import differences, pool_cells, summarize
+from experiments.compare.tables import blank_repeats, failure_counts, score_columns
 from experiments.harness.formats import Table
 from experiments.simulation.claims import measure_claims, verdicts_table
 from experiments.simulation.draws import N_CLUSTERS, SCENARIOS
@@ -15,22 +15,22 @@ from experiments.simulation.family import (
     ALL_OPEN,
     FORMS,
     OPEN_LAMBDA1,
-    SLACK,
+    SCORE_TOLERANCE,
     compatibility,
-    in_family,
+    in_tested_cells,
     row_name,
     with_open_grids,
 )
-from experiments.simulation.methods import PAPER_NAMES, PRINTED, UNION, in_order, label
+from experiments.simulation.methods import PAPER_NAMES, PRINTED, UNION, label, ordered_methods
 from experiments.simulation.methods.readings import DESIGN
-from experiments.simulation.summary import COUNT_NAMES, beside_paper, distances, paper_summary
+from experiments.simulation.summary import COUNT_NAMES, distances, join_paper_scores, paper_summary
 from scehg.simulate import simulate_cohort
 
-RECONSTRUCTION = (
+RECONSTRUCTION_CAVEAT = (
     "The design, four grids and SKM's subsamples were fitted to the paper's tables, "
     "and may not be the authors'."
 )
-DIFFERING = ["differing_tpr", "differing_fdr"]
+DIFFERING_SCORES = ["differing_tpr", "differing_fdr"]
 
 
 def scenario_name(scenario: int) -> str:
@@ -60,22 +60,25 @@ def sensitivity_tables(rows: pd.DataFrame) -> dict[str, Table]:
 
 
 def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
-    """One of the paper's Tables 1 to 4."""
+    """Return one of the paper's Tables 1 to 4, with our rows under the paper's."""
     rows = rows[rows["scenario"] == scenario]
     paper = paper_summary().query("scenario == @scenario").drop(columns=["temporal", "graph"])
-    numbers = _beside(summarize(rows), paper, ["n_k", "p"])
+    numbers = _interleave_paper_rows(summarize(rows), paper, ["n_k", "p"])
     text = pd.DataFrame(
         {
-            "(n_k, p, K)": once(numbers.apply(lambda row: f"({row.n_k}, {row.p}, {N_CLUSTERS})", axis=1)),
+            "(n_k, p, K)": blank_repeats(
+                numbers.apply(lambda row: f"({row.n_k}, {row.p}, {N_CLUSTERS})", axis=1)
+            ),
             **_method_columns(numbers),
             **score_columns(numbers, ["k"], digits=2),
             "Freq": numbers.apply(lambda row: f"{row.over:.0f}|{row.under:.0f}", axis=1),
             **score_columns(numbers, PAPER_SCORES[1:]),
-            "Failed": failures(numbers),
+            "Failed": failure_counts(numbers),
         }
     )
     caption = (
-        f"{scenario_name(scenario)}; design: {rows['design'].iloc[0]}; {_size(rows)} (the paper: 100). "
+        f"{scenario_name(scenario)}; design: {rows['design'].iloc[0]}; "
+        f"{_describe_replications(rows)} (the paper: 100). "
         "Means over the fits that succeeded, with the standard deviation in parentheses and the Monte Carlo "
         "standard error after ±. Freq counts the fits that found too many and too few clusters. "
     )
@@ -83,19 +86,20 @@ def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
 
 
 def overall_table(rows: pd.DataFrame) -> Table:
+    """Return each method's mean scores over all cells, beside the paper's."""
     cells = rows[["scenario", "n_k", "p"]].drop_duplicates()
     paper = paper_summary().merge(cells).groupby("method")[PAPER_SCORES].mean().reset_index()
-    numbers = _beside(over_cells(summarize(rows)), paper, ["design"])
+    numbers = _interleave_paper_rows(pool_cells(summarize(rows)), paper, ["design"])
     text = pd.DataFrame(
         {
             **_method_columns(numbers),
             **score_columns(numbers[SCORES], ["k"], digits=2),
-            **score_columns(numbers[SCORES], HEADLINE + DIFFERING),
-            "Failed": failures(numbers),
+            **score_columns(numbers[SCORES], MAIN_SCORES + DIFFERING_SCORES),
+            "Failed": failure_counts(numbers),
         }
     )
-    largest = numbers.loc[numbers["failed"] == 0, [f"{score}_se" for score in HEADLINE]].max(axis=None)
-    caption = f"Means of the finished fits, over {len(cells)} cells of {_size(rows)}. "
+    largest = numbers.loc[numbers["failed"] == 0, [f"{score}_se" for score in MAIN_SCORES]].max(axis=None)
+    caption = f"Means of the finished fits, over {len(cells)} cells of {_describe_replications(rows)}. "
     if pd.notna(largest):
         caption += f"Where none failed, no standard error exceeds {ceil(1000 * largest) / 1000:.3f}. "
     caption += "Differing scores the edges that a cluster has and another lacks. "
@@ -103,12 +107,12 @@ def overall_table(rows: pd.DataFrame) -> Table:
 
 
 def distance_table(rows: pd.DataFrame) -> Table:
-    """How near the tables are to the paper's, in the fitted cells and in those that test the fit."""
+    """Return how far our scores are from the paper's, in the cells that we fitted and in the others."""
     summary = summarize(rows)
     numbers = distances(summary, ["method", "n_k"]).unstack(sort=False).add_prefix("n_k = ")
     numbers["All cells"] = distances(summary, "method")
     text = numbers.map("{:.3f}".format)
-    cells = beside_paper(summary).groupby("method")
+    cells = join_paper_scores(summary).groupby("method")
     for side, heading in COUNT_NAMES.items():
         numbers[side] = cells[side].sum() / cells["fits"].sum()
         numbers[f"paper_{side}"] = cells[f"paper_{side}"].mean() / 100
@@ -122,13 +126,16 @@ def distance_table(rows: pd.DataFrame) -> Table:
 
 
 def compatible_table(rows: pd.DataFrame) -> Table:
+    """Return which readings of the paper are compatible with its tables, as `family` defines that."""
     numbers = compatibility(rows)
     numbers = numbers[numbers["grids"] != OPEN_LAMBDA1]
 
-    def in_words(own: pd.DataFrame) -> str:
-        if own["compatible"].any():
-            return "with " + ", ".join(map(str, own["subsamples"][own["compatible"]])) + " subsamples"
-        rival, score = own["worst"][own["excess"].idxmin()].split()
+    def in_words(readings: pd.DataFrame) -> str:
+        if readings["compatible"].any():
+            return (
+                "with " + ", ".join(map(str, readings["subsamples"][readings["compatible"]])) + " subsamples"
+            )
+        rival, score = readings["worst"][readings["excess"].idxmin()].split()
         return f"no: {rival}'s {SCORE_NAMES[score]}"
 
     cells = numbers.groupby(["design", "graph", "grids", "form"], sort=False).apply(in_words)
@@ -140,61 +147,63 @@ def compatible_table(rows: pd.DataFrame) -> Table:
     ]
     text = text.reset_index(names=["Design", "Graph"])
     caption = (
-        f"A reading is compatible if no mean score of PRclust or SKM lies more than {SLACK} outside the "
-        "range of the paper's cells. Each cell lists the numbers of SKM's subsamples with which that is so. "
-        "If there is none, it names the score that lies farthest outside."
+        f"A reading is compatible if no mean score of PRclust or SKM lies more than {SCORE_TOLERANCE} "
+        "outside the range of the paper's cells. Each cell lists the numbers of SKM's subsamples with which "
+        "that is so. If there is none, it names the score that lies farthest outside."
     )
-    return Table(text.assign(Design=once(text["Design"])), numbers, caption, n_labels=text.shape[1])
+    return Table(text.assign(Design=blank_repeats(text["Design"])), numbers, caption, n_labels=text.shape[1])
 
 
 def designs_table(rows: pd.DataFrame) -> Table:
-    numbers = over_cells(summarize(rows.assign(design=rows["design"] + ", " + rows["graph"])))
+    numbers = pool_cells(summarize(rows.assign(design=rows["design"] + ", " + rows["graph"])))
     text = pd.DataFrame(
         {
-            "Design": once(numbers["design"]),
+            "Design": blank_repeats(numbers["design"]),
             "Method": numbers["method"].map(label),
             **score_columns(numbers, ["k"], digits=2),
-            **score_columns(numbers, HEADLINE + DIFFERING),
-            "Failed": failures(numbers),
+            **score_columns(numbers, MAIN_SCORES + DIFFERING_SCORES),
+            "Failed": failure_counts(numbers),
         }
     )
     caption = (
-        f"Means of the finished fits with open grids, over two cells of {_size(rows)}, ± the Monte Carlo "
-        "standard error. The package's small worlds are those of the weak design."
+        f"Means of the finished fits with open grids, over two cells of {_describe_replications(rows)}, "
+        "± the Monte Carlo standard error. The package's small worlds are those of the weak design."
     )
     return Table(text, numbers, caption, n_labels=2)
 
 
 def ranking_table(rows: pd.DataFrame) -> Table:
-    """In how many cells the paper's method beats each competitor, and is beaten."""
+    """Return in how many cells the paper's method is better than, tied with or worse than each other one."""
     changes = differences(rows, PRINTED)
     outcomes = {}
-    for score in HEADLINE:
+    for score in MAIN_SCORES:
         lead = changes[score] * (1 if score == "fdr" else -1)
         margin = 2 * changes[f"{score}_se"]
         outcomes[f"{score}_better"], outcomes[f"{score}_worse"] = lead > margin, lead < -margin
         outcomes[f"{score}_tied"] = lead.abs() <= margin
     numbers = pd.DataFrame(outcomes).groupby([changes["design"], changes["method"]], sort=False).sum()
     numbers = numbers.reset_index()
-    text = pd.DataFrame({"Design": once(numbers["design"]), "Against": numbers["method"].map(label)})
-    for score in HEADLINE:
+    text = pd.DataFrame({"Design": blank_repeats(numbers["design"]), "Against": numbers["method"].map(label)})
+    for score in MAIN_SCORES:
         counts = numbers[[f"{score}_{outcome}" for outcome in ("better", "tied", "worse")]].to_numpy()
         text[SCORE_NAMES[score]] = [" / ".join(map(str, row)) if row.any() else "–" for row in counts]
     caption = (
-        f"Cells in which {PRINTED} is better / tied / worse, at {_size(rows)}. "
+        f"Cells in which {PRINTED} is better / tied / worse, at {_describe_replications(rows)}. "
         "A tie is a mean difference on the same draws within two standard errors of zero."
     )
     return Table(text, numbers, caption, n_labels=2)
 
 
 def grids_table(rows: pd.DataFrame) -> Table:
-    """How often each method's choice of each parameter is on an edge of its grid."""
-    fits = rows[rows["cluster"] == 0].rename(columns=lambda column: column.removeprefix(EDGE))
-    parameters = [column.removeprefix(EDGE) for column in edge_columns(rows)]
+    """Return how often each method chooses the lowest or the highest value of each parameter's grid."""
+    fits = rows[rows["cluster"] == 0].rename(columns=lambda column: column.removeprefix(GRID_EDGE_PREFIX))
+    parameters = [column.removeprefix(GRID_EDGE_PREFIX) for column in edge_columns(rows)]
     sides = fits.melt("method", parameters, "parameter", "side").dropna()
     shares = sides.assign(lowest=(-sides["side"]).clip(0), highest=sides["side"].clip(0))
     numbers = shares.groupby(["method", "parameter"])[["lowest", "highest"]].mean()
-    numbers = numbers.loc[[method for method in in_order(rows) if method in numbers.index]].reset_index()
+    numbers = numbers.loc[
+        [method for method in ordered_methods(rows) if method in numbers.index]
+    ].reset_index()
     cells = [f"{row.parameter} {row.lowest:z.1%}/{row.highest:z.1%}" for row in numbers.itertuples()]
     lines = pd.Series(cells).groupby(numbers["method"].map(label), sort=False).agg(", ".join)
     text = pd.DataFrame({"Method": lines.index, "At the lowest/highest value": lines.to_numpy()})
@@ -206,7 +215,7 @@ def grids_table(rows: pd.DataFrame) -> Table:
 
 
 def edges_table() -> Table:
-    """The true edges a cluster that the paper's scores imply, beside those of our graphs."""
+    """Return the number of true edges in a cluster, as the paper's scores imply it and in our graphs."""
     numbers = paper_summary().query("method == 'SCAN' and scenario <= 2 and n_k == 10 and tpr == 1")
     odds = (1 - numbers["tnr"]) * (1 - numbers["fdr"])
     pairs = numbers["p"] * (numbers["p"] - 1) / 2
@@ -233,11 +242,15 @@ def cost_table(rows: pd.DataFrame) -> Table:
 
 
 def choice_effects(rows: pd.DataFrame) -> pd.DataFrame:
-    """What each variant, named "METHOD: change", does to its method's scores on the same draws."""
-    rows = in_family(rows[rows["design"] == str(DESIGN)])
-    families = rows.groupby(rows["method"].str.partition(": ")[0], sort=False)
+    """Return how each variant, named "METHOD: change", changes its method's scores on the same draws."""
+    rows = in_tested_cells(rows[rows["design"] == str(DESIGN)])
+    by_method = rows.groupby(rows["method"].str.partition(": ")[0], sort=False)
     return pd.concat(
-        [over_cells(differences(own, str(name))) for name, own in families if own["method"].nunique() > 1],
+        [
+            pool_cells(differences(method_rows, str(name)))
+            for name, method_rows in by_method
+            if method_rows["method"].nunique() > 1
+        ],
         ignore_index=True,
     )
 
@@ -245,33 +258,33 @@ def choice_effects(rows: pd.DataFrame) -> pd.DataFrame:
 def choices_table(rows: pd.DataFrame) -> Table:
     rows = rows.replace({"method": {row_name(PRINTED, OPEN_LAMBDA1): f"{PRINTED}: lambda1's grid open"}})
     numbers = choice_effects(rows)
-    summary = over_cells(summarize(rows[rows["design"] == str(DESIGN)])).set_index("method")
+    summary = pool_cells(summarize(rows[rows["design"] == str(DESIGN)])).set_index("method")
     numbers["failed"] = numbers["method"].map(summary["failed"])
     names = numbers["method"].str.partition(": ")
     text = pd.DataFrame(
         {
-            "Method": once(names[0].map(label)),
+            "Method": blank_repeats(names[0].map(label)),
             "Change": names[2],
             **score_columns(numbers, ["k"], digits=2, sign="+"),
-            **score_columns(numbers, HEADLINE, sign="+"),
-            "Failed": failures(numbers),
+            **score_columns(numbers, MAIN_SCORES, sign="+"),
+            "Failed": failure_counts(numbers),
         }
     )
     caption = (
-        f"Change in the mean score on the same draws, over four cells of the main design at {_size(rows)}, "
-        "± the Monte Carlo standard error."
+        f"Change in the mean score on the same draws, over four cells of the main design at "
+        f"{_describe_replications(rows)}, ± the Monte Carlo standard error."
     )
     return Table(text, numbers, caption, n_labels=2)
 
 
-def _beside(here: pd.DataFrame, paper: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+def _interleave_paper_rows(ours: pd.DataFrame, paper: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Put each of the paper's rows above the row that replicates it."""
     paper = paper.assign(method=paper["method"].map(PAPER_NAMES), source="paper")
-    paper = paper.merge(here[[*dict.fromkeys(["design", *keys, "method"])]])
-    both = pd.concat([paper, here.assign(source="here")], ignore_index=True)
-    both["order"] = both["method"].map(in_order(here).index)
+    paper = paper.merge(ours[[*dict.fromkeys(["design", *keys, "method"])]])
+    both = pd.concat([paper, ours.assign(source="here")], ignore_index=True)
+    both["order"] = both["method"].map(ordered_methods(ours).index)
     both = both.sort_values([*keys, "order"], kind="stable", ignore_index=True)
-    return both[["source", *here.columns]]
+    return both[["source", *ours.columns]]
 
 
 def _method_columns(numbers: pd.DataFrame) -> dict[str, pd.Series]:
@@ -281,9 +294,9 @@ def _method_columns(numbers: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _with_caveat(caption: str, rows: pd.DataFrame) -> str:
-    return (caption + RECONSTRUCTION * (str(DESIGN) in set(rows["design"]))).strip()
+    return (caption + RECONSTRUCTION_CAVEAT * (str(DESIGN) in set(rows["design"]))).strip()
 
 
-def _size(rows: pd.DataFrame) -> str:
+def _describe_replications(rows: pd.DataFrame) -> str:
     count = rows["replication"].nunique()
     return f"{count} replication{'s' * (count != 1)}"

@@ -1,4 +1,4 @@
-"""What the notebooks say of themselves."""
+"""Test that the notebooks do what their text says, also with other parameters."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""Running notebooks, and publishing what a run made."""
+"""Test running notebooks, and publishing the results of a run."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from experiments import replicate
 from experiments.harness import notebooks, records
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import ROOT, notebooks_folder, write_atomically
-from experiments.harness.records import forget_record, read_record, write_record
+from experiments.harness.records import read_record, start_record, write_record
 from experiments.publish import publish
 from scehg import InputError
 
@@ -89,7 +89,7 @@ def test_only_a_run_from_a_cold_cache_is_timed_and_its_time_stays_published(run,
     clock = iter([100, 160])
     monkeypatch.setattr(records, "time", SimpleNamespace(monotonic=lambda: next(clock)))
     for expected in (60, None):
-        forget_record(folder, "adhd")
+        start_record(folder, "adhd")
         write_atomically(folder / "cache" / "adhd" / "fit", "")
         write_record(folder, "adhd", full=True, files=["results/kept.csv"], settings={})
         assert read_record(folder, "adhd")["seconds"] == expected
@@ -102,7 +102,7 @@ def test_what_a_part_no_longer_makes_is_removed_and_nothing_else(run):
     tables = checkout / "experiments" / "results" / "tables"
 
     def run_again(part, *names, patterns=("results/tables/*",)):
-        forget_record(folder, part)
+        start_record(folder, part)
         for name in names:
             write_atomically(folder / "results" / "tables" / name, part)
         write_record(folder, part, full=True, files=patterns, settings={})
@@ -126,7 +126,7 @@ def test_a_record_names_the_commit_that_the_part_started_from(tmp_path, monkeypa
         ).stdout.strip()
 
     def origin(meanwhile=lambda: None):
-        forget_record(tmp_path / "run", "adhd")
+        start_record(tmp_path / "run", "adhd")
         meanwhile()
         write_record(tmp_path / "run", "adhd", full=True, files=[], settings={})
         record = read_record(tmp_path / "run", "adhd")

@@ -1,4 +1,4 @@
-"""The methods of the comparison, in the order of the tables. Each takes a `Sample` and returns an `Estimate`.
+"""The built-in methods, in the order of the tables. Each takes a `Sample` and returns an `Estimate`.
 
 To add one to the published tables, write such a function in a module of its own, and list it here.
 """
@@ -20,7 +20,8 @@ __all__ = ["BASELINE", "METHODS", "PAPER_NAMES", "PRINTED", "Estimate", "Sample"
 
 PRINTED_OPEN = f"{PRINTED} [open]"
 UNION = "Union"
-FAILS_OFTEN = "SCAN-public"  # its numerical failures are one of our findings, and no fault to warn of
+# The numerical failures of this method are one of our findings, so they raise no warning.
+FAILS_OFTEN = "SCAN-public"
 
 METHODS: dict[str, Method] = {
     PRINTED: partial(fit_scehg, printed=True, grids="reconstructed"),
@@ -34,7 +35,7 @@ METHODS: dict[str, Method] = {
 }
 BASELINE: dict[str, Method] = {UNION: union_of_graphs}
 
-# The paper's name for a method, and our forms of it. The first replicates it in the tables.
+# This maps the paper's name for a method to our variants of it. The first one replicates it in the tables.
 PAPER_FORMS = {
     "SCEHG": (PRINTED,),
     "SKM": ("SKM-dense", "SKM"),
@@ -56,19 +57,19 @@ LABELS = {
 
 
 def select(names: Iterable[str] | None) -> dict[str, Method]:
-    """The named methods, or all of them."""
+    """Return the named methods, or all of them if ``names`` is None."""
     names = list(METHODS) if names is None else [names] if isinstance(names, str) else list(names)
     for name in names:
         check_choice("Each of methods", name, METHODS)
     return {name: METHODS[name] for name in names}
 
 
-def in_order(rows: pd.DataFrame) -> list[str]:
-    """The methods of a result: the built-in ones in the order of the tables, and then any others."""
+def ordered_methods(rows: pd.DataFrame) -> list[str]:
+    """Return the methods in a result: the built-in ones in the order of the tables, and then any others."""
     present = list(rows["method"].unique())
     return [name for name in dict.fromkeys([*METHODS, *present]) if name in present]
 
 
 def label(name: str) -> str:
-    """The name in tables and figures, where what is ours must not pass for the paper's."""
+    """Return a method's name for tables and figures, which marks our own variants as ours."""
     return LABELS.get(name, name)

@@ -1,4 +1,4 @@
-"""The paper's method, as an entry of the comparison."""
+"""The paper's method, SCEHG, in the form that a comparison needs."""
 
 from typing import Any
 

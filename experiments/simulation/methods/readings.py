@@ -1,7 +1,7 @@
-"""What the paper leaves open in its simulation, and the reading of it behind Tables 1 to 4.
+"""The settings that the paper does not state, and the values that we use for Tables 1 to 4.
 
-That reading is the result of `reconstruction`. It fits the paper's tables, and is not knowledge of what the
-authors did.
+We call one choice of these settings a reading of the paper. Ours was found by the search in `reconstruction`.
+It fits the paper's tables, but may not be what the authors did.
 """
 
 from functools import partial
@@ -19,33 +19,35 @@ SKM_SUBSAMPLES = (5, 10, 25)  # the paper uses 5 for SCEHG, and does not say how
 
 
 class Grids(NamedTuple):
-    """Where four grids end, and how many subsamples tune SKM.
+    """The limits of four tuning grids, and the number of subsamples that tune sparse K-means (SKM).
 
-    None leaves a grid open, so that it grows until it holds the choice.
+    A limit of None leaves a grid open, which means that it grows while the best value lies at its end.
     """
 
     alpha_floor: float | None = None  # the lowest value on which the graphical lasso is cross-validated
     lambda1_top: float | None = None
-    smallest_bound: float | None = None  # of SKM with its dense bounds
+    smallest_bound: float | None = None  # the lowest bound on the feature weights of "SKM-dense"
     tau_floor: float | None = None  # the lowest quantile of the distances in SCEHG's grid of tau
     skm_subsamples: int = N_SUBSAMPLES
 
     def features(self) -> dict[str, Any]:
-        """The settings of step one. From a floor, alpha has ten values up to ten times that."""
+        """Return the settings that estimate connectivity. Alpha has ten values, up to 10 times its floor."""
         if self.alpha_floor is None:
             return PRINTED_FEATURES
         return PRINTED_FEATURES | {"alpha": tuple(self.alpha_floor * 10 ** (step / 9) for step in range(10))}
 
     def methods(self) -> dict[str, Method]:
-        """The paper's methods. All get the same features, so that only the clustering differs."""
+        """Return the paper's methods. All get the same features, so that only the clustering differs."""
         features, top, bound = self.features(), self.lambda1_top, self.smallest_bound
         lambda1 = None if top is None else (top / 4, top / 2, top)
-        own: dict[str, Any] = {"printed": True, "lambda1": lambda1}
+        scehg_settings: dict[str, Any] = {"printed": True, "lambda1": lambda1}
         if self.tau_floor is not None:
-            own["tau_quantiles"] = tuple(share for share in TAU_QUANTILES if share >= self.tau_floor)
+            scehg_settings["tau_quantiles"] = tuple(
+                share for share in TAU_QUANTILES if share >= self.tau_floor
+            )
         bounds: dict[str, Any] = {"extend": bound is None, "smallest_bound": bound or SMALLEST_BOUND}
         return {
-            PRINTED: partial(fit_scehg, **own, **features),
+            PRINTED: partial(fit_scehg, **scehg_settings, **features),
             "SKM-dense": partial(
                 skm, keep_dense=True, n_subsamples=self.skm_subsamples, **bounds, **features
             ),

@@ -1,4 +1,4 @@
-"""Our own estimator, as an entry of the comparison."""
+"""Our own estimator, RefinedSCEHG, in the form that a comparison needs."""
 
 from experiments.harness.sample import Estimate, Sample
 from scehg.refined import RefinedSCEHG

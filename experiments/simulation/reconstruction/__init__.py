@@ -1,1 +1,1 @@
-"""The search for the reading that fits the paper's tables."""
+"""Search for the unstated settings of the paper's simulation that best reproduce its tables."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from experiments.harness.commands import checked_folder, plain_errors, run_parser
+from experiments.harness.commands import check_run_folder, exit_on_error, study_parser
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import DEFAULT_RUN, run_folder
-from experiments.harness.records import forget_record, write_record
+from experiments.harness.records import start_record, write_record
 from experiments.simulation.reconstruction.search import FULL_REPLICATIONS, RANDOM_STATE
 
 FILES = (
@@ -17,10 +17,10 @@ FILES = (
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    options = run_parser("simulation.reconstruction", __doc__, FULL_REPLICATIONS).parse_args(arguments)
-    with plain_errors():
-        out = checked_folder(options.out or DEFAULT_RUN)
-        forget_record(out, "reconstruction")
+    options = study_parser("simulation.reconstruction", __doc__, FULL_REPLICATIONS).parse_args(arguments)
+    with exit_on_error():
+        out = check_run_folder(options.out or DEFAULT_RUN)
+        start_record(out, "reconstruction")
         work = {"n_jobs": options.jobs, "scheduler": options.scheduler}
         run_notebook("08_reconstruction", out, run_dir=out, search_replications=options.reps, **work)
     settings = {"replications": options.reps, "random_state": RANDOM_STATE}

@@ -1,4 +1,4 @@
-"""Tables and figures of the search, from its stored cells."""
+"""Make the tables and figures of the search from its stored results."""
 
 from collections.abc import Mapping
 
@@ -6,13 +6,13 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.figure import Figure
 
-from experiments.compare.columns import HEADLINE, SCORE_NAMES
+from experiments.compare.columns import MAIN_SCORES, SCORE_NAMES
 from experiments.harness.formats import Table, save_tables
 from experiments.harness.paths import RunDir, figures_folder, results_folder
 from experiments.harness.style import PAGE_WIDTH, RED, journal_style, save
 from experiments.simulation.methods import label
 from experiments.simulation.reconstruction.search import RIVALS, best_floors, load_search
-from experiments.simulation.summary import COUNT_NAMES, beside_paper, distances
+from experiments.simulation.summary import COUNT_NAMES, distances, join_paper_scores
 
 GRIDS = {
     "bounds": ("smallest_bound", "SKM's smallest bound"),
@@ -24,9 +24,9 @@ GRIDS = {
 
 def designs_table(cells: pd.DataFrame) -> Table:
     numbers = best_floors(cells).reset_index()
-    own = cells.merge(numbers[["step", "design", "alpha_floor"]])
-    numbers = numbers.join(distances(own, ["design", "method"]).unstack(), on="design")
-    numbers["replications"] = numbers["design"].map(own.groupby("design")["fits"].max())
+    best_cells = cells.merge(numbers[["step", "design", "alpha_floor"]])
+    numbers = numbers.join(distances(best_cells, ["design", "method"]).unstack(), on="design")
+    numbers["replications"] = numbers["design"].map(best_cells.groupby("design")["fits"].max())
     text = pd.DataFrame(
         {
             "Edge weights": numbers["design"],
@@ -44,21 +44,23 @@ def designs_table(cells: pd.DataFrame) -> Table:
 
 
 def grid_table(cells: pd.DataFrame, step: str) -> Table:
-    """One of the later steps, on the design that the first chose."""
+    """Return the results of one of the later steps, which use the design that the first step chose."""
     column, heading = GRIDS[step]
-    own = cells[cells["step"] == step]
-    own = own.assign(value=own[column].map("{:g}".format).replace("nan", "open"))
-    scores = [*COUNT_NAMES, *HEADLINE]
-    shares = own.assign(**{side: own[side] / own["fits"] for side in COUNT_NAMES})
-    numbers = shares.groupby("value", sort=False)[scores].mean().join(distances(own, "value"))
-    paper = beside_paper(own)[[f"paper_{score}" for score in scores]].mean().set_axis(scores)
+    tried = cells[cells["step"] == step]
+    tried = tried.assign(value=tried[column].map("{:g}".format).replace("nan", "open"))
+    scores = [*COUNT_NAMES, *MAIN_SCORES]
+    shares = tried.assign(**{side: tried[side] / tried["fits"] for side in COUNT_NAMES})
+    numbers = shares.groupby("value", sort=False)[scores].mean().join(distances(tried, "value"))
+    paper = join_paper_scores(tried)[[f"paper_{score}" for score in scores]].mean().set_axis(scores)
     numbers.loc["the paper"] = paper / [100 if score in COUNT_NAMES else 1 for score in scores]
     text = (
         numbers.map("{:.3f}".format)
         .replace("nan", "–")
         .rename(columns=SCORE_NAMES | COUNT_NAMES | {"distance": "Distance"})
     )
-    caption = f"{label(own['method'].iloc[0])}, over the fitted cells at {own['fits'].max()} replications."
+    caption = (
+        f"{label(tried['method'].iloc[0])}, over the fitted cells at {tried['fits'].max()} replications."
+    )
     return Table(text.reset_index(names=heading), numbers.reset_index(names=column), caption)
 
 
@@ -68,35 +70,39 @@ def all_tables(cells: pd.DataFrame) -> dict[str, Table]:
 
 
 def search_plot(cells: pd.DataFrame) -> Figure:
-    """The first round, in which every design met every floor."""
+    """Plot the first round of the search, which tries every design with every floor of alpha."""
     first = cells[cells["step"] == cells["step"].iloc[0]]
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 3))
         panels = figure.subplots(1, len(RIVALS), sharey=True)
         for axes, rival in zip(panels, RIVALS, strict=True):
-            far = distances(first[first["method"] == rival], ["design", "alpha_floor"]).unstack()
-            text = far.map(lambda distance: f"{distance:.2f}".removeprefix("0"))
+            distance_grid = distances(first[first["method"] == rival], ["design", "alpha_floor"]).unstack()
+            text = distance_grid.map(lambda distance: f"{distance:.2f}".removeprefix("0"))
             style = {"cmap": "Blues_r", "vmin": 0, "vmax": 0.3, "cbar": False, "annot_kws": {"size": 6.5}}
             order = best_floors(cells).index
-            sns.heatmap(far.loc[order], annot=text.loc[order], fmt="", yticklabels=True, ax=axes, **style)
+            sns.heatmap(
+                distance_grid.loc[order], annot=text.loc[order], fmt="", yticklabels=True, ax=axes, **style
+            )
             axes.set(title=label(rival), xlabel="Floor of alpha", ylabel="")
         figure.suptitle("Distance from the paper")
     return figure
 
 
 def readings_plot(readings: Mapping[str, pd.DataFrame]) -> Figure:
-    """The cells of several readings against the paper's. A mark on the diagonal agrees with it."""
-    cells = beside_paper(pd.concat(readings, names=["Reading", None]).reset_index("Reading"))
+    """Plot the scores of several readings against the paper's. A mark on the diagonal agrees with it."""
+    cells = join_paper_scores(pd.concat(readings, names=["Reading", None]).reset_index("Reading"))
     methods = cells["method"].unique()
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 1.65 * len(methods) + 0.3))
-        grid = figure.subplots(len(methods), len(HEADLINE), sharex=True, sharey=True, squeeze=False)
+        grid = figure.subplots(len(methods), len(MAIN_SCORES), sharex=True, sharey=True, squeeze=False)
         for row, method in zip(grid, methods, strict=True):
             row[0].set_ylabel(label(method))
-            for axes, score in zip(row, HEADLINE, strict=True):
+            for axes, score in zip(row, MAIN_SCORES, strict=True):
                 axes.axline((0, 0), slope=1, color=RED, linewidth=0.5)
-                for name, own in cells[cells["method"] == method].groupby("Reading", sort=False):
-                    axes.plot(own[f"paper_{score}"], own[score], "o", alpha=0.7, label=name)
+                for name, reading_cells in cells[cells["method"] == method].groupby("Reading", sort=False):
+                    axes.plot(
+                        reading_cells[f"paper_{score}"], reading_cells[score], "o", alpha=0.7, label=name
+                    )
                 axes.set(xlim=(-0.05, 1.05), ylim=(-0.05, 1.05), xlabel=f"The paper's {SCORE_NAMES[score]}")
                 axes.label_outer()
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(readings))

@@ -1,1 +1,1 @@
-"""Where each method breaks: start from one of the paper's cells, and make one thing at a time harder."""
+"""Find where each method fails. A sweep starts from one of the paper's settings and varies one factor."""

@@ -1,4 +1,4 @@
-"""The designs and the methods of the sweeps."""
+"""Define the designs and the methods of the sweeps, and run them."""
 
 from functools import cache, partial
 from typing import Any
@@ -40,10 +40,12 @@ SWEPT_METHODS = {
 
 @cache
 def sweeps() -> dict[str, dict[float, dict[str, Any]]]:
-    """For each thing that varies, its levels, each with the arguments of `draw_cohort` that give it."""
+    """Return the levels of each factor, each with the arguments of `draw_cohort` that produce it."""
     weaker = [WEIGHTS._replace(smallest_eigenvalue=value) for value in (0.35, 0.7, 1.2, 2.0)]
     return {
-        "Mean partial correlation of an edge": {_strength(own): {"design": own} for own in weaker},
+        "Mean partial correlation of an edge": {
+            _mean_edge_strength(weights): {"design": weights} for weights in weaker
+        },
         "Time points": {count: {"n_times": count} for count in (25, 50, 100, 200)},
         "Regions": {count: {"n_regions": count} for count in (6, 10, 15, 21)},
         "Clusters": {count: {"sizes": (10,) * count} for count in (2, 3, 4, 5)},
@@ -54,19 +56,19 @@ def sweeps() -> dict[str, dict[float, dict[str, Any]]]:
 
 
 def draw_cohort(rng: np.random.Generator, variation: float = 0, **changes: Any) -> tuple[Any, ...]:
-    """A cohort like `START`, with ``changes`` to the arguments of `simulate_cohort`.
+    """Draw a cohort with the settings `START`, and ``changes`` to the arguments of `simulate_cohort`.
 
-    With ``variation``, each subject's regions also leak into each other, with weights of that standard
-    deviation that are the subject's own. Real subjects of one subgroup differ too.
+    With ``variation``, each subject's regions are mixed with each other by random weights of that standard
+    deviation. This imitates how real subjects of one subgroup differ.
     """
     cohort = simulate_cohort(**START | changes, random_state=rng)
     n, p = len(cohort.series), cohort.graphs.shape[1]
-    leaks = np.eye(p) + variation * rng.standard_normal((n, p, p)) * (1 - np.eye(p))
-    return list(np.array(cohort.series) @ leaks), cohort.labels, cohort.graphs
+    mixings = np.eye(p) + variation * rng.standard_normal((n, p, p)) * (1 - np.eye(p))
+    return list(np.array(cohort.series) @ mixings), cohort.labels, cohort.graphs
 
 
 def design_name(factor: str, level: float) -> str:
-    """Every sweep passes through the starting cell, which is fitted only once."""
+    """Return the name of a level's design. All sweeps share the starting design, so it is fitted once."""
     is_start = sweeps()[factor][level].items() <= (START | {"variation": 0}).items()
     return START_NAME if is_start else f"{factor}: {level:g}"
 
@@ -91,7 +93,8 @@ def sweep_study(
     return rows
 
 
-def _strength(weights: EdgeWeights) -> float:
+def _mean_edge_strength(weights: EdgeWeights) -> float:
+    """Return the mean absolute partial correlation of an edge with these weights."""
     arguments: dict[str, Any] = START | {"sizes": (1, 1, 1), "n_times": 1, "design": weights}
     precisions = np.concatenate([simulate_cohort(**arguments, random_state=n).precisions for n in range(100)])
     sizes = np.abs(upper_triangle(partial_correlations(precisions)))

@@ -1,39 +1,39 @@
-"""The figure and the tables of the sweeps."""
+"""Make the figure and the tables of the sweeps."""
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.compare import scores_table
 from experiments.compare.figures import AXIS_NAMES
-from experiments.compare.summary import by_design, paired, per_fit
-from experiments.compare.tables import once
+from experiments.compare.summary import by_design, paired_differences, per_fit
+from experiments.compare.tables import blank_repeats
 from experiments.harness.formats import Table, save_tables
 from experiments.harness.paths import RunDir, figures_folder, results_folder
 from experiments.harness.style import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, PURPLE, RED, journal_style, save
 from experiments.simulation.summary import load_rows
 from experiments.simulation.sweeps.study import OURS, START_NAME, SWEPT_METHODS, design_name, sweeps
 
-LOOKS = dict(
+COLOURS_AND_MARKERS = dict(
     zip(SWEPT_METHODS, zip((RED, ORANGE, PURPLE, GREY, BLUE, GREEN), "vs^xoD", strict=True), strict=True)
 )
 
 
 def sweeps_plot(rows: pd.DataFrame, score: str = "arand") -> Figure:
-    """A panel for each thing that varies, and a line for each method."""
+    """Plot a panel for each factor, with a line for each method."""
     means = by_design(per_fit(rows))
     with journal_style():
         figure = Figure(figsize=(PAGE_WIDTH, 5.6))
         grid = figure.subplots(3, 3, sharey=True)
         for axes, (factor, levels) in zip(grid.flat, sweeps().items(), strict=False):
             names = {design_name(factor, level): level for level in levels}
-            for method, own in means[means["design"].isin(list(names))].groupby("method", sort=False):
-                own = own.assign(level=own["design"].map(names)).sort_values("level")
-                colour, marker = LOOKS.get(str(method), ("black", "*"))
+            for method, curve in means[means["design"].isin(list(names))].groupby("method", sort=False):
+                curve = curve.assign(level=curve["design"].map(names)).sort_values("level")
+                colour, marker = COLOURS_AND_MARKERS.get(str(method), ("black", "*"))
                 line = "-" if method in OURS else "--"
                 axes.errorbar(
-                    own["level"],
-                    own[score],
-                    own[f"{score}_se"],
+                    curve["level"],
+                    curve[score],
+                    curve[f"{score}_se"],
                     color=colour,
                     marker=marker,
                     ls=line,
@@ -55,13 +55,15 @@ def sweeps_plot(rows: pd.DataFrame, score: str = "arand") -> Figure:
 
 
 def losses_table(rows: pd.DataFrame) -> Table:
-    """The settings in which one of the paper's methods finds the clusters better than one of ours."""
-    leads = pd.concat([by_design(paired(rows, ours)).assign(ours=ours) for ours in OURS], ignore_index=True)
+    """Return the settings in which one of the paper's methods finds the clusters better than one of ours."""
+    leads = pd.concat(
+        [by_design(paired_differences(rows, ours)).assign(ours=ours) for ours in OURS], ignore_index=True
+    )
     leads = leads[~leads["method"].isin(OURS) & (leads["arand"] > 2 * leads["arand_se"])]
     means = by_design(per_fit(rows)).set_index(["design", "method"])["arand"]
     lines = []
-    for (ours, design), own in leads.groupby(["ours", "design"], sort=False):
-        ranked = own.sort_values("arand", ascending=False, kind="stable")
+    for (ours, design), setting_leads in leads.groupby(["ours", "design"], sort=False):
+        ranked = setting_leads.sort_values("arand", ascending=False, kind="stable")
         winners = [f"{row.method} {row.arand:+.2f} ±{row.arand_se:.2f}" for row in ranked.itertuples()]
         lines.append([ours, design, "; ".join(winners), f"{means[design, ours]:z.2f}"])
     text = pd.DataFrame(lines, columns=["Method", "Setting", "Beaten by", "Our aRand"])
@@ -71,7 +73,7 @@ def losses_table(rows: pd.DataFrame) -> Table:
         "Each is shown with its lead ± the standard error. Among so many comparisons, a few may be chance."
     )
     numbers = leads[["ours", "design", "method", "arand", "arand_se"]]
-    return Table(text.assign(Method=once(text["Method"])), numbers, caption, n_labels=3)
+    return Table(text.assign(Method=blank_repeats(text["Method"])), numbers, caption, n_labels=3)
 
 
 def sweep_tables(rows: pd.DataFrame) -> dict[str, Table]:

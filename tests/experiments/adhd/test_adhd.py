@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from experiments.adhd import cohort, fits, paper, scores, study, tables
-from experiments.adhd.results import degrees, differential, hubs, load_results
+from experiments.adhd.results import degrees, differential_edges, hubs, load_results
 from experiments.harness.formats import select
 from experiments.harness.notebooks import run_notebook
 from experiments.harness.paths import results_folder
@@ -99,15 +99,15 @@ def test_subsets(peking):
     few, many = (cohort.subsets(peking.subjects, SIZE, draws) for draws in (2, 20))
     assert list(few[cohort.SPLIT_BY_SITE, 0]) == [0, 1, 2, 6, 7, 9, 10, 15, 16]
     assert all(np.array_equal(members, many[key]) for key, members in few.items())
-    draws = [peking.subjects.iloc[many[cohort.DRAW, draw]] for draw in range(20)]
+    draws = [peking.subjects.iloc[many[cohort.RANDOM_DRAWS, draw]] for draw in range(20)]
     assert all(draw.male.all() and [draw.adhd.sum(), (~draw.adhd).sum()] == SIZE for draw in draws)
     assert len({tuple(draw.index) for draw in draws}) > 15
 
 
 def test_shared_precisions_give_the_fit_of_the_subset_alone(peking):
     series, members = peking.series["filtered", "lobes"], np.arange(10)
-    shared = fits.connect((series, False, len(members)))
-    groups = fits.two_groups((fits.among(shared, members), 0))
+    shared = fits.estimate_all_subjects((series, False, len(members)))
+    groups = fits.two_groups((fits.select_subjects(shared, members), 0))
     alone = SCEHG.printed(progress=False).fit(series[:10])
     np.testing.assert_array_equal(shared.precisions[members], alone.precisions_)
     np.testing.assert_array_equal(groups.second, alone.fused_labels_ > 0)
@@ -129,10 +129,10 @@ def test_the_papers_tables_give_its_indices_and_a_tie_of_hubs():
     )
     assert scores.cross_table(second, adhd) == pytest.approx(paper.TABLE5 | {"rand": paper.RAND}, abs=5e-4)
     assert scores.adjusted_rand(second, adhd).item() == pytest.approx(paper.ARAND, abs=5e-4)
-    assert len(differential(paper.table6())) == 14
+    assert len(differential_edges(paper.table6())) == 14
     assert hubs(degrees(paper.table6())) == ["Insula", "Limbic"]
     assert degrees(paper.table6())["Insula"] == 5
-    assert hubs(degrees(differential(paper.table6().assign(absent_in_2=np.nan)))) == []
+    assert hubs(degrees(differential_edges(paper.table6().assign(absent_in_2=np.nan)))) == []
 
 
 def test_shuffling_within_sites_tells_a_site_effect_from_a_real_one():
@@ -155,15 +155,18 @@ def test_the_null_pays_for_choosing_the_best_split():
 
 def test_classifiers_are_scored_on_held_out_subjects():
     noise, adhd = np.random.default_rng(0).standard_normal((100, 200)), np.arange(100) < 60
-    assert max(scores.ceiling((noise, adhd)).values()) < 0.7
-    assert min(scores.ceiling((noise + adhd[:, None], adhd)).values()) > 0.9
+    assert max(scores.classifier_scores((noise, adhd)).values()) < 0.7
+    assert min(scores.classifier_scores((noise + adhd[:, None], adhd)).values()) > 0.9
 
 
 @pytest.mark.parametrize("signal", [0, 0.6])  # without one, the sparse classifier's scores are all tied
 def test_classifiers_get_the_auc_of_a_scikit_learn_pipeline(signal):
     adhd = np.arange(50) < 30
     features = (np.random.default_rng(1).standard_normal((50, 4)) + signal * adhd[:, None]) * [1, 10, 0.1, 0]
-    found, folds = scores.ceiling((features, adhd)), StratifiedKFold(10, shuffle=True, random_state=0)
+    found, folds = (
+        scores.classifier_scores((features, adhd)),
+        StratifiedKFold(10, shuffle=True, random_state=0),
+    )
     for name, classifier in scores.CLASSIFIERS.items():
         model = make_pipeline(StandardScaler(), classifier)
         expected = cross_val_score(model, features, adhd, cv=folds, scoring="roc_auc").mean()
@@ -196,7 +199,7 @@ def test_the_summary_repeats_the_longer_tables():
 
 def test_notebook_finds_the_planted_difference(run):
     results = load_results(run)
-    everyone = {"subset": cohort.EVERYONE, "scans": "filtered"}
+    everyone = {"subset": cohort.ALL_SUBJECTS, "scans": "filtered"}
     assert select(results.search, **everyone).arand.item() == 1
     assert select(results.fits, **everyone).sparse_auc.min() > 0.9
     assert select(results.refined, **everyone, atlas="lobes", adjusted=False).arand.item() == 1

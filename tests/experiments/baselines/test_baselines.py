@@ -1,4 +1,4 @@
-"""The competitors, against independent answers. Those of sparse K-means come from R's sparcl 1.0.4."""
+"""Test the competing methods against independent answers, such as those of R's sparcl 1.0.4."""
 
 from functools import cache, partial
 from itertools import product
@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score
 from experiments.baselines import prclust, s4, scan, scan_public
 from experiments.baselines.group_glasso import diagonal_precisions, group_glasso
 from experiments.baselines.kmeans import gram_matrix, kmeans
-from experiments.baselines.mixture import Mixture, Units, fit_mixture, line_search, penalty_grids
+from experiments.baselines.mixture import Mixture, Observations, fit_mixture, line_search, penalty_grids
 from experiments.baselines.sparse_kmeans import SparseKMeans
 from experiments.harness.paths import ROOT
 from experiments.refined.cohorts import lifelike_cohort
@@ -137,13 +137,13 @@ def test_prclust_stability_is_the_adjusted_rand_of_nearest_neighbours():
 def test_prclust_chooses_as_if_it_scored_every_split():
     X = Sample(simulate_cohort(random_state=3).series, 3).connectivity().features
     grid, tuner = default_grid(X, lambda1=0.0), prclust.Tuner(X, 0)
-    field = [point for point in grid if fuse(X, *point).labels.any()]
-    assert 1 < len(field) < len(grid)
-    assert tuner.choose(grid) == max(field, key=tuner.stability)
+    eligible = [point for point in grid if fuse(X, *point).labels.any()]
+    assert 1 < len(eligible) < len(grid)
+    assert tuner.choose(grid) == max(eligible, key=tuner.stability)
 
 
 def sparse_mixture(rng, separation):
-    """What SCAN was made for: vectors whose clusters have sparse means and chain graphs."""
+    """Simulate the data that SCAN was made for: vectors whose clusters have sparse means and chain graphs."""
     labels = np.repeat(np.arange(3), 150)
     means = separation * np.eye(3, 8)
     chain = np.eye(8, k=1) + np.eye(8, k=-1)
@@ -151,32 +151,37 @@ def sparse_mixture(rng, separation):
     Y = np.concatenate(
         [rng.multivariate_normal(means[k], np.linalg.inv(precisions[k]), 150) for k in range(3)]
     )
-    return Units(Y, np.zeros((8, 8)), np.ones(len(Y))), labels, means, precisions
+    return Observations(Y, np.zeros((8, 8)), np.ones(len(Y))), labels, means, precisions
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_scan_never_lowers_its_penalised_likelihood(seed):
     rng = np.random.default_rng(seed)
-    units, *_ = sparse_mixture(rng, separation=1.5)
+    observations, *_ = sparse_mixture(rng, separation=1.5)
     penalties = 10 ** rng.uniform(-3, -1.5, size=3)
-    path = fit_mixture(units, rng.integers(3, size=450), *penalties, tolerance=1e-4).objective_path
+    path = fit_mixture(observations, rng.integers(3, size=450), *penalties, tolerance=1e-4).objective_path
     assert len(path) > 5
     assert np.diff(path).min() >= -1e-12
 
 
 def test_scan_densities_match_scipy():
-    units, _, means, precisions = sparse_mixture(np.random.default_rng(0), separation=2)
+    observations, _, means, precisions = sparse_mixture(np.random.default_rng(0), separation=2)
     expected = [
-        multivariate_normal(means[k], np.linalg.inv(precisions[k])).logpdf(units.means) for k in range(3)
+        multivariate_normal(means[k], np.linalg.inv(precisions[k])).logpdf(observations.means)
+        for k in range(3)
     ]
-    np.testing.assert_allclose(units.log_densities(means, precisions) - 4 * np.log(2 * np.pi), expected)
+    np.testing.assert_allclose(
+        observations.log_densities(means, precisions) - 4 * np.log(2 * np.pi), expected
+    )
 
 
 def test_scan_recovers_a_mixture_of_its_own_kind():
     rng = np.random.default_rng(0)
-    units, labels, means, precisions = sparse_mixture(rng, separation=4)
-    start = kmeans(gram_matrix(units.means), 3, 100, rng)
-    fit, _ = line_search(cache(partial(fit_mixture, units, start)), penalty_grids(units, start, depth=0.01))
+    observations, labels, means, precisions = sparse_mixture(rng, separation=4)
+    start = kmeans(gram_matrix(observations.means), 3, 100, rng)
+    fit, _ = line_search(
+        cache(partial(fit_mixture, observations, start)), penalty_grids(observations, start, depth=0.01)
+    )
     order = [np.bincount(fit.labels[labels == k]).argmax() for k in range(3)]
     assert adjusted_rand_score(labels, fit.labels) > 0.95
     np.testing.assert_allclose(fit.means[order], means, atol=0.5)
@@ -197,13 +202,13 @@ def test_scans_grids_grow_towards_a_best_value_outside_them(factor, side):
 
 def test_public_scan_works_on_its_own_kind_of_data_and_fails_on_a_constant_feature():
     rng = np.random.default_rng(0)
-    units, truth, expected, _ = sparse_mixture(rng, separation=5)
+    observations, truth, expected, _ = sparse_mixture(rng, separation=5)
     start = np.where(rng.random(450) < 0.2, rng.integers(3, size=450), truth)
-    labels, means = scan_public.fit(units.means, start)
+    labels, means = scan_public.fit(observations.means, start)
     assert adjusted_rand_score(truth, labels) > 0.95
     np.testing.assert_array_equal(means != 0, expected != 0)
     with pytest.raises(ZeroDivisionError, match="constant within a cluster"):
-        scan_public.fit(np.column_stack([units.means, np.zeros(450)]), truth)
+        scan_public.fit(np.column_stack([observations.means, np.zeros(450)]), truth)
 
 
 def test_public_scan_ends_as_r_does():
@@ -263,14 +268,16 @@ def test_bic_is_why_the_repaired_scan_misses_the_edges_of_lifelike_cohorts(monke
     varying = sample.connectivity().features.std(axis=0) > 0
     edges = np.zeros((len(tried), sample.n_clusters, len(varying)), dtype=bool)
     edges[:, :, varying] = [fit.means != 0 for fit in tried]
-    best = max(tpr(*scan.estimate_from(fit.labels, own)) for fit, own in zip(tried, edges, strict=True))
+    best = max(
+        tpr(*scan.estimate_from_components(fit.labels, own)) for fit, own in zip(tried, edges, strict=True)
+    )
     assert chosen < 0.3 and best > 0.9
 
 
 def test_rounding_does_not_decide_how_the_public_scan_ends():
     def outcome(X, sample):
         try:
-            return scan_public.fit(X, scan.start_from(X, sample))[0].tolist()
+            return scan_public.fit(X, scan.initial_labels(X, sample))[0].tolist()
         except (ValueError, ArithmeticError) as error:
             return str(error)
 
@@ -279,7 +286,9 @@ def test_rounding_does_not_decide_how_the_public_scan_ends():
         sample = Sample(simulate_cohort(design="reconstructed", random_state=seed).series, 3)
         X = sample.connectivity(standardize=False, penalize_diagonal=True, alpha=0.05).features
         nudged = [X * (1 + 1e-15 * rng.normal(size=X.shape)) for _ in range(3)]
-        assert all(np.array_equal(scan.start_from(X, sample), scan.start_from(Y, sample)) for Y in nudged)
+        assert all(
+            np.array_equal(scan.initial_labels(X, sample), scan.initial_labels(Y, sample)) for Y in nudged
+        )
         found = outcome(X, sample)
         assert outcome(nudged[0], sample) == found
         outcomes.add(type(found))

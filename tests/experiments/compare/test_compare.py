@@ -1,4 +1,4 @@
-"""`compare`, as someone with a method of their own uses it."""
+"""Test `compare` as someone with a method of their own uses it."""
 
 import subprocess
 import sys
@@ -14,7 +14,7 @@ from sklearn.cluster import KMeans
 from sklearn.pipeline import make_pipeline
 
 from experiments.compare import compare
-from experiments.compare.runner import affordable
+from experiments.compare.runner import worker_count
 from experiments.compare.summary import summarize
 from experiments.harness.formats import select
 from experiments.simulation.draws import paper_design
@@ -22,15 +22,15 @@ from experiments.simulation.summary import load_rows
 from scehg import SCEHG, InputError, ScehgWarning, simulate_cohort
 
 SMALL = {"sizes": (4, 4), "n_regions": 6}
-here = partial(compare, n_jobs=1)
+compare_serially = partial(compare, n_jobs=1)
 
 
-def halves(series):
+def split_in_halves(series):
     return np.arange(len(series)) >= len(series) / 2
 
 
-def counted(log, stop_at=None):
-    """A method that adds the first value of each cohort to a file."""
+def logging_method(log, stop_at=None):
+    """Return a method that logs the first value of each cohort, so that a test can count its calls."""
 
     def method(series):
         with log.open("a") as file:
@@ -38,17 +38,17 @@ def counted(log, stop_at=None):
         if stop_at and log.stat().st_size > 15 * stop_at and not log.with_suffix(".stopped").exists():
             log.with_suffix(".stopped").touch()
             raise KeyboardInterrupt
-        return halves(series)
+        return split_in_halves(series)
 
     return method
 
 
-def calls(log):
+def logged_calls(log):
     return log.read_text().split()
 
 
 def test_the_result_has_the_columns_and_the_scores_of_the_papers_study(tmp_path):
-    rows = here({"PRclust": "PRclust", "SCEHG": SCEHG()}, paper_design(2, 10, 15), 2, tmp_path)
+    rows = compare_serially({"PRclust": "PRclust", "SCEHG": SCEHG()}, paper_design(2, 10, 15), 2, tmp_path)
     stored = select(load_rows(), scenario=2, n_k=10, p=15).query("replication < 2")
     assert list(rows) == list(stored)
     for name in "PRclust", "SCEHG":
@@ -71,7 +71,7 @@ def test_every_form_of_answer_is_scored(tmp_path):
         "one graph": lambda series: (labels, np.ones((6, 6))),
     }
     means = (
-        here(methods, lambda rng: truth, 1, tmp_path)
+        compare_serially(methods, lambda rng: truth, 1, tmp_path)
         .groupby("method", sort=False)[["arand", "tpr", "tnr"]]
         .mean()
     )
@@ -81,7 +81,7 @@ def test_every_form_of_answer_is_scored(tmp_path):
 def test_estimators_get_what_they_can_take_and_repeat(tmp_path):
     pipeline = make_pipeline(ConnectivityMeasure(kind="correlation", vectorize=True), KMeans(2, n_init=5))
     methods = {"bare": KMeans(2, n_init=5), "pipeline": pipeline, "too many": KMeans(5)}
-    first, second = (here(methods, SMALL | {"n_times": 400}, 3, tmp_path / name) for name in "ab")
+    first, second = (compare_serially(methods, SMALL | {"n_times": 400}, 3, tmp_path / name) for name in "ab")
     assert first.equals(second) and (first.query("k == 2").arand == 1).sum() == 12
     assert not hasattr(methods["bare"], "labels_") and len(list((tmp_path / "a").rglob("*.pickle"))) == 9
 
@@ -92,47 +92,51 @@ def test_designs_of_every_form(tmp_path):
 
     chain = {"graph": lambda size, rng: nx.path_graph(size), "autocorrelation": 0.9}
     names = [
-        here({"m": halves}, given, 1, tmp_path).design.unique().tolist()
+        compare_serially({"m": split_in_halves}, given, 1, tmp_path).design.unique().tolist()
         for given in ({}, [SMALL, own], {"graph": "hub"})
     ]
     assert names == [["default"], ["sizes=(4, 4), n_regions=6", "own"], ["graph=hub"]]
-    cells = summarize(here({"m": halves}, {"chain": chain, "own": own}, 2, tmp_path))
+    cells = summarize(compare_serially({"m": split_in_halves}, {"chain": chain, "own": own}, 2, tmp_path))
     assert cells[["n_k", "p", "over", "under"]].to_numpy().tolist() == [[10, 10, 0, 2], [3, 4, 0, 0]]
 
 
 def test_methods_see_the_same_draws_whatever_another_does_to_them(tmp_path):
-    def vandal(series):
+    def destructive_method(series):
         for one in series:
             one *= 0
         series.reverse()
-        return halves(series)
+        return split_in_halves(series)
 
     first, second = tmp_path / "first", tmp_path / "second"
-    here({"a": counted(first), "v": vandal, "b": counted(second)}, SMALL, 3, tmp_path)
-    assert calls(first) == calls(second) and len(set(calls(first))) == 3
+    compare_serially(
+        {"a": logging_method(first), "v": destructive_method, "b": logging_method(second)}, SMALL, 3, tmp_path
+    )
+    assert logged_calls(first) == logged_calls(second) and len(set(logged_calls(first))) == 3
 
 
 def test_only_what_is_new_is_fitted(tmp_path):
     log = tmp_path / "log"
-    compare({"m": counted(log)}, {"a": SMALL}, 2, tmp_path)
+    compare({"m": logging_method(log)}, {"a": SMALL}, 2, tmp_path)
     designs = {"new": SMALL | {"graph": "small-world", "n_regions": 12}, "renamed": SMALL}
-    rows = compare({"other": halves, "renamed": counted(log)}, designs, 3, tmp_path)
-    assert len(calls(log)) == 6 and len(rows) == 2 * 2 * 3 * 2
+    rows = compare({"other": split_in_halves, "renamed": logging_method(log)}, designs, 3, tmp_path)
+    assert len(logged_calls(log)) == 6 and len(rows) == 2 * 2 * 3 * 2
 
 
 def test_a_changed_design_is_drawn_again(tmp_path):
     settings = dict(SMALL)
     for settings["n_regions"] in 6, 8:
-        rows = here(["Union"], lambda rng: simulate_cohort(**settings, random_state=rng), 1, tmp_path)
-    assert rows.tnr.tolist() == here(["Union"], settings, 1, tmp_path / "fresh").tnr.tolist()
+        rows = compare_serially(
+            ["Union"], lambda rng: simulate_cohort(**settings, random_state=rng), 1, tmp_path
+        )
+    assert rows.tnr.tolist() == compare_serially(["Union"], settings, 1, tmp_path / "fresh").tnr.tolist()
 
 
 def test_a_stopped_run_resumes_with_nothing_lost(tmp_path):
-    method = counted(log := tmp_path / "log", stop_at=3)
+    method = logging_method(log := tmp_path / "log", stop_at=3)
     with pytest.raises(KeyboardInterrupt):
-        here({"m": method}, SMALL, 5, tmp_path)
-    assert len(here({"m": method}, SMALL, 5, tmp_path)) == 10
-    assert len(calls(log)) == 6 and len(set(calls(log))) == 5
+        compare_serially({"m": method}, SMALL, 5, tmp_path)
+    assert len(compare_serially({"m": method}, SMALL, 5, tmp_path)) == 10
+    assert len(logged_calls(log)) == 6 and len(set(logged_calls(log))) == 5
 
 
 def test_a_method_in_a_cell_resumes_in_another_process_until_it_is_changed(tmp_path):
@@ -146,8 +150,8 @@ size = %d
 print(compare({"mine": mine}, {}, 1, ".", n_jobs=1).arand[0])
 """
     run = partial(subprocess.run, cwd=tmp_path, capture_output=True, text=True, check=True)
-    said = [run([sys.executable, "-c", cell % size]).stdout.split() for size in (10, 10, 30)]
-    assert said == [["FIT", "True", "1.0"], ["1.0"], ["FIT", "True", "0.0"]]
+    outputs = [run([sys.executable, "-c", cell % size]).stdout.split() for size in (10, 10, 30)]
+    assert outputs == [["FIT", "True", "1.0"], ["1.0"], ["FIT", "True", "0.0"]]
 
 
 @pytest.mark.parametrize("where", ["workers", "cluster"])
@@ -168,14 +172,14 @@ def test_a_method_that_reads_a_file_is_always_fitted(tmp_path, capsys):
     file = tmp_path / "labels.txt"
     for labels, k in ([0, 1] * 4, 2), (range(8), 8), ([0] * 8, 1):
         np.savetxt(file, labels)
-        assert set(here({"m": lambda series: np.loadtxt(file)}, SMALL, 2, tmp_path).k) == {k}
+        assert set(compare_serially({"m": lambda series: np.loadtxt(file)}, SMALL, 2, tmp_path).k) == {k}
     assert "labels.txt, so it is fitted again" in capsys.readouterr().out
 
 
 def test_a_method_that_cannot_be_pickled_still_runs(tmp_path):
     lock = threading.Lock()
     with pytest.warns(ScehgWarning, match="on one core"):
-        rows = compare({"m": lambda series: lock and halves(series)}, SMALL, 2, tmp_path)
+        rows = compare({"m": lambda series: lock and split_in_halves(series)}, SMALL, 2, tmp_path)
     assert set(rows.arand) == {1}
 
 
@@ -184,11 +188,11 @@ def test_a_failure_warns_with_its_traceback_on_every_run(tmp_path, error):
     def fickle(series):
         if series[0][0, 0] > 0:
             raise error("too high")
-        return halves(series)
+        return split_in_halves(series)
 
     for _ in range(2):
         with pytest.warns(ScehgWarning, match=r"(?s)'m' failed.*Traceback.*in fickle.*too high") as caught:
-            rows = here({"m": fickle}, SMALL, 8, tmp_path)
+            rows = compare_serially({"m": fickle}, SMALL, 8, tmp_path)
         assert len(caught) == 1 and (rows.arand.isna() == (rows.status != "ok")).all()
     kept = len(list(tmp_path.rglob("*.pickle")))
     assert 0 < rows.arand.count() < 16 and kept == (8 if error is ValueError else rows.arand.count() / 2)
@@ -201,25 +205,25 @@ def test_a_failure_warns_with_its_traceback_on_every_run(tmp_path, error):
         (lambda series: series.no_such_thing, "AttributeError"),
         (lambda series: None, "one label to each of the 8 subjects"),
         (lambda series: [np.nan] * 8, "none may be missing"),
-        (lambda series: (halves(series), np.ones((2, 5, 5))), "6 x 6 graph"),
+        (lambda series: (split_in_halves(series), np.ones((2, 5, 5))), "6 x 6 graph"),
     ],
 )
 def test_a_method_that_always_fails_stops_the_run(tmp_path, method, cause):
     with pytest.raises(InputError, match=f"(?s)'bad' failed on every draw.*{cause}"):
-        here({"good": halves, "bad": method}, SMALL, 2, tmp_path)
+        compare_serially({"good": split_in_halves, "bad": method}, SMALL, 2, tmp_path)
 
 
 @pytest.mark.parametrize(
     ("methods", "designs", "message"),
     [
         (["SCHEG"], SMALL, "SCEHG"),
-        ([halves], SMALL, "names"),
+        ([split_in_halves], SMALL, "names"),
         ({"m": KMeans}, SMALL, "instance"),
-        ({"m": halves}, {"n_region": 9}, "Did you mean 'n_regions'"),
-        ({"m": halves}, {"random_state": 1}, "Give it to compare"),
-        ({"m": halves}, {"few": {"n_regions": 2}}, "Design 'few': n_regions"),
-        ({"m": halves}, [SMALL, SMALL], "Two designs"),
-        ({"m": halves}, lambda rng: [1, 2], "must return"),
+        ({"m": split_in_halves}, {"n_region": 9}, "Did you mean 'n_regions'"),
+        ({"m": split_in_halves}, {"random_state": 1}, "Give it to compare"),
+        ({"m": split_in_halves}, {"few": {"n_regions": 2}}, "Design 'few': n_regions"),
+        ({"m": split_in_halves}, [SMALL, SMALL], "Two designs"),
+        ({"m": split_in_halves}, lambda rng: [1, 2], "must return"),
     ],
 )
 def test_bad_arguments_are_named(tmp_path, methods, designs, message):
@@ -230,4 +234,4 @@ def test_bad_arguments_are_named(tmp_path, methods, designs, message):
 def test_a_laptop_with_many_cores_gets_the_workers_that_its_memory_allows(monkeypatch):
     monkeypatch.setattr("experiments.compare.runner.effective_n_jobs", lambda n: 20 if n == -1 else n)
     monkeypatch.setattr("psutil.virtual_memory", lambda: type("Memory", (), {"total": 8 * 2**30}))
-    assert (affordable(-1), affordable(12)) == (8, 12)
+    assert (worker_count(-1), worker_count(12)) == (8, 12)

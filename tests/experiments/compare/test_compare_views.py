@@ -1,4 +1,4 @@
-"""Tables and figures of any comparison."""
+"""Test the tables and figures of a comparison."""
 
 import re
 import shutil
@@ -21,7 +21,7 @@ needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdf
 
 
 @pytest.fixture(scope="module")
-def awkward(tmp_path_factory):
+def rows_with_odd_names(tmp_path_factory):
     methods = {name: lambda series, k=k: np.arange(30) % k for k, name in enumerate(NAMES, 1)}
     designs = [{"n_times": 20 + number, "graph": "small-world"} for number in range(14)]
     return compare(methods | {"Union": "Union"}, designs, 2, tmp_path_factory.mktemp("fits"), n_jobs=1)
@@ -45,8 +45,11 @@ def test_differences_are_paired_and_the_caption_says_what_was_run():
     assert scores_table(rows).text.aRand.tolist() == ["0.700 ±0.147", "0.600 ±0.200"]
 
 
-def test_every_method_is_in_every_figure(awkward):
-    labels = [label.get_text().replace("\n", "") for label in scores_plot(awkward).axes[0].get_yticklabels()]
+def test_every_method_is_in_every_figure(rows_with_odd_names):
+    labels = [
+        label.get_text().replace("\n", "")
+        for label in scores_plot(rows_with_odd_names).axes[0].get_yticklabels()
+    ]
     assert labels == [*NAMES, "Union"]
     rows = load_rows().query("replication < 2")
     rows = pd.concat([rows, rows.query("method == 'SCEHG'").assign(method="Mine")])
@@ -54,15 +57,15 @@ def test_every_method_is_in_every_figure(awkward):
     assert "were fitted to the paper" not in overall_table(rows.assign(design="weak")).caption
 
 
-def test_names_stay_text(awkward, tmp_path):
-    save_comparison(awkward.query("design == design[0]"), tmp_path, reference=NAMES[0])
+def test_names_stay_text(rows_with_odd_names, tmp_path):
+    save_comparison(rows_with_odd_names.query("design == design[0]"), tmp_path, reference=NAMES[0])
     assert ",'=SUM(A1)," in (tmp_path / "scores.csv").read_text("utf-8")
     page = (tmp_path / "differences.md").read_text("utf-8")
     assert r"[b] \*a_b\* & 5% \$x^\$" in page and r"\<b>" in page
 
 
-def compiled(document):
-    """Fails if anything sticks out of the page, is scaled down, or lacks its label."""
+def check_compiles(document):
+    """Compile a document, and fail if a table sticks out of the page, is scaled down, or lacks its label."""
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", document.name]
     for _ in range(2):
         log = subprocess.run(command, cwd=document.parent, capture_output=True, check=True).stdout
@@ -73,13 +76,13 @@ def compiled(document):
 
 
 @needs_latex
-def test_a_long_table_with_awkward_names_fits_its_pages(awkward, tmp_path):
-    save_comparison(awkward, tmp_path, reference="Union")
-    compiled(tmp_path / "tables.tex")
+def test_a_long_table_with_awkward_names_fits_its_pages(rows_with_odd_names, tmp_path):
+    save_comparison(rows_with_odd_names, tmp_path, reference="Union")
+    check_compiles(tmp_path / "tables.tex")
 
 
 @needs_latex
 @pytest.mark.parametrize("name", sorted(path.name for path in results_folder().glob("tables/*_tables.tex")))
 def test_the_published_tables_fit_their_pages(name, tmp_path):
     shutil.copytree(results_folder() / "tables", tmp_path / "tables")
-    compiled(tmp_path / "tables" / name)
+    check_compiles(tmp_path / "tables" / name)

@@ -1,4 +1,4 @@
-"""A stored result is that of today's code, wherever that was defined."""
+"""Test that a cached result is reused only if the code is unchanged, wherever that code was defined."""
 
 import os
 import sys
@@ -10,7 +10,7 @@ from experiments.harness.cache import cached_map
 from experiments.harness.fingerprint import fingerprint
 from experiments.simulation.methods import METHODS
 
-PLACES = {
+SOURCE_TEMPLATES = {
     "a constant": "def f(x): return x + %d",
     "a global": "K = %d\ndef f(x): return [K for _ in x]",
     "a default": "def f(x, *, k=%d): return k",
@@ -36,12 +36,12 @@ PLACES = {
 
 
 @pytest.mark.parametrize("home", ["cell", "module"])
-@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize("place", SOURCE_TEMPLATES)
 def test_a_change_is_seen_and_nothing_else_is(own_module, home, place):
     def key(value, before=""):
         if home == "module":
-            return fingerprint(own_module(before + PLACES[place] % value).f)
-        exec(before + PLACES[place] % value, cell := {"__name__": "__main__"})
+            return fingerprint(own_module(before + SOURCE_TEMPLATES[place] % value).f)
+        exec(before + SOURCE_TEMPLATES[place] % value, cell := {"__name__": "__main__"})
         return fingerprint(cell["f"])
 
     assert None is not key(2) == key(2, "# A comment\nunused = 1\n") != key(3) is not None

@@ -6,12 +6,12 @@ from experiments.refined import plan, planting
 from experiments.refined.ablation import BASE, VARIANTS, ablate
 from experiments.refined.cohorts import VARIATIONS, Truth, lifelike_cohort, null_cohort
 from experiments.refined.figures import MAPS, map_plot
-from experiments.refined.peers import components
+from experiments.refined.other_methods import pca_kmeans
 from experiments.refined.real import Folders, load_real
 from experiments.refined.scenarios import ON_THE_MAP, SCENARIOS, WITH_SUBGROUPS
 from experiments.refined.study import RANDOM_STATE, load_fits, trials_of
 from experiments.refined.tables import study_tables
-from experiments.refined.trials import Finding, Trial, refined, score
+from experiments.refined.trials import RefinedResult, Trial, refined, score
 from scehg.core.arrays import partial_correlations
 
 SIMULATED = [name for name, scenario in ON_THE_MAP.items() if scenario.pick is None]
@@ -23,7 +23,7 @@ def real(adhd200, real_data):
 
 
 def arands(scenario, sizes, real=None):
-    """A slice of the map, on a random state that the published one does not use."""
+    """Return RefinedSCEHG's adjusted Rand index at each size, on a seed that the study does not use."""
     trials = [Trial(scenario, *size, 0, 0).picked(real or {}) for size in sizes]
     return [score(refined, trial)["arand"] for trial in trials]
 
@@ -64,14 +64,14 @@ def test_a_slice_of_the_map_on_real_scans(real):
 def test_the_truth_scores_perfectly_and_a_refusal_is_kept():
     trial = Trial("Lifelike clusters", 0, 0, 0, 0)
     truth = trial.draw()
-    row = score(lambda _: Finding(truth.labels, truth.graphs, truth.graphs.std(axis=0) > 0, {}), trial)
+    row = score(lambda _: RefinedResult(truth.labels, truth.graphs, truth.graphs.std(axis=0) > 0, {}), trial)
     assert [row[name] for name in ("arand", "tpr", "difference_tpr")] == [1, 1, 1]
     assert row["fdr"] == row["difference_fdr"] == 0
     assert "could not convert" in score(lambda _: float("no"), trial)["status"]
 
 
 def test_the_components_peer_takes_fewer_subjects_than_it_has_components():
-    assert score(components, Trial("Two subgroups, few edges differ", 12, 8, 0, 0))["status"] == "ok"
+    assert score(pca_kmeans, Trial("Two subgroups, few edges differ", 12, 8, 0, 0))["status"] == "ok"
 
 
 def test_an_ablation_takes_effect_and_is_undone():

@@ -1,4 +1,4 @@
-"""The rules for a compatible reading and for a verdict, on made-up results whose verdicts are plain."""
+"""Test which readings of the paper count and which verdicts follow, on made-up results."""
 
 from collections import Counter
 
@@ -17,7 +17,7 @@ DESIGNS = ("uneven", "package", "weak")
 
 @pytest.fixture(scope="module")
 def as_in_the_paper():
-    """Every reading scores what the paper does, twice over."""
+    """Return two replications in which every reading has the paper's own scores."""
     paper = paper_summary().set_index(["scenario", "n_k", "p", "method"])[PAPER_SCORES]
     paper = paper.assign(k=paper["k"].round()).join(paper[GRAPH_SCORES].add_prefix("differing_"))
     rows = [
@@ -44,7 +44,9 @@ def verdicts(rows):
 def test_the_papers_own_tables_are_compatible_and_clear_every_bar(rows):
     assert compatibility(rows).compatible.all()
     unreported = ["SCEHG tells the graphs apart"]
-    assert [claim.text for claim in CLAIMS if not (paper_values(claim) >= claim.bar).all()] == unreported
+    assert [
+        claim.text for claim in CLAIMS if not (paper_values(claim) >= claim.threshold).all()
+    ] == unreported
     assert Counter(verdicts(rows).values()) == {"Reproduced": len(CLAIMS)}
 
 

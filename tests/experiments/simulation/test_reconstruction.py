@@ -1,8 +1,8 @@
-"""The search for the paper's reading, and that Tables 1 to 4 use what it found."""
+"""Test the search for the paper's unstated settings, and that Tables 1 to 4 use what it found."""
 
 import pandas as pd
 
-from experiments.compare.columns import HEADLINE
+from experiments.compare.columns import MAIN_SCORES
 from experiments.harness.paths import results_folder
 from experiments.simulation import draws
 from experiments.simulation.methods import METHODS, PRINTED
@@ -23,7 +23,7 @@ def test_the_search_finds_a_planted_reading_and_shows_scehg_only_its_own_grid(mo
         paper = paper_summary().query("n_k == 10").replace({"SCEHG": PRINTED, "SKM": "SKM-dense"})
         own = paper[paper.method.isin(names)].assign(design=str(design), **reading[1]._asdict())
         own = own.assign(fits=100, over=own.over + 100 * abs((tau or 0) - 0.25) + abs(count - 5))
-        return own.assign(**{score: own[score] + error for score in HEADLINE})
+        return own.assign(**{score: own[score] + error for score in MAIN_SCORES})
 
     monkeypatch.setattr(search.Search, "cells", cells)
     found = search.Search("unused").run(["weak", "faint"])
@@ -53,7 +53,7 @@ def test_a_committed_cell_of_the_search_is_what_the_code_gives(tmp_path):
     design = {str(design): design for design in search.CANDIDATES}[stored.design.iloc[0]]
     grids = RECONSTRUCTED._replace(alpha_floor=stored.alpha_floor.iloc[0])
     again = search.Search(tmp_path, int(stored.fits.max())).cells((design, grids), ["PRclust"])
-    pd.testing.assert_frame_equal(again[HEADLINE], stored[HEADLINE].reset_index(drop=True), atol=0.01)
+    pd.testing.assert_frame_equal(again[MAIN_SCORES], stored[MAIN_SCORES].reset_index(drop=True), atol=0.01)
 
 
 def test_committed_tables_are_those_of_the_committed_search():

@@ -1,4 +1,4 @@
-"""The runner on the paper's cells."""
+"""Test running methods on the paper's simulated settings."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Summaries, tables and the comparison with the committed results."""
+"""Test the summaries, the tables and the comparison with the committed results."""
 
 import re
 
@@ -8,7 +8,7 @@ import pytest
 
 from experiments import replicate
 from experiments.compare.columns import CELL, COLUMNS, SCORES, edge_columns
-from experiments.compare.summary import differences, over_cells, summarize
+from experiments.compare.summary import differences, pool_cells, summarize
 from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
 from experiments.simulation import sensitivity
@@ -47,7 +47,7 @@ def test_errors_are_over_replications_and_failures_are_counted():
 
 
 def test_independent_cells_shrink_the_error():
-    [overall] = over_cells(summarize(pd.concat([ROWS, ROWS.assign(scenario=2)]))).to_dict("records")
+    [overall] = pool_cells(summarize(pd.concat([ROWS, ROWS.assign(scenario=2)]))).to_dict("records")
     assert (overall["arand_se"], overall["failed"]) == pytest.approx((0.2 / np.sqrt(2), 2))
 
 
@@ -116,7 +116,9 @@ def test_a_command_that_disagrees_fails_and_its_run_can_still_be_published(
 
 
 def test_the_forecast_follows_the_size_of_the_run():
-    short, long = (int(re.search(r"\d+", replicate.forecast(n, 1, None, False))[0]) for n in (50, 100))
+    short, long = (
+        int(re.search(r"\d+", replicate.duration_message(n, 1, None, False))[0]) for n in (50, 100)
+    )
     assert long - short == pytest.approx(0.5 * committed_seconds() / 60, abs=1)
 
 

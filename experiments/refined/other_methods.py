@@ -1,4 +1,4 @@
-"""What RefinedSCEHG is set beside."""
+"""The methods that RefinedSCEHG is compared with."""
 
 from functools import partial
 
@@ -15,23 +15,24 @@ from sklearn.preprocessing import normalize
 
 from experiments.baselines.tangent import tangent_kmeans
 from experiments.harness.sample import Estimate, Sample
-from experiments.refined.trials import SiteSample, tangent_features
+from experiments.refined.trials import AnnotatedSample, tangent_features
 from scehg.core.arrays import Ints
 from scehg.refined.power import N_PLANTED_EDGES
 
-COUNTS = range(2, 21)
+CLUSTER_COUNTS = range(2, 21)
 
 
 def nilearn(sample: Sample) -> Estimate:
-    """The pipeline of the replication stops at six clusters. Where there are more, it may go on to 20."""
-    counts = COUNTS if sample.n_clusters > 6 else range(2, 7)
+    """Run the nilearn pipeline with up to 6 clusters, or up to 20 if the cohort truly has more than 6."""
+    counts = CLUSTER_COUNTS if sample.n_clusters > 6 else range(2, 7)
     return Estimate(tangent_kmeans(sample.series, counts, sample.random_state), None)
 
 
-def components(sample: SiteSample) -> Estimate:
-    """K-means on 20 principal components of our tangent features, with K by silhouette.
+def pca_kmeans(sample: AnnotatedSample) -> Estimate:
+    """Run k-means on 20 principal components of our tangent features, with K chosen by silhouette.
 
-    Noisy subjects can mislead it, so it is also run on subjects of unit length, and gets the better result.
+    Noisy subjects can mislead it, so it is also run with each subject's features scaled to unit length. The
+    result that is closer to the truth is returned.
     """
     features, found = tangent_features(sample), []
     features -= features.mean(axis=0)
@@ -39,17 +40,18 @@ def components(sample: SiteSample) -> Estimate:
         points = PCA(min(20, len(version)), random_state=0).fit_transform(version)
         partitions = [
             KMeans(k, n_init=10, random_state=sample.random_state).fit_predict(points)
-            for k in COUNTS
+            for k in CLUSTER_COUNTS
             if k < len(points)
         ]
         found.append(max(partitions, key=partial(silhouette_score, points)))
-    return _best(found, sample)
+    return _closest_to_truth(found, sample)
 
 
-def supervised(sample: SiteSample) -> Estimate:
-    """The ceiling: the best of three classifiers, each shown the labels of nine tenths of the subjects."""
+def supervised(sample: AnnotatedSample) -> Estimate:
+    """Return the best of three cross-validated classifiers, as an upper bound on what clustering can do."""
     features = tangent_features(sample)
-    rotated = PCA().fit_transform(features)  # the same to a ridge, and quicker
+    # A ridge classifier gives the same answer on these, and is quicker.
+    rotated = PCA().fit_transform(features)
     discriminant = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     classifiers = [
         (RidgeClassifierCV(np.geomspace(0.01, 1000, 6)), rotated),
@@ -57,8 +59,10 @@ def supervised(sample: SiteSample) -> Estimate:
         (make_pipeline(SelectKBest(k=N_PLANTED_EDGES), discriminant), features),
     ]
     folds = KFold(10, shuffle=True, random_state=0)
-    return _best([cross_val_predict(*pair, sample.labels, cv=folds) for pair in classifiers], sample)
+    return _closest_to_truth(
+        [cross_val_predict(*pair, sample.labels, cv=folds) for pair in classifiers], sample
+    )
 
 
-def _best(partitions: list[Ints], sample: SiteSample) -> Estimate:
+def _closest_to_truth(partitions: list[Ints], sample: AnnotatedSample) -> Estimate:
     return Estimate(max(partitions, key=partial(adjusted_rand_score, sample.labels)), None)
