@@ -1,4 +1,4 @@
-"""The `scehg` command. Heavy libraries load only inside a command, so that `--help` is instant."""
+"""The `scehg` command. Slow libraries are imported only when a command runs, so `--help` is instant."""
 
 import argparse
 import gc
@@ -17,8 +17,8 @@ import scehg
 from .core.errors import InputError, ScehgWarning
 from .core.options import OPTIONS
 
-# The reader's options that have a flag, and their defaults. The phenotypes are passed on separately.
-READING: dict[str, Any] = {
+# The options of `load_cohort` that have a flag, with their defaults. Phenotypes are passed on separately.
+READING_DEFAULTS: dict[str, Any] = {
     name: option.default
     for name, option in OPTIONS.items()
     if (option.metadata["flag"] or option.default is False) and name != "phenotypes"
@@ -29,18 +29,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     options = _parser().parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal lacks letters for
+        # A name may contain letters that the terminal cannot encode.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         _load_libraries(options.method)
-        with _plain_warnings() as doubts:
-            options.run(options, doubts)
+        with _collect_warnings() as warning_messages:
+            options.run(options, warning_messages)
     except KeyboardInterrupt:
-        _say("scehg: interrupted.", sys.stderr)
+        _print("scehg: interrupted.", sys.stderr)
         return 130
     except Exception as error:
         if sys.flags.dev_mode:
             raise
-        _say(f"scehg: error: {_explain(error)}", sys.stderr)
+        _print(f"scehg: error: {_error_message(error)}", sys.stderr)
         return 1
     return 0
 
@@ -51,41 +52,41 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"scehg {scehg.__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    about = "Cluster subjects by their region time series or matrices, and write tables and a report."
-    fit = commands.add_parser("fit", help=about, description=about)
-    fit.set_defaults(run=_fit)
-    about = "Place new subjects with the model of an earlier fit, and see whether its subtypes replicate."
+    help_text = "Cluster subjects by their region time series or matrices, and write tables and a report."
+    fit = commands.add_parser("fit", help=help_text, description=help_text)
+    fit.set_defaults(run=_run_fit)
+    help_text = "Place new subjects with the model of an earlier fit, and see whether its subtypes replicate."
     epilog = "Files are read as the fit's were, unless an option says otherwise."
-    predict = commands.add_parser("predict", help=about, description=about, epilog=epilog)
-    predict.set_defaults(run=_predict, method="refined")
+    predict = commands.add_parser("predict", help=help_text, description=help_text, epilog=epilog)
+    predict.set_defaults(run=_run_predict, method="refined")
     predict.add_argument(
-        "result", type=_folder, metavar="RESULT", help="the folder of a fit by --method refined"
+        "result", type=_parse_path, metavar="RESULT", help="the folder of a fit by --method refined"
     )
-    about = "Show what a fit would read, and draft the scan table, which says which data are whose."
-    inspect = commands.add_parser("inspect", help=about, description=about)
-    inspect.set_defaults(run=_inspect, method=None)
+    help_text = "Show what a fit would read, and draft the scan table, which says which data are whose."
+    inspect = commands.add_parser("inspect", help=help_text, description=help_text)
+    inspect.set_defaults(run=_run_inspect, method=None)
     add = inspect.add_argument_group("output").add_argument
-    add("--out", type=_folder, metavar="CSV", help="write the scan table, to edit and to give to fit")
+    add("--out", type=_parse_path, metavar="CSV", help="write the scan table, to edit and to give to fit")
     add("--force", action="store_true", help="replace a file of that name, which is kept under another")
-    about = "Write a small simulated cohort to DIR/cohort, and fit it."
-    demo = commands.add_parser("demo", help=about, description=about)
-    demo.set_defaults(run=_demo)
+    help_text = "Write a small simulated cohort to DIR/cohort, and fit it."
+    demo = commands.add_parser("demo", help=help_text, description=help_text)
+    demo.set_defaults(run=_run_demo)
     for command in fit, predict, inspect:
-        _add_reading(command, command is not predict)
+        _add_input_options(command, command is not predict)
 
-    count = _number(int, lambda value: value >= 1, "a whole number of at least 1")
-    seed = _number(int, lambda value: 0 <= value < 2**32, "a whole number from 0 to 4294967295")
-    jobs = _number(int, lambda value: value >= 1 or value == -1, "at least 1, or -1 for all cores")
-    rate = _number(float, lambda value: 0 < value < 1, "a number between 0 and 1, such as 0.05")
-    penalty = _number(float, lambda value: 0 < value < float("inf"), "a number above 0, such as 0.1")
+    count = _number_type(int, lambda value: value >= 1, "a whole number of at least 1")
+    seed = _number_type(int, lambda value: 0 <= value < 2**32, "a whole number from 0 to 4294967295")
+    jobs = _number_type(int, lambda value: value >= 1 or value == -1, "at least 1, or -1 for all cores")
+    rate = _number_type(float, lambda value: 0 < value < 1, "a number between 0 and 1, such as 0.05")
+    penalty = _number_type(float, lambda value: 0 < value < float("inf"), "a number above 0, such as 0.1")
     for command in fit, predict, demo:
         add = command.add_argument_group("output").add_argument
-        add("--out", required=True, type=_folder, metavar="DIR", help="the folder to write to")
+        add("--out", required=True, type=_parse_path, metavar="DIR", help="the folder to write to")
         add("--force", action="store_true", help="replace an earlier result in DIR")
         add = command.add_argument_group("method").add_argument
         if command is not predict:
-            about = "scehg (default) is the paper's; refined tests subgroups and edges, and can find none"
-            add("--method", choices=["scehg", "refined"], default="scehg", help=about)
+            help_text = "scehg (default) is the paper's; refined tests subgroups and edges, and can find none"
+            add("--method", choices=["scehg", "refined"], default="scehg", help=help_text)
             add(
                 "--n-clusters",
                 type=count,
@@ -93,19 +94,19 @@ def _parser() -> argparse.ArgumentParser:
                 help="the number of clusters (default: from the data)",
             )
             add("--alpha", type=penalty, help="scehg: the graphical lasso's penalty (default: from the data)")
-            about = "refined: phenotypes to remove before clustering, such as site or age"
-            add("--adjust", nargs="+", action="extend", default=[], metavar="COLUMN", help=about)
+            help_text = "refined: phenotypes to remove before clustering, such as site or age"
+            add("--adjust", nargs="+", action="extend", default=[], metavar="COLUMN", help=help_text)
             add(
                 "--fdr",
                 type=rate,
                 metavar="RATE",
                 help="refined: false discovery rate of edges (default: 0.05)",
             )
-            about = "refined: find the weakest planted subgroup that would be found; takes 100 more fits"
-            add("--power", action="store_true", help=about)
+            help_text = "refined: find the weakest planted subgroup that would be found; takes 100 more fits"
+            add("--power", action="store_true", help=help_text)
             for flag, example in {"--categories": "site codes", "--numbers": "age in whole years"}.items():
-                about = f"phenotypes to read as {flag[2:]}, such as {example}"
-                add(flag, nargs="+", action="extend", default=[], metavar="COLUMN", help=about)
+                help_text = f"phenotypes to read as {flag[2:]}, such as {example}"
+                add(flag, nargs="+", action="extend", default=[], metavar="COLUMN", help=help_text)
         add(
             "--groups",
             metavar="COLUMN",
@@ -118,9 +119,9 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_reading(command: argparse.ArgumentParser, fitting: bool) -> None:
-    """Options that are not given stay unset, so that `predict` can take them from the fit."""
-    switch: Any = "store_true" if fitting else argparse.BooleanOptionalAction
+def _add_input_options(command: argparse.ArgumentParser, for_fit: bool) -> None:
+    """Add the options for reading data. Those not given stay unset, so `predict` can use the fit's."""
+    switch: Any = "store_true" if for_fit else argparse.BooleanOptionalAction
     add = command.add_argument_group("input", argument_default=argparse.SUPPRESS).add_argument
     add(
         "inputs",
@@ -130,29 +131,35 @@ def _add_reading(command: argparse.ArgumentParser, fitting: bool) -> None:
     )
     for name, option in OPTIONS.items():
         flag = {"action": switch} if option.default is False else option.metadata["flag"]
-        if flag and (fitting or not option.metadata["by_fit"]):
+        if flag and (for_fit or not option.metadata["by_fit"]):
             add(f"--{name.replace('_', '-')}", help=option.metadata["about"], **flag)
     command.set_defaults(phenotypes=None)
 
 
-def _number(kind: type, valid: Callable[[Any], bool], expected: str) -> Callable[[str], Any]:
+def _number_type(kind: type, is_valid: Callable[[Any], bool], expected: str) -> Callable[[str], Any]:
+    """Return an argparse type that parses a number and checks that it is valid."""
+
     def parse(text: str) -> Any:
         with suppress(ValueError):
-            if valid(value := kind(text)):
+            if is_valid(value := kind(text)):
                 return value
         raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
 
     return parse
 
 
-def _folder(text: str) -> Path:
-    if not text:  # an unset shell variable, which Path would read as the current folder
+def _parse_path(text: str) -> Path:
+    if not text:
+        # This is usually an unset shell variable, and Path would read it as the current folder.
         raise argparse.ArgumentTypeError("the folder's name is empty")
     return Path(text).expanduser() if text.startswith(("~/", f"~{os.sep}")) else Path(text)
 
 
 def _load_libraries(method: str | None) -> None:
-    """Import with the garbage collector paused. Imports are most of a small run, and this saves a quarter."""
+    """Import the libraries with the garbage collector paused.
+
+    Imports take most of the time of a small run, and pausing the collector saves a quarter.
+    """
     gc.disable()
     try:
         import_module(".report", __package__)
@@ -163,131 +170,141 @@ def _load_libraries(method: str | None) -> None:
         gc.enable()
 
 
-def _check(options: argparse.Namespace) -> None:
-    """Refuse what can be refused before any work is done."""
-    needs = dict.fromkeys(["adjust", "fdr", "power", "groups"], "refined") | {"alpha": "scehg"}
-    for name, method in needs.items():
+def _check_fit_options(options: argparse.Namespace) -> None:
+    """Check the options and the output folder, so that a mistake is reported before any work is done."""
+    required_method = dict.fromkeys(["adjust", "fdr", "power", "groups"], "refined") | {"alpha": "scehg"}
+    for name, method in required_method.items():
         if getattr(options, name) and options.method != method:
             raise InputError(f"--{name} needs --method {method}.")
     from .report.folder import check_folder
-    from .report.results import OUTPUTS
+    from .report.results import OUTPUT_FILES
 
-    check_folder(options.out, OUTPUTS, options.force)
+    check_folder(options.out, OUTPUT_FILES, options.force)
 
 
-def _fit(options: argparse.Namespace, doubts: list[str]) -> None:
-    _check(options)
+def _run_fit(options: argparse.Namespace, warning_messages: list[str]) -> None:
+    _check_fit_options(options)
     from .io.inputs import chosen_kinds, confound_table, group_column, read_cohort
     from .report import save_results
 
-    reading = READING | _given(options)
-    shared = {"n_clusters": options.n_clusters, "random_state": options.seed, "n_jobs": options.jobs}
+    reading = READING_DEFAULTS | _given_reading_options(options)
+    parameters = {"n_clusters": options.n_clusters, "random_state": options.seed, "n_jobs": options.jobs}
     model: Any
     power = None
     with scehg.use_scheduler(options.scheduler):
         cohort = read_cohort(
             options.inputs, options.phenotypes, options.adjust, reading, bool(options.groups)
         )
-        _say("\n".join(cohort.notes))
+        _print("\n".join(cohort.notes))
         kinds = chosen_kinds(cohort, options.categories, options.numbers)
         if options.method == "scehg":
-            model = scehg.SCEHG(**shared, alpha=options.alpha).fit(cohort)
+            model = scehg.SCEHG(**parameters, alpha=options.alpha).fit(cohort)
         else:
             confounds = confound_table(cohort, options.adjust)
             rate = {"fdr": options.fdr} if options.fdr else {}
             groups = group_column(cohort, options.groups)
-            own = {name: kind for name, kind in kinds.items() if confounds is not None and name in confounds}
-            model = scehg.RefinedSCEHG(**shared, **rate).fit(
-                cohort, confounds=confounds, groups=groups, kinds=own
+            confound_kinds = {
+                name: kind for name, kind in kinds.items() if confounds is not None and name in confounds
+            }
+            model = scehg.RefinedSCEHG(**parameters, **rate).fit(
+                cohort, confounds=confounds, groups=groups, kinds=confound_kinds
             )
             if options.power:
-                _say("Planting subgroups, to see what could have been found.")
+                _print("Planting subgroups, to see what could have been found.")
                 power = model.power(cohort, confounds)
             if model.n_clusters_ > 1:
-                _say("Fitting again with other choices, to see whether the clusters survive.")
-    settings = _settings(options, reading) | {"kinds": kinds}
-    _conclude(options.out, save_results(options.out, model, cohort, options.force, doubts, settings, power))
+                _print("Fitting again with other choices, to see whether the clusters survive.")
+    settings = _settings_to_record(options, reading) | {"kinds": kinds}
+    _print_summary(
+        options.out,
+        save_results(options.out, model, cohort, options.force, warning_messages, settings, power),
+    )
 
 
-def _predict(options: argparse.Namespace, doubts: list[str]) -> None:
+def _run_predict(options: argparse.Namespace, warning_messages: list[str]) -> None:
     from .io.inputs import group_column, read_as_fitted
     from .report import load_model
-    from .report.prediction import check_destination, save_prediction
+    from .report.prediction import check_prediction_folder, save_prediction
 
     model = load_model(options.result)
-    check_destination(options.out, options.force)
+    check_prediction_folder(options.out, options.force)
     with scehg.use_scheduler(options.scheduler):
         cohort, confounds, reading = read_as_fitted(
-            model, options.inputs, options.phenotypes, _given(options), bool(options.groups)
+            model, options.inputs, options.phenotypes, _given_reading_options(options), bool(options.groups)
         )
-        _say("\n".join(cohort.notes))
-        settings = {"result": options.result, **_settings(options, reading)}
+        _print("\n".join(cohort.notes))
+        settings = {"result": options.result, **_settings_to_record(options, reading)}
         arguments = (
             options.force,
-            doubts,
+            warning_messages,
             settings,
             options.seed,
             options.jobs,
             group_column(cohort, options.groups),
         )
         run = save_prediction(options.out, model, cohort, confounds, *arguments)
-    _conclude(options.out, run)
+    _print_summary(options.out, run)
 
 
-def _inspect(options: argparse.Namespace, doubts: list[str]) -> None:
+def _run_inspect(options: argparse.Namespace, warning_messages: list[str]) -> None:
     from .core.validation import check_series
     from .io import inspect_cohort
-    from .report.inspection import check_table_path, describe, save_table
+    from .report.inspection import check_table_path, describe_inspection, save_scan_table
 
     if options.out:
         check_table_path(options.out, options.force)
-    found = inspect_cohort(options.inputs, phenotypes=options.phenotypes, **_given(options))
-    _say("\n".join(describe(found)))
+    inspection = inspect_cohort(
+        options.inputs, phenotypes=options.phenotypes, **_given_reading_options(options)
+    )
+    _print("\n".join(describe_inspection(inspection)))
     if options.out:
-        save_table(found, options.out)
-        _say(f"\nWrote {options.out}. Check it, and give it to `scehg fit` with the same options.")
+        save_scan_table(inspection, options.out)
+        _print(f"\nWrote {options.out}. Check it, and give it to `scehg fit` with the same options.")
     else:
-        _say("\nAdd --out scans.csv for the table of which data are whose, to check or edit.")
-    if found.problem:
-        raise InputError(f"A fit would stop: {found.problem}")
-    check_series(found.cohort, min_subjects=1)
+        _print("\nAdd --out scans.csv for the table of which data are whose, to check or edit.")
+    if inspection.problem:
+        raise InputError(f"A fit would stop: {inspection.problem}")
+    check_series(inspection.cohort, min_subjects=1)
 
 
-def _given(options: argparse.Namespace) -> dict[str, Any]:
-    given = {name: value for name, value in vars(options).items() if name in READING}
+def _given_reading_options(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the options for reading data that the user gave, as arguments for `load_cohort`."""
+    given = {name: value for name, value in vars(options).items() if name in READING_DEFAULTS}
     return given | ({"regions": ",".join(given["regions"])} if "regions" in given else {})
 
 
-def _settings(options: argparse.Namespace, reading: dict[str, Any]) -> dict[str, Any]:
+def _settings_to_record(options: argparse.Namespace, reading: dict[str, Any]) -> dict[str, Any]:
     sources = {"inputs": options.inputs, "phenotypes": options.phenotypes or []}
     return {**sources, **reading, "groups": options.groups, "scheduler": options.scheduler}
 
 
-def _conclude(folder: Path, run: dict[str, Any]) -> None:
-    _say("\n" + "\n".join(run["finding"]))
+def _print_summary(folder: Path, run: dict[str, Any]) -> None:
+    _print("\n" + "\n".join(run["finding"]))
     others = ", ".join(name for name in run["outputs"][1:] if not name.startswith("figure_"))
-    _say(f"\nOpen {folder / 'report.html'}. Beside it: {others}, and each figure as PDF and PNG.")
+    _print(f"\nOpen {folder / 'report.html'}. Beside it: {others}, and each figure as PDF and PNG.")
 
 
-def _demo(options: argparse.Namespace, doubts: list[str]) -> None:
-    _check(options)
+def _run_demo(options: argparse.Namespace, warning_messages: list[str]) -> None:
+    _check_fit_options(options)
     from .report.demo import write_demo_cohort
 
     folder = options.out / "cohort"
     options.inputs, options.phenotypes = write_demo_cohort(folder, options.force)
-    _say(f"Simulated three groups in {folder}. The fit does not see them; the report compares it with them.")
-    _fit(options, doubts)
+    _print(
+        f"Simulated three groups in {folder}. The fit does not see them; the report compares it with them."
+    )
+    _run_fit(options, warning_messages)
 
 
 @contextmanager
-def _plain_warnings() -> Iterator[list[str]]:
-    """Print each warning once, as a sentence, and gather them."""
+def _collect_warnings() -> Iterator[list[str]]:
+    """Print each warning once, without its file and line, and yield the list that collects the messages."""
     seen: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.append(str(message))
-            _say(f"Warning: {message}", sys.stderr)
+            _print(f"Warning: {message}", sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ScehgWarning)
@@ -295,7 +312,7 @@ def _plain_warnings() -> Iterator[list[str]]:
         yield seen
 
 
-def _explain(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if isinstance(error, InputError):
         return str(error)
     if isinstance(error, OSError):
@@ -305,12 +322,13 @@ def _explain(error: Exception) -> str:
     return f"Unexpected {type(error).__name__}: {error}. To report it, run again with PYTHONDEVMODE=1."
 
 
-def _say(text: str, stream: TextIO | None = None) -> None:
-    # Control characters in a file's name could drive the terminal.
+def _print(text: str, stream: TextIO | None = None) -> None:
+    """Print text with control characters escaped, since those in a file name could control the terminal."""
     text = "".join(
         letter if letter.isprintable() or letter == "\n" else ascii(letter)[1:-1] for letter in text
     )
     try:
         print(text, file=stream, flush=True)
-    except OSError:  # `scehg fit ... | head`, or a log on a full disk, still writes its result
+    except OSError:
+        # Discard further output, so that a closed pipe or a log on a full disk does not stop the run.
         os.dup2(os.open(os.devnull, os.O_WRONLY), (stream or sys.stdout).fileno())

@@ -1,4 +1,4 @@
-"""The command line, as a user meets it."""
+"""Tests of the command line, run as a user would run it."""
 
 import json
 import os
@@ -25,7 +25,7 @@ def run(*arguments):
     return main([str(argument) for argument in arguments])
 
 
-def record(folder):
+def read_run_json(folder):
     return json.loads((folder / "run.json").read_text(encoding="utf-8"))
 
 
@@ -55,7 +55,7 @@ def scans(demos):
 
 @pytest.fixture
 def no_drawing(monkeypatch):
-    """Spare the tests that never open the report its cost."""
+    """Skip drawing the report, which is slow, in tests that never open it."""
     monkeypatch.setattr("scehg.report.results.render_page", lambda *arguments: "")
 
 
@@ -71,7 +71,7 @@ def test_the_demo_finds_its_groups(demos, method):
     )
     assert len(table) == 30
     assert set(zip(table.cluster, table.group, strict=True)) == {(0, "A"), (1, "B"), (2, "C")}
-    finding = " ".join(record(demos[method])["finding"])
+    finding = " ".join(read_run_json(demos[method])["finding"])
     assert "found 3 clusters of 12, 10 and 8 subjects" in finding
     assert "commonest group is A in cluster 0 (100%), B in cluster 1 (100%) and C in cluster 2" in finding
     assert "not diagnoses" in finding
@@ -106,12 +106,12 @@ def test_the_format_is_the_documented_one(demos, method):
     assert {name: files[name].decode().split("\n")[0] for name in files if ".csv" in name} == documented
     section = MANUAL.split("## run.json")[1].split("\n## ")[0]
     keys = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.+?)\|", section, re.M)))
-    assert set(record(demos[method])) == set(keys)
-    assert set(record(demos[method])["outputs"]) == set(files)
+    assert set(read_run_json(demos[method])) == set(keys)
+    assert set(read_run_json(demos[method])["outputs"]) == set(files)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_what_reads_a_stored_result_reads_todays(demos, method):
+def test_results_keep_the_columns_and_keys_of_format_1(demos, method):
     """format1 was written by release 1.0.0. Never regenerate it: a new format gets a new folder."""
     stored, today = TESTS / "promises" / "format1" / method, demos[method]
     tables = list(stored.glob("*.csv"))
@@ -119,14 +119,14 @@ def test_what_reads_a_stored_result_reads_todays(demos, method):
     for path in tables:
         old, new = pd.read_csv(path), pd.read_csv(today / path.name)
         assert list(old.dtypes.items()) == list(new.dtypes.items())[: old.shape[1]]
-    old, new = record(stored), record(today)
+    old, new = read_run_json(stored), read_run_json(today)
     assert old["format_version"] == new["format_version"] == 1
     assert {key: type(new[key]) for key in old} == {key: type(value) for key, value in old.items()}
     assert set(old["files"][0]) <= set(new["files"][0])
     assert set(old["tuning"]["chosen"][0]) <= set(new["tuning"]["chosen"][0])
 
 
-def test_a_stored_result_is_known_for_ours_and_replaced(scans, tmp_path, no_drawing):
+def test_a_result_of_the_first_release_is_recognised_and_replaced(scans, tmp_path, no_drawing):
     out = Path(shutil.copytree(TESTS / "promises" / "format1" / "refined", tmp_path / "out"))
     (out / "notes.txt").write_text("mine")
     assert run("fit", scans, "--out", out, "--force", "--jobs", 1) == 0
@@ -154,7 +154,9 @@ def test_force_removes_stale_figures_and_keeps_an_edited_one(earlier, scans):
     (earlier / "figure_network_1.png").write_bytes(b"retouched")
     (earlier / "figure_1.png").write_bytes(b"mine")
     assert run("fit", scans, "--out", earlier, "--force", "--method", "refined", "--n-clusters", 1) == 0
-    others = {name: own for name, own in contents(earlier).items() if name not in record(earlier)["outputs"]}
+    others = {
+        name: own for name, own in contents(earlier).items() if name not in read_run_json(earlier)["outputs"]
+    }
     assert others == {"figure_network_1.png.1.kept": b"retouched", "figure_1.png": b"mine"}
 
 
@@ -230,7 +232,7 @@ def test_without_run_json_two_runs_still_do_not_mix(earlier, scans, no_drawing):
     before = contents(earlier)
     assert run("fit", scans, "--out", earlier, "--force", "--jobs", 1) == 0
     after = contents(earlier)
-    assert {name for name in after if not name.endswith(".kept")} == set(record(earlier)["outputs"])
+    assert {name for name in after if not name.endswith(".kept")} == set(read_run_json(earlier)["outputs"])
     assert set(before.values()) <= set(after.values())
 
 
@@ -239,7 +241,7 @@ def test_a_column_is_matched_whatever_its_case(scans, tmp_path, no_drawing):
         run("fit", scans, "--out", tmp_path, "--method", "refined", "--phenotypes", scans, "--adjust", "AGE")
         == 0
     )
-    assert record(tmp_path)["settings"]["adjust"] == ["age"]
+    assert read_run_json(tmp_path)["settings"]["adjust"] == ["age"]
 
 
 def test_run_json_cannot_make_us_delete_other_files(earlier, scans, no_drawing):
@@ -287,7 +289,7 @@ def test_a_wrong_value_names_its_option(tmp_path, capsys, option):
 def test_adjusting_for_the_groups_removes_them(scans, tmp_path):
     options = "--method", "refined", "--phenotypes", scans, "--adjust", "group", "age", "--fdr", 0.01
     assert run("fit", scans, "--out", tmp_path, *options) == 0
-    result = record(tmp_path)
+    result = read_run_json(tmp_path)
     assert result["n_clusters"] == 1
     assert "found no subgroups" in result["finding"][0]
     assert (result["settings"]["adjust"], result["settings"]["fdr"]) == (["group", "age"], 0.01)
@@ -308,7 +310,7 @@ def test_clusters_that_follow_the_scans_folder_are_given_away(tmp_path, capsys, 
     assert "scan_folder is north make up 100% of cluster 0 and 0% of cluster 1" in capsys.readouterr().out
     assert list(pd.read_csv(tmp_path / "raw/associations.csv").covariate) == ["scan_length", "scan_folder"]
     assert run(*command, tmp_path / "adjusted", "--adjust", "scan_folder") == 0
-    assert record(tmp_path / "adjusted")["n_clusters"] == 1
+    assert read_run_json(tmp_path / "adjusted")["n_clusters"] == 1
 
 
 def test_doubts_reach_the_terminal_once_and_both_files(tmp_path, capsys):
@@ -319,7 +321,7 @@ def test_doubts_reach_the_terminal_once_and_both_files(tmp_path, capsys):
     assert "--drop-dead-regions" in capsys.readouterr().err
     for _ in range(2):  # the second time, the first result lies among the scans
         assert run("fit", folder, "--out", out, "--drop-dead-regions", "--force", "--jobs", 1) == 0
-        printed, result = capsys.readouterr(), record(out)
+        printed, result = capsys.readouterr(), read_run_json(out)
         assert result["stable"] is False
         assert "SCEHG found no stable clustering of the 16 subjects." in printed.out
         assert "R2" not in result["regions"]

@@ -1,4 +1,4 @@
-"""`scehg predict`, and the options that choose what is read."""
+"""Tests of `scehg predict`, and of the options that choose which data are read."""
 
 import json
 import shutil
@@ -24,15 +24,15 @@ def run(*arguments):
     return main([*map(str, arguments), "--jobs", "1"])
 
 
-def record(folder):
+def read_run_json(folder):
     return json.loads((folder / "run.json").read_text(encoding="utf-8"))
 
 
-def page(folder):
+def read_report(folder):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
-def write(folder, members, change=lambda number, table: table, header=True):
+def write_scans(folder, members, change=lambda number, table: table, header=True):
     folder.mkdir()
     for number in members:
         table = pd.DataFrame(TRUTH.series[number], columns=REGIONS)
@@ -40,7 +40,7 @@ def write(folder, members, change=lambda number, table: table, header=True):
     return folder
 
 
-def placed_rightly(folder):
+def labels_match_truth(folder):
     labels = pd.read_csv(folder / "labels.csv")
     return adjusted_rand_score(TRUTH.labels[labels.subject.map(NAMES.index)], labels.cluster) == 1
 
@@ -52,8 +52,8 @@ def home(tmp_path_factory):
     ages = np.random.default_rng(0).uniform(8, 18, 56).round(1)
     sites = ["north", "north", "south", "south"] * 14
     pd.DataFrame({"subject": NAMES, "Site": sites, "age": ages}).to_csv(home / "people.csv", index=False)
-    write(home / "first", FIRST, lambda number, table: table.assign(R3=0) if number == 4 else table)
-    write(home / "second", SECOND)
+    write_scans(home / "first", FIRST, lambda number, table: table.assign(R3=0) if number == 4 else table)
+    write_scans(home / "second", SECOND)
     options = "--phenotypes", home / "people.csv", "--adjust", "site", "age", "--drop-dead-regions"
     assert run("fit", home / "first", "--method", "refined", "--out", home / "fit", *options) == 0
     return home
@@ -75,8 +75,8 @@ def test_the_stored_model_places_as_the_estimator_does(home, tmp_path):
     expected = model.place(second, second.phenotypes)
     written = pd.read_csv(tmp_path / "labels.csv").merge(pd.read_csv(tmp_path / "axes.csv"))
     pd.testing.assert_frame_equal(written[list(expected)], expected, check_dtype=False)
-    assert placed_rightly(tmp_path) and record(tmp_path)["replication"]["replicates"]
-    assert "The subtypes replicate" in page(tmp_path)
+    assert labels_match_truth(tmp_path) and read_run_json(tmp_path)["replication"]["replicates"]
+    assert "The subtypes replicate" in read_report(tmp_path)
     one = home / "second" / "sub-55.csv"
     assert run("predict", home / "fit", one, "--phenotypes", people, "--out", tmp_path, "--force") == 0
     pd.testing.assert_frame_equal(
@@ -91,7 +91,7 @@ def test_the_fitted_scans_under_other_names_and_sites_are_no_replication(home, t
     pd.read_csv(home / "people.csv").assign(Site="east").to_csv(tmp_path / "new.csv", index=False)
     options = "--phenotypes", tmp_path / "new.csv", "--out", tmp_path / "out"
     assert run("predict", home / "fit", tmp_path / "scans", *options) == 0
-    result = record(tmp_path / "out")
+    result = read_run_json(tmp_path / "out")
     assert result["replication"]["replicates"] is None and len(result["replication"]["shared"]) == 15
     assert "already had 15 of these 15 scans" in result["finding"][1]
 
@@ -102,7 +102,7 @@ def test_the_model_holds_nothing_of_any_one_subject(home):
         assert "sub-" not in stored["scehg_model"].item()
 
 
-def test_who_lacks_a_region_or_a_confound_is_listed_and_stops_nobody(home, tmp_path, capsys, no_drawing):
+def test_incomplete_subjects_are_listed_and_the_rest_are_placed(home, tmp_path, capsys, no_drawing):
     changes = {
         1: lambda t: t.drop(columns="R5"),
         3: lambda t: t.assign(R6=0),
@@ -115,19 +115,19 @@ def test_who_lacks_a_region_or_a_confound_is_listed_and_stops_nobody(home, tmp_p
     people = pd.read_csv(home / "people.csv").rename(columns=str.upper).assign(SITE="east")
     people.loc[7, "AGE"] = None
     people.to_csv(tmp_path / "new.csv", index=False)
-    scans, out = write(tmp_path / "scans", SECOND, change), tmp_path / "out"
+    scans, out = write_scans(tmp_path / "scans", SECOND, change), tmp_path / "out"
     assert run("predict", home / "fit", scans, "--phenotypes", tmp_path / "new.csv", "--out", out) == 0
-    reasons = {each["subject"]: each["reason"] for each in record(out)["left_out"]}
+    reasons = {each["subject"]: each["reason"] for each in read_run_json(out)["left_out"]}
     assert set(reasons) == {"sub-01", "sub-03", "sub-07"} and "region" in reasons["sub-01"]
-    assert len(pd.read_csv(out / "labels.csv")) == 25 and placed_rightly(out)
+    assert len(pd.read_csv(out / "labels.csv")) == 25 and labels_match_truth(out)
     printed = capsys.readouterr()
     assert "Not placed: sub-" in printed.out and printed.err.count("did not see Site east") == 1
 
 
 def test_new_files_are_read_as_the_fit_read_its_own(tmp_path, no_drawing):
     for name, members in ("first", FIRST), ("second", SECOND):
-        write(tmp_path / name, members, lambda number, table: table.T, header=False)
-    write(tmp_path / "plain", [1], header=False)
+        write_scans(tmp_path / name, members, lambda number, table: table.T, header=False)
+    write_scans(tmp_path / "plain", [1], header=False)
     assert (
         run("fit", tmp_path / "first", "--transpose", "--method", "refined", "--out", tmp_path / "fit") == 0
     )
@@ -135,7 +135,7 @@ def test_new_files_are_read_as_the_fit_read_its_own(tmp_path, no_drawing):
     assert (
         run("predict", tmp_path / "fit", tmp_path / "plain", "--no-transpose", "--out", tmp_path / "b") == 0
     )
-    assert placed_rightly(tmp_path / "a")
+    assert labels_match_truth(tmp_path / "a")
     pd.testing.assert_frame_equal(*(pd.read_csv(tmp_path / name / "axes.csv")[:1] for name in "ab"))
 
 
@@ -220,11 +220,11 @@ def test_who_was_left_out_is_counted_and_regions_are_shown_by_name(home, tmp_pat
     choice = "--keep", "age>9", "--exclude", "sub-01", "--drop-incomplete", "--atlas", tmp_path / "atlas.csv"
     inputs, out = (home / "first", home / "second", "--phenotypes", home / "people.csv"), tmp_path / "out"
     assert run("fit", *inputs, *choice, "--regions", "1-10", "R11", "--method", "refined", "--out", out) == 0
-    people, result = pd.read_csv(home / "people.csv"), record(out)
+    people, result = pd.read_csv(home / "people.csv"), read_run_json(out)
     expected = {"sub-01", "sub-04", *people.subject[people.age <= 9]}
     assert {each["subject"] for each in result["left_out"]} == expected
     assert sum(result["n_left_out"].values()) == len(expected) == 56 - result["n_subjects"]
-    assert "Of 56 subjects found, we left out" in page(out) and "Gyrus R" in page(out)
+    assert "Of 56 subjects found, we left out" in read_report(out) and "Gyrus R" in read_report(out)
     pairs = pd.read_csv(out / "correlation_differences.csv")
     assert list(pairs.name_a) == list("Gyrus " + pairs.region_a) and result["regions"] == [
         *REGIONS[:10],
@@ -246,31 +246,41 @@ def test_who_was_left_out_is_counted_and_regions_are_shown_by_name(home, tmp_pat
     ],
 )
 def test_matrices_are_fitted_and_the_report_names_what_could_not_run(tmp_path, options, step):
-    scans = write(tmp_path / "scans", FIRST, lambda number, table: table.corr())
+    scans = write_scans(tmp_path / "scans", FIRST, lambda number, table: table.corr())
     assert run("fit", scans, "--matrices", *options.split(), "--out", tmp_path / "fit") == 0
-    assert placed_rightly(tmp_path / "fit") and step in page(tmp_path / "fit")
-    assert set(record(tmp_path / "fit")["n_times"].values()) == {200 if "times" in options else None}
+    assert labels_match_truth(tmp_path / "fit") and step in read_report(tmp_path / "fit")
+    assert set(read_run_json(tmp_path / "fit")["n_times"].values()) == {200 if "times" in options else None}
     if "refined" in options:
-        new = write(tmp_path / "new", SECOND, lambda number, table: table.cov())
+        new = write_scans(tmp_path / "new", SECOND, lambda number, table: table.cov())
         assert run("predict", tmp_path / "fit", new, "--out", tmp_path / "out") == 0
-        assert placed_rightly(tmp_path / "out")
+        assert labels_match_truth(tmp_path / "out")
 
 
 def test_a_result_among_the_scans_is_not_read_as_scans(tmp_path, no_drawing):
-    scans = write(tmp_path / "scans", FIRST)
+    scans = write_scans(tmp_path / "scans", FIRST)
     for _ in range(2):
         assert run("fit", scans, "--method", "refined", "--out", scans / "fit", "--force") == 0
         assert run("predict", scans / "fit", scans, "--out", scans / "placed", "--force") == 0
-        for result in record(scans / "fit"), record(scans / "placed"):
+        for result in read_run_json(scans / "fit"), read_run_json(scans / "placed"):
             assert result["n_subjects"] == sum(file["used"] for file in result["files"]) == 28
 
 
 def test_power_reaches_the_finding_and_the_report(tmp_path, monkeypatch):
     monkeypatch.setattr(RefinedSCEHG.power, "__defaults__", (None, 2))
     assert (
-        run("fit", write(tmp_path / "scans", range(24)), "--method", "refined", "--power", "--out", tmp_path)
+        run(
+            "fit",
+            write_scans(tmp_path / "scans", range(24)),
+            "--method",
+            "refined",
+            "--power",
+            "--out",
+            tmp_path,
+        )
         == 0
     )
     (change,) = pd.read_csv(tmp_path / "power.csv").query("smallest").correlation_change
-    assert "no subgroups" in record(tmp_path)["finding"][0] and 'id="power"' in page(tmp_path)
-    assert f"differed by {change:.2f} in the correlations of 6 edges" in record(tmp_path)["finding"][-1]
+    assert "no subgroups" in read_run_json(tmp_path)["finding"][0] and 'id="power"' in read_report(tmp_path)
+    assert (
+        f"differed by {change:.2f} in the correlations of 6 edges" in read_run_json(tmp_path)["finding"][-1]
+    )

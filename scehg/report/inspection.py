@@ -1,4 +1,7 @@
-"""What `scehg inspect` prints, and the table that it writes."""
+"""Produce the summary that `scehg inspect` prints and the scan table that it writes.
+
+The scan table lists each file and the subject that it belongs to.
+"""
 
 import os
 from collections import defaultdict
@@ -10,14 +13,16 @@ from ..io.subjects.table_file import table_text
 from .folder import check_folder, replace_files
 
 
-def describe(inspection: Inspection) -> list[str]:
-    """The subjects, their runs, the regions, what was assumed, and all that was left out."""
+def describe_inspection(inspection: Inspection) -> list[str]:
+    """Return lines that list the subjects, their runs, the regions, any assumptions and the unused files."""
     table, cohort = inspection.table, inspection.cohort
     used, skipped = table[table["skip"] == ""], table[table["skip"] != ""]
     runs = used["subject"].value_counts(sort=False)
     lines = [f"Subjects ({len(runs)}): {listing(list(runs.index), 20) or 'none'}."]
-    for count, own in runs.groupby(runs):
-        lines.append(f"With {count} run{'s' * (count != 1)} ({len(own)}): {listing(list(own.index))}.")
+    for count, subjects in runs.groupby(runs):
+        lines.append(
+            f"With {count} run{'s' * (count != 1)} ({len(subjects)}): {listing(list(subjects.index))}."
+        )
     if cohort:
         lines += [f"Regions ({len(cohort.regions)}): {listing(cohort.region_names, 10)}.", *cohort.notes]
         lines += ["There are no phenotypes."] * (cohort.phenotypes is None)
@@ -29,7 +34,7 @@ def describe(inspection: Inspection) -> list[str]:
 
 
 def check_table_path(path: Path, force: bool) -> None:
-    """Refuse a file that exists, unless it is to be replaced."""
+    """Refuse a path that is not a writable .csv or .tsv file, or that exists unless `force` is set."""
     if path.suffix.lower() not in (".csv", ".tsv"):
         raise InputError(f"--out names the scan table, which is a .csv or .tsv file, not {path}.")
     if os.path.lexists(path) and not force:
@@ -37,8 +42,8 @@ def check_table_path(path: Path, force: bool) -> None:
     check_folder(path.parent, [path.name], force=True)
 
 
-def save_table(inspection: Inspection, path: Path) -> None:
-    """Write the scan table. A file in its place is kept under another name, as it may have been edited."""
+def save_scan_table(inspection: Inspection, path: Path) -> None:
+    """Write the scan table. An existing file is kept under another name, in case it was edited."""
     replace_files(
         path.parent, {path.name: table_text(inspection.table, path).encode(errors="backslashreplace")}
     )

@@ -1,36 +1,62 @@
-"""An analysis in words, for the methods section of a paper."""
+"""Describe an analysis in a paragraph that can go into the methods section of a paper."""
 
+from collections import Counter
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .. import __version__
 from ..cohort import Cohort
 from ..covariates import PERMUTATIONS
-from .grammar import counted, joined
-from .methods_data import data_methods
-from .tables import groups_in, has_follow_up, is_refined
-from .words import confounds_as_read
+from ..io.inputs import scan_lengths
+from .findings import describe_confounds
+from .formatting import format_count, format_list
+from .tables import fitted_groups, has_axes, is_refined
 
-UNLISTED = ("n_jobs", "progress", "random_state")  # two change no result, and the third is always stated
+# The first two do not affect the result, and the random state always gets its own sentence.
+UNLISTED_PARAMETERS = ("n_jobs", "progress", "random_state")
+# A sentence for each option of `load_cohort` that was given, with its value in place of the braces.
+OPTION_SENTENCES = {
+    "pattern": "Only files that match {} were read.",
+    "variable": "The variable {} was read from each file.",
+    "transpose": "The files' rows were read as regions.",
+    "matrix_kind": "The matrices were declared to be of the kind {}.",
+    "z_scale": "The matrices' values were divided by {} to give Fisher z.",
+    "n_times": "The number of time points behind each matrix was given as {}.",
+    "scan_regions": "Each scan's regions were taken from {}.",
+    "atlas": "The regions were named by the atlas {}.",
+    "regions": "The analysis was restricted to the regions {}.",
+    "drop_dead_regions": "Regions that some scans had no signal in were dropped for everyone.",
+    "lobes": "Each lobe's signal was the mean of its AAL regions.",
+    "phenotypes": "Phenotypes were taken from {}.",
+    "id_column": "They were matched to the scans by the column {}.",
+    "keep": "Subjects were included if they met {}.",
+    "exclude": "We excluded {} by name.",
+    "complete": "Subjects were required to have a value for {}.",
+    "drop_incomplete": "Subjects with incomplete scans or confounds were left out.",
+}
+# For these options the paragraph gives only the file's name, since its folder is of no use in a paper.
+PATH_OPTIONS = ("scan_regions", "atlas", "phenotypes")
 
 
-def methods(
+def methods_paragraph(
     model: Any, cohort: Cohort, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
 ) -> str:
-    """Describe the analysis with every setting that changes its result."""
-    matrices = cohort.matrices is not None
-    sentences = data_methods(cohort, settings)
+    """Describe the analysis, including every setting that affects its result."""
+    from_matrices = cohort.matrices is not None
+    sentences = _describe_data(cohort, settings)
     if is_refined(model):
-        sentences += _refined_methods(model, matrices, settings.get("groups"))
+        sentences += _describe_refined(model, from_matrices, settings.get("groups"))
     else:
-        sentences += _scehg_methods(model, matrices)
-    return " ".join([*sentences, *_checks(model, settings, tables), *_parameters(model)])
+        sentences += _describe_scehg(model, from_matrices)
+    return " ".join([*sentences, *_describe_checks(model, settings, tables), *_describe_parameters(model)])
 
 
 def steps_not_run(model: Any, cohort: Cohort) -> list[str]:
-    """Name the steps that need time series, if the cohort has only matrices, and what took their place."""
+    """List the steps that could not run because the cohort has only matrices, and what replaced them."""
     if cohort.matrices is None:
         return []
     steps = ["Checks of the signals, such as for censored volumes: the matrices were taken as they are."]
@@ -49,7 +75,9 @@ def steps_not_run(model: Any, cohort: Cohort) -> list[str]:
     return steps
 
 
-def _checks(model: Any, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def _describe_checks(
+    model: Any, settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+) -> list[str]:
     sentences = []
     if len(tables.get("survival.csv", ())) > 1:
         omitted = "without each adjustment in turn, and " * bool(model.confounds_)
@@ -58,45 +86,45 @@ def _checks(model: Any, settings: Mapping[str, Any], tables: Mapping[str, pd.Dat
             "an added global signal; the adjusted Rand index measured agreement with the reported clusters."
         )
     if "cluster_phenotypes.csv" in tables:
-        whole = " of whole groups" if (own := groups_in(model)) and own.any_related else ""
+        of_groups = " of whole groups" if (groups := fitted_groups(model)) and groups.any_related else ""
         sentences.append(
             "Clusters were compared with categorical phenotypes by Cramér's V and with numerical ones by the "
-            f"correlation ratio, with p-values from at least {PERMUTATIONS} permutations{whole}."
+            f"correlation ratio, with p-values from at least {PERMUTATIONS} permutations{of_groups}."
         )
     if kinds := {**getattr(model, "_kinds", {}), **settings.get("kinds", {})}:
         read = [f"{name} as a {kind}" for name, kind in kinds.items()]
-        sentences.append(f"We chose to read {joined(read, len(read))}.")
+        sentences.append(f"We chose to read {format_list(read, len(read))}.")
     if "power.csv" in tables:
         sentences.append(
             "Power was estimated by planting a subgroup in a random half of the subjects, in "
-            f"{counted(tables['power.csv'].n_draws.max(), 'draw')} at each strength."
+            f"{format_count(tables['power.csv'].n_draws.max(), 'draw')} at each strength."
         )
     return sentences
 
 
-def _parameters(model: Any) -> list[str]:
+def _describe_parameters(model: Any) -> list[str]:
     """Name every parameter that is not at its default, so that a new one needs no sentence of its own."""
     defaults = type(model)().get_params()
     changed = [
         f"{name} = {np.asarray(value).tolist()}"
         for name, value in model.get_params().items()
-        if name not in UNLISTED and not np.array_equal(value, defaults[name])
+        if name not in UNLISTED_PARAMETERS and not np.array_equal(value, defaults[name])
     ]
-    apart = f", apart from {joined(changed, len(changed))}" if changed else ""
+    exceptions = f", apart from {format_list(changed, len(changed))}" if changed else ""
     seed = model.random_state if isinstance(model.random_state, int | np.integer) else "not recorded"
-    return [f"The estimator's parameters had their defaults{apart}. The random state was {seed}."]
+    return [f"The estimator's parameters had their defaults{exceptions}. The random state was {seed}."]
 
 
-def _scehg_methods(model: Any, matrices: bool) -> list[str]:
+def _describe_scehg(model: Any, from_matrices: bool) -> list[str]:
     from ..connectivity import N_FOLDS
 
     bandwidth = model.bandwidth or len(model.labels_) ** (1 / 3)
     alpha = f"a penalty of {model.alpha}"
     if not np.isscalar(model.alpha):
-        rule = "AIC" if matrices else f"cross-validation over {N_FOLDS} blocks of time"
+        rule = "AIC" if from_matrices else f"cross-validation over {N_FOLDS} blocks of time"
         alpha = f"a penalty chosen by {rule} (median {np.median(model.alphas_):.2g})"
     lambda1, lambda2, tau = model.penalties_
-    if matrices:
+    if from_matrices:
         scaling = f"The matrices were {'scaled to correlations' if model.standardize else 'not scaled'}."
         source = "its matrix, with no smoothing over time,"
     else:
@@ -110,9 +138,13 @@ def _scehg_methods(model: Any, matrices: bool) -> list[str]:
         "The matrices' upper triangles were clustered by sparse penalised regression with a truncated fusion "
         f"penalty (λ₁ = {lambda1:.3g}, λ₂ = {lambda2:.3g}, τ = {tau:.3g}).",
     ]
-    sentences += _silhouette_rule(model) if "silhouette" in model.tuning_ else _stability_rule(model)
+    sentences += (
+        _describe_silhouette_tuning(model)
+        if "silhouette" in model.tuning_
+        else _describe_stability_tuning(model)
+    )
     if model.n_clusters is not None:
-        sentences.append(f"We asked for {counted(model.n_clusters, 'cluster')}.")
+        sentences.append(f"We asked for {format_count(model.n_clusters, 'cluster')}.")
     if model.fused_labels_.max() >= model.n_clusters_:
         sentences.append("The fit had more, which were pooled.")
     sentences.append(
@@ -124,22 +156,22 @@ def _scehg_methods(model: Any, matrices: bool) -> list[str]:
     return sentences
 
 
-def _silhouette_rule(model: Any) -> list[str]:
+def _describe_silhouette_tuning(model: Any) -> list[str]:
     return [
         "The clusters were chosen by the rule of the scehg package, and not by the tuning of Liu et al.",
-        f"The algorithm proposed {counted(len(model.tuning_), 'partition')} in the leading principal "
+        f"The algorithm proposed {format_count(len(model.tuning_), 'partition')} in the leading principal "
         "components, and subjects in clusters of fewer than three joined the nearest cluster.",
         "The partition with the best mean silhouette was chosen, unless gaps parted all clusters of a finer "
         "one, and the penalties were set so that it was a stationary point of the objective.",
     ]
 
 
-def _stability_rule(model: Any) -> list[str]:
+def _describe_stability_tuning(model: Any) -> list[str]:
     from ..tuning import Options
 
     count, options = len(model.tuning_), Options(**Options.named_in(model))
     if model.tuning_.concordance.isna().all():
-        return [f"Of {counted(count, 'candidate')}, none gave clusters that could be scored."]
+        return [f"Of {format_count(count, 'candidate')}, none gave clusters that could be scored."]
     if count == 1:
         return []
     rule = {
@@ -153,7 +185,8 @@ def _stability_rule(model: Any) -> list[str]:
     ]
     if model.extend_grid and any(getattr(model, name) is None for name in model.penalties_._fields):
         sentences.append("The grid came from the data, and was extended wherever the choice lay on its edge.")
-    if model.guard and not hasattr(model, "rule_"):  # a model of release 1.2 or earlier
+    if model.guard and not hasattr(model, "rule_"):
+        # Only models of release 1.2 or earlier lack `rule_`.
         sentences.append(
             "Unlike in the original method, only those candidates competed that placed the most subjects "
             "in clusters of at least a tenth of the cohort."
@@ -161,21 +194,21 @@ def _stability_rule(model: Any) -> list[str]:
     return sentences
 
 
-def _refined_methods(model: Any, matrices: bool, group_column: str | None) -> list[str]:
+def _describe_refined(model: Any, from_matrices: bool, group_column: str | None) -> list[str]:
     from ..refined.features import AR_ORDER
 
-    spikes = " its spiky time points were down-weighted," * (has_follow_up(model) and model._subtypes.tamed)
+    spikes = " its spiky time points were down-weighted," * (has_axes(model) and model._subtypes.tamed)
     prepared = (
         f"Each subject's regions were standardised and prewhitened with one AR({AR_ORDER}) filter,{spikes} "
         "and its"
     )
-    if matrices:
+    if from_matrices:
         prepared = "Matrices cannot be prewhitened. Each subject's"
     sentences = [
         "Subjects were clustered by RefinedSCEHG, the scehg package's extension of SCEHG (Liu et al., 2023).",
         f"{prepared} correlation matrix was mapped to the tangent space at the cohort's mean.",
-        *_design(model, group_column),
-        _search(model),
+        *_describe_confounds_and_groups(model, group_column),
+        _describe_search(model),
         *([f"The number of clusters was set to {model.n_clusters}."] if model.n_clusters else []),
         f"The test of the whole cohort gave p = {model.p_value_:.3f}.",
         "Edges were tested across each cluster's members, on jackknife pseudo-values of the pooled partial "
@@ -186,7 +219,7 @@ def _refined_methods(model: Any, matrices: bool, group_column: str | None) -> li
             "Differences were selected at the same nominal rate, and only between clusters that the test "
             "told apart; they are descriptive, since the same data formed the clusters."
         )
-    if has_follow_up(model):
+    if has_axes(model):
         if model.n_clusters_ > 1:
             sentences.append(
                 "Plain correlations, as Fisher z, were compared between those clusters likewise."
@@ -198,12 +231,12 @@ def _refined_methods(model: Any, matrices: bool, group_column: str | None) -> li
     return sentences
 
 
-def _design(model: Any, group_column: str | None) -> list[str]:
+def _describe_confounds_and_groups(model: Any, group_column: str | None) -> list[str]:
     sentences = []
     if model.confounds_:
         joint = " estimated together with the clusters, and" if hasattr(model, "evidence_") else ""
-        sentences.append(f"The effects of {confounds_as_read(model)} were{joint} regressed out.")
-    if groups := groups_in(model):
+        sentences.append(f"The effects of {describe_confounds(model)} were{joint} regressed out.")
+    if groups := fitted_groups(model):
         named = f" (by the column {group_column})" if group_column else ""
         sentences.append(
             f"The scans were of {groups.count} persons or families{named}, which were the units of all tests "
@@ -212,8 +245,9 @@ def _design(model: Any, group_column: str | None) -> list[str]:
     return sentences
 
 
-def _search(model: Any) -> str:
-    if "search" not in model.tuning_:  # a model of release 1.0.0
+def _describe_search(model: Any) -> str:
+    if "search" not in model.tuning_:
+        # The model was fitted by release 1.0.0, which searched differently.
         return (
             "The cohort, and then each part, was split by k-means on the leading principal components for as "
             f"long as a Monte Carlo test rejected one normal population (level {model.level} for the cohort, "
@@ -235,3 +269,43 @@ def _search(model: Any) -> str:
         f"{search} This was done in each of {n_runs} subsamples of {1 - 1 / N_FOLDS:.0%} of the subjects, "
         f"and clusters were reported only if {LEAST_RECURRENCE:.0%} of those runs kept them apart."
     )
+
+
+def _describe_data(cohort: Cohort, settings: Mapping[str, Any]) -> list[str]:
+    """Describe the cohort, and each option that chose or changed its data."""
+    settings = {**settings, "lobes": settings.get("lobes") or cohort.lobe_regions is not None}
+    sizes = [f"{len(cohort.regions)} {'lobes' if settings.get('lobes') else 'regions'}"]
+    if lengths := scan_lengths(cohort):
+        span = min(lengths) if min(lengths) == max(lengths) else f"{min(lengths)} to {max(lengths)}"
+        sizes.insert(0, f"{span} time points")
+    sentences = [
+        f"We analysed the {'time series' if cohort.matrices is None else 'connectivity matrices'} of "
+        f"{len(cohort.subjects)} subjects ({'; '.join(sizes)}) with scehg {__version__}."
+    ]
+    if not (settings.get("matrix_kind") or settings.get("z_scale")):
+        # The notes from loading the cohort say what kind of matrices was assumed.
+        sentences += [note for note in cohort.notes if note.startswith("The matrices were read as")]
+    sentences += [
+        sentence.format(_format_option(name, settings[name]))
+        for name, sentence in OPTION_SENTENCES.items()
+        if settings.get(name)
+    ]
+    if cohort.left_out:
+        counts = Counter(subject["reason"] for subject in cohort.left_out).most_common()
+        reasons = [f"{count} ({reason})" for reason, count in counts[:4]]
+        if rest := sum(count for _, count in counts[4:]):
+            reasons.append(f"{rest} for other reasons")
+        n_found = len(cohort.subjects) + len(cohort.left_out)
+        sentences.append(f"Of {n_found} subjects found, we left out {format_list(reasons)}.")
+    return sentences
+
+
+def _format_option(name: str, value: Any) -> str:
+    items = value if isinstance(value, list) else [value]
+    if name == "exclude":
+        # Reports get shared, so we avoid naming subjects.
+        return format_count(len(items), "subject")
+    if name in PATH_OPTIONS:
+        # From Python the option may be a table, which the settings hold as several lines of text.
+        items = ["a table" if "\n" in str(item) else PurePath(str(item)).name or item for item in items]
+    return format_list(items, len(items) if name == "keep" else 10)

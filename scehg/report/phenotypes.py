@@ -1,4 +1,4 @@
-"""How the clusters follow what is known of the subjects, in shares, means and words."""
+"""Describe how the clusters relate to phenotypes such as age, diagnosis, site and head motion."""
 
 import re
 import shlex
@@ -11,153 +11,195 @@ import pandas as pd
 from ..cohort import Cohort
 from ..covariates import associations
 from ..io.inputs import covariate_table
-from .grammar import figure, joined
+from .formatting import format_list, format_number
 
 MAX_DESCRIBED = 3
 MAX_NAMED = 5
-MAX_CLUSTERS = 4  # in one sentence
-INSEPARABLE = 0.8  # a Cramér's V with the site, at which adjusting leaves only a third of a column's variance
+MAX_CLUSTERS_PER_SENTENCE = 4
+# If a column has this Cramér's V with the site, adjusting for the site leaves only a third of its variance.
+CONFOUNDED_CRAMERS_V = 0.8
 
-# The whole name must match, since the site of a lesion or a motion disorder is a diagnosis.
-SITE = re.compile(
+# The whole name must match, because a column such as lesion_site or motion_sickness is a diagnosis.
+SITE_PATTERN = re.compile(
     r"((scan|scanning|mri|imaging|study|acquisition) ?)?"
     r"(site|scanner|cent(er|re)|batch|hospital|institution)s?( ?(id|name|code|\d+))?"
 )
-MOTION = re.compile(
+MOTION_PATTERN = re.compile(
     r"((head|mean|median|max|avg|average|func|rest|rel|abs|std|rms) ?)*"
     r"(fd|motion|dvars|rmsd?|head ?movement|(framewise ?)?displacement)"
     r"( ?(mean|median|max|avg|mm|power|jenkinson))*"
 )
-DERIVED = {
+# These columns are added by scehg, and do not come from the user's table.
+DERIVED_COLUMNS = {
     "scan_folder": "the folder that holds each scan",
     "scan_length": "each scan's number of time points",
 }
 
 
-def cluster_profiles(labels: Any, known: pd.DataFrame, tested: pd.DataFrame) -> pd.DataFrame:
-    """Give each cluster's share of every category, or its mean, for the `tested` rows of the associations."""
+def cluster_phenotype_table(labels: Any, phenotypes: pd.DataFrame, tested: pd.DataFrame) -> pd.DataFrame:
+    """Return each cluster's mean of a numerical phenotype, or its share of every category.
+
+    `tested` holds the rows of associations.csv for the phenotypes to include.
+    """
     kinds = dict(zip(tested.covariate, tested.kind, strict=True))
     rows: list[tuple[Any, ...]] = []
-    for name, column in known[list(kinds)].items():
+    for name, column in phenotypes[list(kinds)].items():
         clusters = column.dropna().groupby(np.asarray(labels)[column.notna()])
         if kinds[name] == "number":
-            rows += [(name, None, k, len(own), np.nan, own.mean(), own.std()) for k, own in clusters]
+            rows += [
+                (name, None, k, len(values), np.nan, values.mean(), values.std()) for k, values in clusters
+            ]
             continue
         for level in sorted(column.dropna().unique()):
             text = f"{level:.10g}" if isinstance(level, float) else level
-            rows += [(name, text, k, len(own), (own == level).mean(), np.nan, np.nan) for k, own in clusters]
+            rows += [
+                (name, text, k, len(values), (values == level).mean(), np.nan, np.nan)
+                for k, values in clusters
+            ]
     return pd.DataFrame(
         rows, columns=["covariate", "category", "cluster", "n_subjects", "share", "mean", "sd"]
     )
 
 
-def clearest_first(table: pd.DataFrame) -> pd.DataFrame:
-    """Sort associations by p-value, and then by strength, which counts for less where many values lack."""
-    known = table.n_subjects / (table.n_subjects + table.n_missing)
-    return table.iloc[np.lexsort((-table.strength * known, table.p_value))]
+def sort_associations(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort associations by p-value. Break ties by strength, weighted by the share of values not missing."""
+    observed_share = table.n_subjects / (table.n_subjects + table.n_missing)
+    return table.iloc[np.lexsort((-table.strength * observed_share, table.p_value))]
 
 
-def usual_causes(names: Iterable[str]) -> list[str]:
-    """The columns that are named as a site or as head motion."""
-    return [name for name in names if _named(SITE, [name]) or _named(MOTION, [name])]
+def site_and_motion_columns(names: Iterable[str]) -> list[str]:
+    """Return the column names that suggest a site or head motion, the usual causes of spurious clusters."""
+    return [
+        name
+        for name in names
+        if _matching_names(SITE_PATTERN, [name]) or _matching_names(MOTION_PATTERN, [name])
+    ]
 
 
-def phenotype_finding(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    """Describe the clearest associations, and say which usual causes of clusters remain open."""
-    known, sentences = covariate_table(cohort), []
+def describe_phenotypes(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Describe the significant associations, and point out if no column for site or motion was given."""
+    phenotypes, sentences = covariate_table(cohort), []
     if "associations.csv" in tables and len(tested := tables["associations.csv"].dropna(subset="p_value")):
-        clear = clearest_first(tested[tested.p_value <= 0.05 / len(tested)])  # Bonferroni's threshold
+        # The threshold has Bonferroni's correction.
+        significant = sort_associations(tested[tested.p_value <= 0.05 / len(tested)])
         sentences = [f"No phenotype shows a clear association with the clusters ({len(tested)} compared)."]
-        if len(clear):
+        if len(significant):
             adjusted = getattr(model, "confounds_", [])
-            sentences = _associated(clear, tables["cluster_phenotypes.csv"], known, adjusted)
-    given = list(known.dropna(axis=1, how="all"))
-    if (
-        own := getattr(model, "associations_", None)
-    ) is not None:  # Python can pass columns beside the cohort
-        given += list(own.covariate)
-    causes = {"head motion (such as mean_fd)": MOTION, "site (such as site or scanner)": SITE}
-    if lacking := [cause for cause, pattern in causes.items() if not _named(pattern, given)]:
+            sentences = _describe_associations(
+                significant, tables["cluster_phenotypes.csv"], phenotypes, adjusted
+            )
+    given = list(phenotypes.dropna(axis=1, how="all"))
+    # From Python, the fit may have been given columns that the cohort does not hold.
+    if (fit_associations := getattr(model, "associations_", None)) is not None:
+        given += list(fit_associations.covariate)
+    causes = {"head motion (such as mean_fd)": MOTION_PATTERN, "site (such as site or scanner)": SITE_PATTERN}
+    if missing := [cause for cause, pattern in causes.items() if not _matching_names(pattern, given)]:
         sentences.append(
-            f"No column was given that is named for {' or for '.join(lacking)}. Motion and site are the "
+            f"No column was given that is named for {' or for '.join(missing)}. Motion and site are the "
             "usual causes of clusters, so rule them out before you take these for subtypes."
         )
     return sentences
 
 
-def _associated(
-    clear: pd.DataFrame, profiles: pd.DataFrame, known: pd.DataFrame, adjusted: list[str]
+def _describe_associations(
+    significant: pd.DataFrame, profiles: pd.DataFrame, phenotypes: pd.DataFrame, adjusted: list[str]
 ) -> list[str]:
-    """Only its own name makes a column the site or motion: folders and lengths can follow a diagnosis."""
-    codes = {name: pd.factorize(known[name])[0].tolist() for name in clear.covariate}
-    own = [codes[name] for name in codes if name not in DERIVED]
-    names = [name for name in codes if name not in DERIVED or codes[name] not in own]  # a copy adds nothing
+    """Describe the significant associations, and give advice if site or motion is among them.
+
+    Only a column's name marks it as site or motion. A scan's folder or length does not count, because those
+    can follow the diagnosis, and adjusting for them would then remove the effect under study.
+    """
+    codes = {name: pd.factorize(phenotypes[name])[0].tolist() for name in significant.covariate}
+    user_codes = [codes[name] for name in codes if name not in DERIVED_COLUMNS]
+    # Leave out a derived column that only repeats one of the user's columns.
+    names = [name for name in codes if name not in DERIVED_COLUMNS or codes[name] not in user_codes]
     unadjusted = [name for name in names if name not in adjusted]
-    site, motion = _named(SITE, unadjusted)[:1], _named(MOTION, unadjusted)[:1]
+    site, motion = (
+        _matching_names(SITE_PATTERN, unadjusted)[:1],
+        _matching_names(MOTION_PATTERN, unadjusted)[:1],
+    )
 
     shown = list(dict.fromkeys([*site, *motion, *names]))
     sentences = [
-        f"The clusters are associated with {joined(shown, MAX_NAMED)}.",
-        *(_described(clear[clear.covariate == name].iloc[0], profiles) for name in shown[:MAX_DESCRIBED]),
+        f"The clusters are associated with {format_list(shown, MAX_NAMED)}.",
+        *(
+            _describe_association(significant[significant.covariate == name].iloc[0], profiles)
+            for name in shown[:MAX_DESCRIBED]
+        ),
     ]
     if site or motion:
-        others = clear.covariate[(clear.kind == "category") & ~clear.covariate.isin(DERIVED)]
-        tied = _tied_to(known[site[0]], known[[n for n in others if not _named(SITE, [n])]]) if site else []
+        others = significant.covariate[
+            (significant.kind == "category") & ~significant.covariate.isin(DERIVED_COLUMNS)
+        ]
+        confounded = (
+            _confounded_with_site(
+                phenotypes[site[0]], phenotypes[[n for n in others if not _matching_names(SITE_PATTERN, [n])]]
+            )
+            if site
+            else []
+        )
         options = f"--method refined --adjust {shlex.join([*site, *motion])}"
         options += ", besides your present adjustments" * bool(adjusted)
         advice = f"Check with {options}."
-        if tied:
+        if confounded:
             advice = (
-                f"In this cohort {site[0]} can hardly be told from {joined(tied, MAX_NAMED)}, so adjusting "
-                "for the site would remove such differences too. If you do not study them, check with "
-                f"{options}."
+                f"In this cohort {site[0]} can hardly be told from {format_list(confounded, MAX_NAMED)}, "
+                "so adjusting for the site would remove such differences too. If you do not study them, "
+                f"check with {options}."
             )
         sentences.append(
-            f"As they follow {joined([*site, *motion])}, they may reflect how the scans were made rather "
-            f"than the subjects. {advice}"
+            f"As they follow {format_list([*site, *motion])}, they may reflect how the scans were made "
+            f"rather than the subjects. {advice}"
         )
     return sentences + [
         f"The column {name} is {meaning}. It may stand for how the scans were made, or for the very groups "
         "that you study, such as patients and controls. Only the first would count against the clusters."
-        for name, meaning in DERIVED.items()
+        for name, meaning in DERIVED_COLUMNS.items()
         if name in unadjusted and not site
     ]
 
 
-def _described(association: pd.Series, profiles: pd.DataFrame) -> str:
+def _describe_association(association: pd.Series, profiles: pd.DataFrame) -> str:
+    """Return a sentence that gives one phenotype's means or shares in the clusters."""
     name, rows = association.covariate, profiles[profiles.covariate == association.covariate]
-    if (rows.n_subjects > 1).groupby(
-        rows.cluster
-    ).any().sum() > 1:  # a lone subject is 0% or 100% of anything
+    # A cluster of one subject has 0% or 100% of any category, so leave those out if two others remain.
+    if (rows.n_subjects > 1).groupby(rows.cluster).any().sum() > 1:
         rows = rows[rows.n_subjects > 1]
     if association.kind == "number":
         rows = rows.sort_values("mean", ascending=False, kind="stable")
-        parts = [f"{figure(row.mean)} in cluster {row.cluster}" for row in rows.itertuples()]
-        values = f"The mean of {name} is {_span(parts)}"
+        parts = [f"{format_number(row.mean)} in cluster {row.cluster}" for row in rows.itertuples()]
+        values = f"The mean of {name} is {_list_or_range(parts)}"
     elif (commonest := rows.loc[rows.groupby("cluster").share.idxmax()]).category.nunique() > 2:
         parts = [
             f"{row.category} in cluster {row.cluster} ({row.share:.0%})" for row in commonest.itertuples()
         ]
-        values = f"The commonest {name} is {joined(parts, MAX_CLUSTERS)}"
-    else:  # the category whose share differs most
+        values = f"The commonest {name} is {format_list(parts, MAX_CLUSTERS_PER_SENTENCE)}"
+    else:
+        # Describe the category whose share differs most between the clusters.
         category = rows.groupby("category").share.agg(np.ptp).round(9).idxmax()
         rows = rows[rows.category == category].sort_values("share", ascending=False, kind="stable")
         parts = [f"{row.share:.0%} of cluster {row.cluster}" for row in rows.itertuples()]
-        values = f"Subjects whose {name} is {category} make up {_span(parts)}"
+        values = f"Subjects whose {name} is {category} make up {_list_or_range(parts)}"
     among = f", among the {association.n_subjects} subjects with a value" if association.n_missing else ""
     return f"{values} ({association.measure} = {association.strength:.2f}{among})."
 
 
-def _span(falling: list[str]) -> str:
-    return joined(falling) if len(falling) <= MAX_CLUSTERS else f"between {falling[-1]} and {falling[0]}"
+def _list_or_range(descending: list[str]) -> str:
+    return (
+        format_list(descending)
+        if len(descending) <= MAX_CLUSTERS_PER_SENTENCE
+        else f"between {descending[-1]} and {descending[0]}"
+    )
 
 
-def _named(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
+def _matching_names(pattern: re.Pattern[str], names: Iterable[str]) -> list[str]:
     return [name for name in names if pattern.fullmatch(re.sub(r"[\W_]+", " ", name).strip().casefold())]
 
 
-def _tied_to(site: pd.Series, others: pd.DataFrame) -> list[str]:
-    """The columns of categories that hardly vary within a site."""
-    known = site.notna().to_numpy()
-    found = associations(pd.factorize(site[known])[0], others[known], kinds=dict.fromkeys(others, "category"))
-    return list(found.covariate[found.strength >= INSEPARABLE])
+def _confounded_with_site(site: pd.Series, others: pd.DataFrame) -> list[str]:
+    """Return the names of the categorical columns that hardly vary within a site."""
+    has_site = site.notna().to_numpy()
+    table = associations(
+        pd.factorize(site[has_site])[0], others[has_site], kinds=dict.fromkeys(others, "category")
+    )
+    return list(table.covariate[table.strength >= CONFOUNDED_CRAMERS_V])

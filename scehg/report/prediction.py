@@ -1,4 +1,4 @@
-"""Write the result folder of a second cohort."""
+"""Write the result folder of a second cohort, whose subjects an earlier fit assigns to its clusters."""
 
 import os
 import warnings as python_warnings
@@ -13,13 +13,13 @@ from ..core.errors import InputError
 from ..core.validation import check_series
 from ..covariates.known import groups_of
 from ..io.decode.spreadsheets import to_csv
-from .figures import Figures
+from .figures import FigureCollector
+from .findings import describe_prediction
 from .folder import check_folder
+from .model_file import MODEL_FILE
 from .page import render_prediction
-from .results import OUTPUTS, check_cohort, cohort_record, plain, write_folder
-from .stored import MODEL
+from .results import OUTPUT_FILES, check_cohort, cohort_record, to_json_types, write_folder
 from .tables import association_tables
-from .words import prediction_finding
 
 
 def save_prediction(
@@ -34,17 +34,44 @@ def save_prediction(
     n_jobs: int | None = None,
     groups: Any = None,
 ) -> dict[str, Any]:
-    """Do what `scehg predict` does: place `cohort`, see whether the subtypes replicate, and write it all.
+    """Assign new subjects to a fit's clusters, check whether the subtypes replicate, and write a report.
 
-    `model` is a fitted `RefinedSCEHG`, or what `load_model` returns; `confounds` and `groups` are as for
-    its `replicate`. The rest is as for `save_results`. Returns the content of run.json.
+    This writes the folder that `scehg predict` writes. Either all files are written or none is.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The folder to write to. It must not hold a stored model.
+    model : RefinedSCEHG or StoredModel
+        A fitted model, or one that `load_model` returned.
+    cohort : Cohort
+        The new subjects.
+    confounds : pandas.DataFrame or array-like, default=None
+        The new subjects' values of the confounds that the fit adjusted for.
+    force : bool, default=False
+        Whether to replace an earlier result in `folder`.
+    warnings : iterable, default=()
+        The messages of any warnings from loading the cohort, to show in the report.
+    settings : mapping, default=None
+        Further settings to record in run.json.
+    random_state : int, default=0
+        A seed that is recorded in run.json. The result does not depend on it.
+    n_jobs : int, default=None
+        The number of cores to use, as in `RefinedSCEHG.replicate`.
+    groups : array-like of shape (n_subjects,), default=None
+        The person or family of each scan. None treats all scans as independent.
+
+    Returns
+    -------
+    dict
+        The content of run.json.
     """
 
     check_cohort(cohort)
     subtypes = model._fitted_subtypes() if hasattr(model, "_fitted_subtypes") else model
     if not hasattr(subtypes, "place_and_replicate"):
         raise InputError("Only a RefinedSCEHG, or what load_model returns, can place new subjects.")
-    check_destination(folder := Path(folder).expanduser(), force)
+    check_prediction_folder(folder := Path(folder).expanduser(), force)
     with python_warnings.catch_warnings(record=True) as caught:
         python_warnings.simplefilter("always")
         placed, replication = subtypes.place_and_replicate(cohort, confounds, n_jobs, groups)
@@ -56,7 +83,7 @@ def save_prediction(
     tables["labels.csv"] = tables["labels.csv"].assign(own_cluster=replication.labels)
     related = None if groups is None else groups_of(groups, check_series(cohort, min_subjects=1))
     tables |= association_tables(cohort, placed.cluster, scores.to_numpy(), related, subtypes.coder.kinds)
-    run = plain(
+    run = to_json_types(
         cohort_record(cohort, "refined")
         | {
             "n_clusters": len(subtypes.sizes),
@@ -64,21 +91,23 @@ def save_prediction(
             "n_atypical": placed.atypical.sum(),
             "replication": {name: value for name, value in vars(replication).items() if name != "labels"},
             "settings": {**(settings or {}), "adjust": subtypes.coder.names, "random_state": random_state},
-            "finding": prediction_finding(placed, replication, subtypes.sizes, cohort),
+            "finding": describe_prediction(placed, replication, subtypes.sizes, cohort),
             "warnings": list(dict.fromkeys(map(str, [*warnings, *(each.message for each in caught)]))),
             "outputs": ["report.html", *tables, "run.json"],
         }
     )
     texts = {name: to_csv(table) for name, table in tables.items()}
-    texts["report.html"] = render_prediction(subtypes.sizes, cohort, run, tables, figures := Figures())
+    texts["report.html"] = render_prediction(
+        subtypes.sizes, cohort, run, tables, figures := FigureCollector()
+    )
     write_folder(folder, texts, figures, run, cohort, force)
     return dict(run)
 
 
-def check_destination(folder: Path, force: bool) -> None:
-    """A prediction never replaces a fit, whose model may be the very one that it uses."""
-    if (folder / MODEL).exists():
+def check_prediction_folder(folder: Path, force: bool) -> None:
+    """Check the folder as for a fit, and refuse one that holds a model, which may be the one in use."""
+    if (folder / MODEL_FILE).exists():
         raise InputError(
             f"{folder} holds a fitted model, which a prediction must not replace. Choose another."
         )
-    check_folder(folder, OUTPUTS, force)
+    check_folder(folder, OUTPUT_FILES, force)

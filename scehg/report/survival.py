@@ -1,4 +1,4 @@
-"""Whether the clusters survive other reasonable ways of analysing the same cohort."""
+"""Check whether the clusters "survive", meaning that other reasonable analyses find them again."""
 
 import warnings
 from collections.abc import Iterator
@@ -13,43 +13,47 @@ from ..core.errors import InputError
 from ..core.parallel import own_threads
 from ..core.validation import Checked, check_series
 from ..scores import clustering_scores
-from .grammar import joined
+from .formatting import format_list
 from .tables import is_refined
 
 COLUMNS = ["check", "n_clusters", "evidence", "arand", "survives", "reading"]
 
 
 def survival_table(model: Any, X: Any) -> pd.DataFrame:
-    """Check whether the clusters survive resampling, each adjustment's omission, and equal mean connectivity.
+    """Check whether the same clusters are found when the analysis is changed.
 
-    It costs one fit for each confound, and one more. A model that release 1.2.1 or an earlier one pickled
-    gets the row for resampling alone, since a refit would not repeat its search.
+    The checks are resampling the subjects, leaving out the adjustment for each confound in turn, and giving
+    all subjects the same mean connectivity. They cost one fit for each confound, and one more. A model
+    pickled by release 1.2.1 or earlier gets only the row for resampling, because a new fit would not repeat
+    the search that made it.
 
     Parameters
     ----------
     model : RefinedSCEHG
         A fitted model with more than one cluster. Its confounds, groups and settings are used again.
-    X : Cohort or list of arrays
-        What the model was fitted to.
+    X : Cohort or list of ndarray
+        The data that the model was fitted to.
 
     Returns
     -------
-    DataFrame
-        One row for each `check`, with the `n_clusters` and the `evidence` that it found, the adjusted Rand
-        index `arand` with the model's clusters, whether the clustering `survives`, and a plain `reading`.
+    pandas.DataFrame
+        One row for each `check`. `n_clusters` and `evidence` say what the check found, and `arand` is its
+        adjusted Rand index with the model's clusters. `survives` says whether the clusters were found again,
+        and `reading` says so in a sentence.
     """
     if not is_refined(model) or model.n_clusters_ < 2:
         raise InputError("Survival can be checked only for a fitted RefinedSCEHG with more than one cluster.")
     rows = [_resampling_row(model)]
     if hasattr(model, "_confounds"):
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they are about other clusters than the reported ones
+            # Warnings of the new fits concern other clusters than the reported ones.
+            warnings.simplefilter("ignore")
             rows += _refit_rows(model, check_series(X))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def resampling_sentence(model: Any) -> str:
-    """Say how well the clusters recur in subsamples."""
+    """Return a sentence on how often the clusters are found again in subsamples of the subjects."""
     if not hasattr(model, "recurrence_"):
         return f"Under resampling, subjects stay in their cluster {_recurrence(model):.0%} of the time."
     if "subsample" not in set(model.tuning_.search):
@@ -68,61 +72,82 @@ def _recurrence(model: Any) -> float:
 def _resampling_row(model: Any) -> tuple[Any, ...]:
     from ..refined.consensus import CLEAR_RECURRENCE
 
-    arand, evidence = _pooled_arand(model.labels_, model.comembership_), getattr(model, "evidence_", None)
+    arand, evidence = (
+        _pooled_adjusted_rand(model.labels_, model.comembership_),
+        getattr(model, "evidence_", None),
+    )
     survives = _recurrence(model) >= CLEAR_RECURRENCE
     return "resampling", model.n_clusters_, evidence, arand, survives, resampling_sentence(model)
 
 
-def _pooled_arand(labels: Ints, comembership: Floats) -> float:
-    """The adjusted Rand index, where a pair counts as together by the share of subsamples in which it was."""
+def _pooled_adjusted_rand(labels: Ints, comembership: Floats) -> float:
+    """Return the adjusted Rand index between the reported clusters and all subsamples together.
+
+    A pair of subjects counts as together by the share of subsamples in which they were in one cluster.
+    """
     pairs = np.triu(np.isfinite(comembership), 1)
     reported, resampled = (labels[:, None] == labels)[pairs], comembership[pairs]
-    chance, most = reported.mean() * resampled.mean(), (reported.mean() + resampled.mean()) / 2
-    return float(((reported * resampled).mean() - chance) / (most - chance)) if most > chance else np.nan
+    chance, maximum = reported.mean() * resampled.mean(), (reported.mean() + resampled.mean()) / 2
+    return (
+        float(((reported * resampled).mean() - chance) / (maximum - chance)) if maximum > chance else np.nan
+    )
 
 
 def _refit_rows(model: Any, cohort: Checked) -> Iterator[tuple[Any, ...]]:
+    """Fit again without each confound, and then with equal mean connectivity. Yield a row for each fit."""
     from sklearn.base import clone
 
     from ..refined.subjects import correlations_of
-    from .global_signal import level_mean_connectivity
+    from .global_signal import equalise_mean_connectivity
 
     if (len(cohort.subjects), len(cohort.regions)) != model.precisions_.shape[:2]:
         raise InputError("The model was not fitted to these data: the numbers of subjects or regions differ.")
-    # A fit uses nothing of the series but their prewhitened correlations, so the refits share those.
+    # A fit uses only the prewhitened correlations of the time series, so we compute them once for all fits.
     with own_threads(model.n_jobs):
         correlations = correlations_of(cohort, model.n_jobs, False)
     matrices = Cohort([], cohort.subjects, cohort.regions, matrices=correlations, n_times=cohort.n_times)
 
-    def row(check: str, without: str | None = None) -> tuple[Any, ...]:
+    def refit_row(check: str, without: str | None = None) -> tuple[Any, ...]:
         kinds = {name: kind for name, kind in model.confound_kinds_.items() if name != without}
         categories = {name: kind for name, kind in kinds.items() if kind == "category"}
         refit = clone(model).set_params(progress=False)
         confounds = model._confounds[list(kinds)].astype(categories)
         refit.fit(matrices, confounds=confounds, groups=model.groups_, kinds=kinds)
         arand = clustering_scores(model.labels_, refit.labels_)["arand"]
-        return check, refit.n_clusters_, refit.evidence_, arand, *_judge(model.labels_, refit.labels_)
+        return (
+            check,
+            refit.n_clusters_,
+            refit.evidence_,
+            arand,
+            *_compare_clusterings(model.labels_, refit.labels_),
+        )
 
     for name in model.confounds_:
-        yield row(f"leaving out the adjustment for {name}", name)
-    level_mean_connectivity(correlations, model.labels_)
-    yield row("removing each subject's mean connectivity")
+        yield refit_row(f"leaving out the adjustment for {name}", name)
+    equalise_mean_connectivity(correlations, model.labels_)
+    yield refit_row("removing each subject's mean connectivity")
 
 
-def _judge(reported: Ints, found: Ints) -> tuple[bool, str]:
-    """The clusters survive if each is found again, whole or in parts, with most of the same members."""
+def _compare_clusterings(reported: Ints, refitted: Ints) -> tuple[bool, str]:
+    """Return whether the reported clusters survive in a new fit, and a sentence that says why.
+
+    They survive if each is found again, whole or in parts, with most of the same members.
+    """
     from ..refined.replication import ENOUGH_AGREEMENT
 
-    if not found.any():
+    if not refitted.any():
         return False, "No subgroups are found."
-    # Each new cluster stands for the reported one that gave it the most members.
-    homes = pd.crosstab(found, reported).to_numpy().argmax(axis=1)
-    if clustering_scores(reported, homes[found])["arand"] < ENOUGH_AGREEMENT:
+    # Match each new cluster to the reported cluster from which most of its members come.
+    matches = pd.crosstab(refitted, reported).to_numpy().argmax(axis=1)
+    if clustering_scores(reported, matches[refitted])["arand"] < ENOUGH_AGREEMENT:
         return False, "Other clusters are found, which do not match the reported ones."
-    if lost := sorted(set(reported.tolist()) - set(homes.tolist())):
-        which = f"Cluster {lost[0]} is" if len(lost) == 1 else f"Clusters {joined(lost)} are"
+    if lost := sorted(set(reported.tolist()) - set(matches.tolist())):
+        which = f"Cluster {lost[0]} is" if len(lost) == 1 else f"Clusters {format_list(lost)} are"
         return False, f"{which} no longer told apart from the others."
-    if len(homes) > reported.max() + 1:
+    if len(matches) > reported.max() + 1:
         return True, "The clusters are found again, but divided further."
-    moved = np.count_nonzero(homes[found] != reported)
-    return True, f"The clusters are found again, with {len(found) - moved} of {len(found)} subjects in place."
+    moved = np.count_nonzero(matches[refitted] != reported)
+    return (
+        True,
+        f"The clusters are found again, with {len(refitted) - moved} of {len(refitted)} subjects in place.",
+    )

@@ -11,11 +11,11 @@ from sklearn.decomposition import PCA
 
 from scehg import InputError, plots
 from scehg.cohort.atlas import aal_regions
-from scehg.plots.outline import VIEWS, smooth
+from scehg.plots.outline import VIEWS, rounded_path
 from scehg.plots.style import NEGATIVE, POSITIVE
 
 NETWORK = np.array([[0, 0.5, 0], [0.5, 0, -0.2], [0, -0.2, 0]])
-PLACES = np.array([[-30, 40, 10], [20, -60, 30], [50, 0, -10]])
+COORDINATES = np.array([[-30, 40, 10], [20, -60, 30], [50, 0, -10]])
 LABELS = np.array([1, 0, 0, 2, 1, 0, 3])
 
 
@@ -34,9 +34,9 @@ def model():
 
 @pytest.mark.parametrize(("view", "plane"), [("axial", [0, 1]), ("coronal", [0, 2]), ("sagittal", [1, 2])])
 def test_edges_join_their_regions_on_the_brain(ax, view, plane):
-    assert plots.plot_brain(NETWORK, PLACES, view, ax=ax) is ax
+    assert plots.plot_brain(NETWORK, COORDINATES, view, ax=ax) is ax
     lines = ax.collections[1]
-    np.testing.assert_array_equal(lines.get_segments(), PLACES[:, plane][[[1, 2], [0, 1]]])
+    np.testing.assert_array_equal(lines.get_segments(), COORDINATES[:, plane][[[1, 2], [0, 1]]])
     assert [to_hex(colour) for colour in lines.get_colors()] == [NEGATIVE, POSITIVE]
     assert lines.get_linewidths()[0] < lines.get_linewidths()[1]
 
@@ -44,7 +44,7 @@ def test_edges_join_their_regions_on_the_brain(ax, view, plane):
 @pytest.mark.parametrize("view", VIEWS.values())
 def test_the_outline_holds_every_aal_region(view):
     centres = aal_regions()[["x", "y", "z"]].to_numpy()[:, view.axes]
-    assert np.any([smooth(shape).contains_points(centres) for shape in view.shapes], axis=0).all()
+    assert np.any([rounded_path(shape).contains_points(centres) for shape in view.shapes], axis=0).all()
 
 
 def test_only_the_strongest_edges_are_drawn(ax):
@@ -91,10 +91,10 @@ def test_the_chosen_candidate_is_ringed(ax):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((NETWORK[None], PLACES), "square"),
+        ((NETWORK[None], COORDINATES), "square"),
         ((NETWORK, None), "3 x 3"),
-        ((NETWORK, PLACES, "top"), "axial"),
-        ((NETWORK, PLACES, "axial", ["a"]), "1 names"),
+        ((NETWORK, COORDINATES, "top"), "axial"),
+        ((NETWORK, COORDINATES, "axial", ["a"]), "1 names"),
     ],
 )
 def test_wrong_arguments_are_named(ax, arguments, message):

@@ -1,4 +1,4 @@
-"""The plots of a stored model are those of the estimator."""
+"""A stored model gives the same plots as the estimator that it was saved from."""
 
 import io
 import pickle
@@ -14,7 +14,7 @@ from scehg.cohort.atlas import lobe_centres
 from scehg.report import load_model, save_results
 
 PROMISES = Path(__file__).parents[1] / "promises"
-OF_CLUSTERS = {
+CLUSTER_PLOTS = {
     "sizes": plots.plot_sizes,
     "tuning": plots.plot_tuning,
     "network": lambda model, ax: plots.plot_circle(model.networks_[1], model.regions_, ax=ax),
@@ -23,7 +23,7 @@ OF_CLUSTERS = {
     "effects": lambda model, ax: plots.plot_matrix(model.correlation_effect_sizes_, ax=ax),
     "loadings": lambda model, ax: plots.plot_matrix(model.axis_loadings_[0], ax=ax),
 }
-OF_SUBJECTS = {"axes": plots.plot_axes, "age": lambda model, ax: plots.plot_phenotype(model, range(20), ax)}
+SUBJECT_PLOTS = {"axes": plots.plot_axes, "age": lambda model, ax: plots.plot_phenotype(model, range(20), ax)}
 
 
 @pytest.fixture(scope="module")
@@ -41,19 +41,19 @@ def pixels(plot, model):
     return buffer.getvalue()
 
 
-@pytest.mark.parametrize("name", OF_CLUSTERS)
+@pytest.mark.parametrize("name", CLUSTER_PLOTS)
 def test_the_file_alone_draws_the_clusters(fitted, tmp_path, name):
     stored = load_model(shutil.copy(fitted[1] / "model.scehg", tmp_path))
-    assert pixels(OF_CLUSTERS[name], stored) == pixels(OF_CLUSTERS[name], fitted[0])
+    assert pixels(CLUSTER_PLOTS[name], stored) == pixels(CLUSTER_PLOTS[name], fitted[0])
 
 
-@pytest.mark.parametrize("name", OF_SUBJECTS)
+@pytest.mark.parametrize("name", SUBJECT_PLOTS)
 def test_subjects_come_from_the_folder_while_it_is_unchanged(fitted, tmp_path, name):
     folder = shutil.copytree(fitted[1], tmp_path / "copy")
-    assert pixels(OF_SUBJECTS[name], load_model(folder)) == pixels(OF_SUBJECTS[name], fitted[0])
+    assert pixels(SUBJECT_PLOTS[name], load_model(folder)) == pixels(SUBJECT_PLOTS[name], fitted[0])
     (folder / "labels.csv").write_text("subject,cluster\n")
     with pytest.raises(InputError, match=r"needs the labels\.csv"):
-        pixels(OF_SUBJECTS[name], load_model(folder))
+        pixels(SUBJECT_PLOTS[name], load_model(folder))
 
 
 @pytest.mark.parametrize("plot", [plots.plot_subjects, plots.plot_gap, plots.plot_comembership])
@@ -71,7 +71,7 @@ def test_a_stored_model_keeps_the_regions_centres_and_can_be_pickled(fitted):
 def test_an_earlier_releases_model_draws_what_it_holds():
     stored = load_model(PROMISES / "1.2.1" / "refined")
     model = pickle.loads((PROMISES / "1.2.1" / "adjusted.pickle").read_bytes())
-    for plot in plots.plot_sizes, plots.plot_axes, OF_CLUSTERS["correlations"]:
+    for plot in plots.plot_sizes, plots.plot_axes, CLUSTER_PLOTS["correlations"]:
         assert pixels(plot, stored) == pixels(plot, model)
     with pytest.raises(InputError, match="earlier release"):
-        pixels(OF_CLUSTERS["network"], stored)
+        pixels(CLUSTER_PLOTS["network"], stored)

@@ -9,7 +9,7 @@ from scehg.report.folder import check_folder, replace_files
 
 OLD = {"a.csv": b"old a", "stale.csv": b"old stale", "run.json": b"old run"}
 NEW = {"a.csv": b"new a", "b.csv": b"new b", "run.json": b"new run"}
-MINE = {"notes.txt": b"mine", "b.csv": b"also mine"}
+USER_FILES = {"notes.txt": b"mine", "b.csv": b"also mine"}
 
 
 def contents(folder):
@@ -18,14 +18,14 @@ def contents(folder):
 
 @pytest.fixture
 def folder(tmp_path):
-    for name, content in (OLD | MINE).items():
+    for name, content in (OLD | USER_FILES).items():
         (tmp_path / name).write_bytes(content)
     return tmp_path
 
 
 def test_stale_files_go_and_foreign_files_stay(folder):
     with pytest.warns(ScehgWarning, match=r"b\.csv\.1\.kept"):
-        replace_files(folder, NEW, ours=OLD)
+        replace_files(folder, NEW, deletable=OLD)
     assert contents(folder) == NEW | {"notes.txt": b"mine", "b.csv.1.kept": b"also mine"}
 
 
@@ -42,8 +42,8 @@ def test_a_failure_at_any_step_changes_nothing(folder, monkeypatch, step, error)
 
     monkeypatch.setattr(Path, "replace", failing)
     with pytest.raises(error):
-        replace_files(folder, NEW, ours=OLD)
-    assert contents(folder) == OLD | MINE
+        replace_files(folder, NEW, deletable=OLD)
+    assert contents(folder) == OLD | USER_FILES
 
 
 def test_a_full_disk_changes_nothing(folder, monkeypatch):
@@ -52,9 +52,9 @@ def test_a_full_disk_changes_nothing(folder, monkeypatch):
 
     monkeypatch.setattr("os.fsync", full)
     with pytest.raises(OSError, match="No space") as caught:
-        replace_files(folder, NEW, ours=OLD)
+        replace_files(folder, NEW, deletable=OLD)
     assert caught.value.filename == str(folder)
-    assert contents(folder) == OLD | MINE
+    assert contents(folder) == OLD | USER_FILES
 
 
 @pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
@@ -66,7 +66,7 @@ def test_a_kill_at_any_step_would_leave_no_mixture(folder, monkeypatch):
         states.append({path.read_bytes() for path in folder.iterdir() if path.is_file()})
 
     monkeypatch.setattr(Path, "replace", watched)
-    replace_files(folder, NEW, ours=OLD)
+    replace_files(folder, NEW, deletable=OLD)
     assert len(states) == 7
     for state in states:
         assert not (state & {*OLD.values()} and state & {*NEW.values()})
@@ -78,7 +78,7 @@ def test_a_link_is_replaced_and_not_written_through(tmp_path):
     (tmp_path / "data").write_bytes(b"precious")
     (tmp_path / "out").mkdir()
     (tmp_path / "out/a.csv").symlink_to(tmp_path / "data")
-    replace_files(tmp_path / "out", NEW, ours=OLD)
+    replace_files(tmp_path / "out", NEW, deletable=OLD)
     assert contents(tmp_path / "out") == NEW
     assert (tmp_path / "data").read_bytes() == b"precious"
 

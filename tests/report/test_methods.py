@@ -7,14 +7,13 @@ import pandas as pd
 import pytest
 
 from scehg import SCEHG, Cohort, RefinedSCEHG, cli, load_cohort, simulate_cohort
-from scehg.report.methods import methods
-from scehg.report.methods_data import SENTENCES
+from scehg.report.methods import OPTION_SENTENCES, methods_paragraph
 
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 NO_EFFECT = {"help", "out", "force", "jobs", "scheduler", "n_jobs", "progress"}
-THE_DATA = {"inputs", "path_or_paths", "matrices"}  # the first sentence describes them
+DATA_OPTIONS = {"inputs", "path_or_paths", "matrices"}  # the first sentence describes them
 # The options that do not choose what is read, each with a value and the words that it must bring.
-METHOD = {
+METHOD_OPTIONS = {
     "method": ("refined", "clustered by RefinedSCEHG"),
     "n_clusters": ("2", "set to 2"),
     "adjust": ("age", "effects of age (as a number"),
@@ -37,13 +36,16 @@ def test_no_option_is_unaccounted_for():
     """If this fails, give the new option a sentence, or list it above as one that changes no result."""
     actions = cli._parser()._subparsers._group_actions[0].choices["fit"]._actions
     options = {action.dest for action in actions} | set(inspect.signature(load_cohort).parameters)
-    assert options - {"alpha"} == {*SENTENCES, *METHOD, *THE_DATA, *NO_EFFECT} - {"n_jobs", "progress"}
+    assert options - {"alpha"} == {*OPTION_SENTENCES, *METHOD_OPTIONS, *DATA_OPTIONS, *NO_EFFECT} - {
+        "n_jobs",
+        "progress",
+    }
 
 
 def test_every_option_of_reading_is_stated_with_its_value(models):
-    plain = methods(models[0], COHORT, cli.READING, {})
-    for name, sentence in SENTENCES.items():
-        text = methods(models[0], COHORT, cli.READING | {name: "{given}"}, {})
+    plain = methods_paragraph(models[0], COHORT, cli.READING_DEFAULTS, {})
+    for name, sentence in OPTION_SENTENCES.items():
+        text = methods_paragraph(models[0], COHORT, cli.READING_DEFAULTS | {name: "{given}"}, {})
         assert text != plain and ("{given}" in text) == ("{}" in sentence and name != "exclude"), name
 
 
@@ -53,13 +55,13 @@ def test_every_parameter_of_the_estimators_is_stated_with_its_value(models):
             value = {"criterion": "sum", "n_clusters": 37, "n_subsamples": 37, "random_state": 37}.get(
                 name, 0.37
             )
-            text = methods(copy.copy(model).set_params(**{name: value}), COHORT, {}, {})
+            text = methods_paragraph(copy.copy(model).set_params(**{name: value}), COHORT, {}, {})
             assert f"{name} = {value}" in text or f"{name.replace('_', ' ')} was {value}" in text, name
 
 
 def test_the_command_lines_options_reach_the_paragraph(tmp_path, monkeypatch):
     monkeypatch.setattr(RefinedSCEHG.power, "__defaults__", (None, 1))
-    monkeypatch.setattr("scehg.report.figures.Figures._save", lambda *arguments: "")
+    monkeypatch.setattr("scehg.report.figures.FigureCollector._save", lambda *arguments: "")
     for subject, series in zip(COHORT.subjects, COHORT.series, strict=True):
         pd.DataFrame(series, columns=COHORT.regions).corr().to_csv(
             tmp_path / f"sub-{subject}.csv", index=False
@@ -68,7 +70,7 @@ def test_the_command_lines_options_reach_the_paragraph(tmp_path, monkeypatch):
     pd.DataFrame({"subject": [f"sub-{s}" for s in COHORT.subjects]} | people).to_csv(
         tmp_path / "p.csv", index=False
     )
-    options = " ".join(f"--{name.replace('_', '-')} {value}" for name, (value, _) in METHOD.items())
+    options = " ".join(f"--{name.replace('_', '-')} {value}" for name, (value, _) in METHOD_OPTIONS.items())
     options += " --matrices --n-times 100 --regions 1-8 --keep age<20 --keep dose>0 --jobs 1"
     files = [str(tmp_path), "--phenotypes", str(tmp_path / "p.csv"), "--out", str(tmp_path / "out")]
     assert cli.main(["fit", *files, *options.split()]) == 0
@@ -80,5 +82,7 @@ def test_the_command_lines_options_reach_the_paragraph(tmp_path, monkeypatch):
         "age&lt;20 and dose&gt;0",
         "from p.csv",
     ]
-    assert [words for words in [*expected, *(w for _, w in METHOD.values())] if words not in text] == []
+    assert [
+        words for words in [*expected, *(w for _, w in METHOD_OPTIONS.values())] if words not in text
+    ] == []
     assert "descriptive" in text

@@ -1,12 +1,12 @@
-"""What the finding says of phenotypes, and what it never advises."""
+"""Tests of what the report's summary says about phenotypes, and of the advice that it gives."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from scehg import Cohort, RefinedSCEHG, simulate_cohort
+from scehg.report.findings import describe_fit
 from scehg.report.tables import result_tables
-from scehg.report.words import finding
 
 SERIES = simulate_cohort((24, 16), n_times=300, random_state=0).series
 SUBJECTS = [f"s{number}" for number in range(40)]
@@ -21,20 +21,20 @@ def model():
     return model
 
 
-def told(model, columns, folders=(), series=SERIES):
+def summary_and_table(model, columns, folders=(), series=SERIES):
     files = [
         {"path": f"{folder}/{subject}.csv", "subject": subject, "used": True}
         for folder, subject in zip(folders, SUBJECTS, strict=False)
     ]
     cohort = Cohort(series, SUBJECTS, model.regions_, pd.DataFrame(columns, index=SUBJECTS), files=files)
     tables = result_tables(model, cohort, {})
-    return " ".join(finding(model, cohort, tables)), tables.get("cluster_phenotypes.csv")
+    return " ".join(describe_fit(model, cohort, tables)), tables.get("cluster_phenotypes.csv")
 
 
 def test_associations_are_given_as_shares_and_means(model):
     dx = ["control"] * 18 + ["patient"] * 20 + ["control"] * 2
     age = np.r_[np.linspace(8, 12, 24), np.nan, np.linspace(13, 17, 15)]
-    words, table = told(model, {"dx": dx, "age": age, "name": SUBJECTS})
+    words, table = summary_and_table(model, {"dx": dx, "age": age, "name": SUBJECTS})
     strength = abs(np.corrcoef(CLUSTER, np.array(dx) == "control")[0, 1])
     assert (
         f"dx is control make up 75% of cluster 0 and 12% of cluster 1 (Cramér's V = {strength:.2f})" in words
@@ -62,14 +62,17 @@ def test_associations_are_given_as_shares_and_means(model):
     ids=["folders and a column", "folders alone", "shorter scans", "a misleading name"],
 )
 def test_adjusting_for_the_diagnosis_is_never_advised(model, arguments):
-    words, _ = told(model, **arguments)
+    words, _ = summary_and_table(model, **arguments)
     assert "are associated with" in words and "adjust" not in words.lower()
 
 
 def test_a_site_is_advised_unless_it_would_take_another_column_with_it(model):
     site = np.where(CLUSTER, "north", "south")
-    assert "Check with --method refined --adjust SITE_ID." in told(model, {"SITE_ID": site}, site)[0]
-    words, _ = told(model, {"dx": DX, "SITE_ID": site})
+    assert (
+        "Check with --method refined --adjust SITE_ID."
+        in summary_and_table(model, {"SITE_ID": site}, site)[0]
+    )
+    words, _ = summary_and_table(model, {"dx": DX, "SITE_ID": site})
     assert "SITE_ID can hardly be told from dx" in words and "Check with" not in words
 
 
@@ -83,5 +86,5 @@ def test_a_site_is_advised_unless_it_would_take_another_column_with_it(model):
     ],
 )
 def test_a_missing_motion_or_site_column_is_pointed_out(model, names, lacking):
-    words, _ = told(model, dict.fromkeys(names, np.arange(40) % 2))
+    words, _ = summary_and_table(model, dict.fromkeys(names, np.arange(40) % 2))
     assert [cause for cause in ("head motion", "site") if f"for {cause} (such as" in words] == lacking

@@ -1,4 +1,4 @@
-"""The report and the exports, with awkward names."""
+"""Tests of the report and the exports, using names that could break HTML, mathtext or a spreadsheet."""
 
 import base64
 import csv
@@ -20,19 +20,35 @@ from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, simulate_cohort
 from scehg.cohort.atlas import aal_regions, lobe_centres
 from scehg.io.decode.spreadsheets import to_csv
 from scehg.report import save_results, to_networkx
-from scehg.report.words import finding
+from scehg.report.findings import describe_fit
 
-NAMES = ["<script>x</script>", "$\\frac{$", "=1+1", "{{ 7*7 }}", "额叶 & é", "_a\x01b", '"><img src=x>', "-L"]
+AWKWARD_NAMES = [
+    "<script>x</script>",
+    "$\\frac{$",
+    "=1+1",
+    "{{ 7*7 }}",
+    "额叶 & é",
+    "_a\x01b",
+    '"><img src=x>',
+    "-L",
+]
 SECTIONS = "warnings clusters survival networks differences correlations axes phenotypes tuning methods cite"
 
 
 @pytest.fixture(scope="module")
 def cohort():
     series = simulate_cohort(sizes=(9, 7), n_regions=8, n_times=300, random_state=0).series
-    subjects = [*NAMES, *(f"{number:03}" for number in range(8))]
-    phenotypes = pd.DataFrame({NAMES[1]: [NAMES[1]] * 9 + [NAMES[5]] * 6 + [None], NAMES[0]: np.arange(16.0)})
-    files = [{"path": NAMES[0], "subject": None, "used": False, "reason": NAMES[0]}]
-    return Cohort(series, subjects, NAMES, phenotypes, lobe_centres().to_numpy(), files, [NAMES[6]])
+    subjects = [*AWKWARD_NAMES, *(f"{number:03}" for number in range(8))]
+    phenotypes = pd.DataFrame(
+        {
+            AWKWARD_NAMES[1]: [AWKWARD_NAMES[1]] * 9 + [AWKWARD_NAMES[5]] * 6 + [None],
+            AWKWARD_NAMES[0]: np.arange(16.0),
+        }
+    )
+    files = [{"path": AWKWARD_NAMES[0], "subject": None, "used": False, "reason": AWKWARD_NAMES[0]}]
+    return Cohort(
+        series, subjects, AWKWARD_NAMES, phenotypes, lobe_centres().to_numpy(), files, [AWKWARD_NAMES[6]]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -43,13 +59,13 @@ def model(cohort):
 @pytest.fixture(scope="module")
 def result(model, cohort, tmp_path_factory):
     folder = tmp_path_factory.mktemp("result")
-    save_results(folder, model, cohort, warnings=[NAMES[0]], settings={"pattern": NAMES[6]})
+    save_results(folder, model, cohort, warnings=[AWKWARD_NAMES[0]], settings={"pattern": AWKWARD_NAMES[6]})
     return folder
 
 
 @pytest.fixture(scope="module")
 def read_table():
-    """The reader that the manual gives."""
+    """Return the function for reading tables that docs/outputs.md gives."""
     manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
     exec(re.search(r"```python\n(.*?)```", manual, re.S)[1], scope := {})
     return scope["read_table"]
@@ -68,7 +84,7 @@ def test_names_stay_text_in_the_page_and_its_figures(result):
     assert all(re.match("#|data:", link) for link in re.findall(r'(?:src|href)="(.*?)"', page))
     figures = [ElementTree.fromstring(base64.b64decode(svg)) for svg in re.findall(r'base64,(.*?)"', page)]
     labels = {text.text for figure in figures for text in figure.iterfind(".//{*}text")}
-    assert {*NAMES} - labels == {"_a\x01b"}
+    assert {*AWKWARD_NAMES} - labels == {"_a\x01b"}
     assert "_a b" in labels
 
 
@@ -81,7 +97,7 @@ def test_each_figure_is_saved_as_pdf_and_png(result):
 def test_the_manuals_reader_restores_the_names(result, cohort, read_table):
     assert "\n'=1+1,0\n" in (result / "labels.csv").read_text(encoding="utf-8")
     assert list(read_table(result / "labels.csv").subject) == cohort.subjects
-    assert set(read_table(result / "q_values.csv").region_a) == set(NAMES[:-1])
+    assert set(read_table(result / "q_values.csv").region_a) == set(AWKWARD_NAMES[:-1])
     assert read_table(result / "associations.csv").n_missing.tolist() == [1, 0]
 
 
@@ -101,7 +117,7 @@ def test_graphs_export_to_networkx(model):
     graphs = to_networkx(model)
     assert [graph.graph["n_subjects"] for graph in graphs] == [9, 7]
     for graph, network in zip(graphs, model.networks_, strict=True):
-        assert list(graph) == NAMES
+        assert list(graph) == AWKWARD_NAMES
         np.testing.assert_array_equal(nx.to_numpy_array(graph), network)
         assert 0 <= max(q_value for *_, q_value in graph.edges(data="q_value")) <= 0.05
     assert "<edge " in "".join(nx.generate_graphml(to_networkx(model, "abcdefgh")[0]))
@@ -113,7 +129,7 @@ def test_saving_refuses_what_would_mislead_or_overwrite(model, cohort, result, t
     with pytest.raises(InputError, match="already holds"):
         save_results(result, model, cohort)
     with pytest.raises(InputError, match="not fitted to"):
-        save_results(tmp_path, model, Cohort(cohort.series[1:], cohort.subjects[1:], NAMES))
+        save_results(tmp_path, model, Cohort(cohort.series[1:], cohort.subjects[1:], AWKWARD_NAMES))
     with pytest.raises(InputError, match="not been fitted"):
         save_results(tmp_path, SCEHG(), cohort)
 
@@ -130,7 +146,7 @@ def test_saving_refuses_what_would_mislead_or_overwrite(model, cohort, result, t
     ],
 )
 def test_extreme_results_are_put_into_words(cohort, tmp_path, estimator, words):
-    plain = Cohort(cohort.series, cohort.subjects, NAMES, cohort.phenotypes)
+    plain = Cohort(cohort.series, cohort.subjects, AWKWARD_NAMES, cohort.phenotypes)
     assert words in " ".join(save_results(tmp_path, estimator.fit(plain), plain)["finding"])
     page = re.sub('src=".*?"', "", (tmp_path / "report.html").read_text(encoding="utf-8"))
     assert not re.search(r"\bnan\b", page)
@@ -188,8 +204,8 @@ def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, 
 def test_structure_without_a_gap_is_not_called_no_subgroups(cohort, tmp_path):
     model = RefinedSCEHG(1).fit(cohort).set_params(n_clusters=None)
     assert model.p_value_ <= model.level
-    finding = " ".join(save_results(tmp_path, model, cohort)["finding"])
-    assert "structure" in finding and "axes" in finding and "no subgroups" not in finding
+    summary = " ".join(save_results(tmp_path, model, cohort)["finding"])
+    assert "structure" in summary and "axes" in summary and "no subgroups" not in summary
 
 
 @pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
@@ -197,5 +213,5 @@ def test_structure_without_a_gap_is_not_called_no_subgroups(cohort, tmp_path):
 def test_a_fit_of_scehg_to_many_regions_points_to_the_refined_method(n_regions, is_advised):
     series = simulate_cohort((4, 4), n_regions, random_state=0).series
     plain = Cohort.from_matrices([np.corrcoef(scan.T) for scan in series])
-    text = " ".join(finding(SCEHG(alpha=0.3).fit(plain), plain, {}))
+    text = " ".join(describe_fit(SCEHG(alpha=0.3).fit(plain), plain, {}))
     assert ("Repeat the fit with --method refined" in text) == is_advised
