@@ -184,7 +184,7 @@ def _check_fit_options(options: argparse.Namespace) -> None:
 
 def _run_fit(options: argparse.Namespace, warning_messages: list[str]) -> None:
     _check_fit_options(options)
-    from .io.inputs import chosen_kinds, confound_table, group_column, read_cohort
+    from .io.inputs import confound_table, covariate_kinds, group_column, read_cohort
     from .report import save_results
 
     reading = READING_DEFAULTS | _given_reading_options(options)
@@ -196,7 +196,7 @@ def _run_fit(options: argparse.Namespace, warning_messages: list[str]) -> None:
             options.inputs, options.phenotypes, options.adjust, reading, bool(options.groups)
         )
         _print("\n".join(cohort.notes))
-        kinds = chosen_kinds(cohort, options.categories, options.numbers)
+        kinds = covariate_kinds(cohort, options.categories, options.numbers)
         if options.method == "scehg":
             model = scehg.SCEHG(**parameters, alpha=options.alpha).fit(cohort)
         else:

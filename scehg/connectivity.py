@@ -18,7 +18,7 @@ from ._fast import glasso
 from .core.arrays import Bools, Floats, Ints, upper_triangle
 from .core.errors import InputError, ScehgWarning, listing
 from .core.parallel import parallel_map
-from .core.validation import Checked
+from .core.validation import CheckedCohort
 
 N_FOLDS = 5
 N_ALPHAS = 10
@@ -56,7 +56,7 @@ class _Scan(NamedTuple):
 
 
 def estimate_connectivity(
-    series: Sequence[Floats] | Checked,
+    series: Sequence[Floats] | CheckedCohort,
     standardize: bool = True,
     penalize_diagonal: bool = False,
     bandwidth: float | None = None,
@@ -177,8 +177,8 @@ def choose_alpha(loss: Callable[[float], float], top: float, path_ratio: float |
     return path[best], -(best == length - 1)
 
 
-def _scans(series: Sequence[Floats] | Checked) -> list[_Scan]:
-    if not isinstance(series, Checked):
+def _scans(series: Sequence[Floats] | CheckedCohort) -> list[_Scan]:
+    if not isinstance(series, CheckedCohort):
         return [_Scan(values, len(values), ()) for values in series]
     if series.matrices is None:
         return list(map(_Scan, series.series, map(len, series.series), series.breaks))

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import stability, tuning
-from .checks import warn_of_values
+from .checks import warn_about_values
 from .connectivity import PATH_RATIO, Connectivity, estimate_connectivity
 from .core.arrays import Floats, Ints, Seed, symmetric
 from .core.conventions import CohortClusterer
@@ -285,7 +285,7 @@ class SCEHG(CohortClusterer):
         if self.alpha is not None:
             check_grid("alpha", self.alpha, 0, exclusive=True)
         self._clusterer()._check_settings(len(subjects), len(regions) * (len(regions) - 1) // 2)
-        warn_of_values(cohort, X)
+        warn_about_values(cohort, X)
         connectivity = estimate_connectivity(
             cohort,
             self.standardize,

@@ -44,7 +44,7 @@ from .tuning import (
 N_COMPONENTS = (2, 4, 8, 16)  # The means of K clusters span K - 1 principal components.
 LINKED_SHARES = (0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8)  # These shares of the pairs lie within tau.
 PULL = 12.0  # A proposal's lambda2 is this many median distances over n, which fuses the close subjects.
-SMALLEST = 3  # The members of a smaller cluster count as stray subjects.
+MIN_SIZE = 3  # The members of a smaller cluster count as stray subjects.
 SPARSITY = 1.2  # lambda1 is this many standard deviations of a feature within the clusters.
 NO_GAP = sqrt(12)  # The two halves of a uniform distribution have this separation, and no gap.
 
@@ -148,7 +148,7 @@ def propose(similarity: Floats, n_clusters: int | None = None) -> list[Proposal]
 
 def count_sizeable(labels: Ints) -> int:
     """Return the number of clusters that are large enough not to count as stray subjects."""
-    return int(np.sum(np.bincount(labels) >= min(SMALLEST, len(labels) // 2)))
+    return int(np.sum(np.bincount(labels) >= min(MIN_SIZE, len(labels) // 2)))
 
 
 def join_strays(squared_distances: Floats, labels: Ints, n_kept: int) -> Ints:

@@ -16,7 +16,7 @@ from scehg import (
     simulate_cohort,
 )
 from scehg.connectivity import estimate_connectivity, kernel_weights
-from scehg.core.validation import Checked
+from scehg.core.validation import CheckedCohort
 from scehg.io import Cohort
 
 FIXED = {"lambda1": 0.1, "lambda2": 0.5, "tau": 1.5}
@@ -120,7 +120,7 @@ def test_the_kernel_stops_at_a_break(cohort):
     """Stretches that the kernel does not join can be put in either order."""
 
     def precision(values, cut):
-        checked = Checked([values], ["0"], [], None, [150], [[cut]] if cut else [[]])
+        checked = CheckedCohort([values], ["0"], [], None, [150], [[cut]] if cut else [[]])
         return estimate_connectivity(checked, bandwidth=8, alpha=0.1).precisions
 
     values, swapped = cohort.series[0], np.roll(cohort.series[0], -40, axis=0)

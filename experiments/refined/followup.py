@@ -23,7 +23,7 @@ from scehg.core.arrays import Floats
 from scehg.core.parallel import parallel_map
 from scehg.refined.features import prewhitened_correlation
 from scehg.refined.power import N_PLANTED_EDGES
-from scehg.refined.subjects import own_features
+from scehg.refined.subjects import features_at_cohort_mean
 
 SEED = 1300  # RefinedSCEHG was developed on other seeds than this one.
 N_SUBJECTS = 60  # the most subjects that are taken from one scanner
@@ -169,7 +169,7 @@ def _age_and_motion(
 ) -> Scores:
     """Measure how well the fitted axes, and plain principal components, predict age and head motion."""
     correlations = np.array([prewhitened_correlation(scan) for scan in series])
-    features = own_features(correlations, sum(map(len, series)))
+    features = features_at_cohort_mean(correlations, sum(map(len, series)))
     axes, scores = _fit(series).axes_, {}
     for kind, columns in (
         ("axes", axes),

@@ -19,7 +19,7 @@ from scehg.core.errors import ScehgWarning
 from scehg.io import Cohort
 from scehg.refined import RefinedSCEHG
 from scehg.refined.features import prewhitened_correlation
-from scehg.refined.subjects import USUAL_TIMES, own_features
+from scehg.refined.subjects import DEFAULT_SCAN_LENGTH, features_at_cohort_mean
 from scehg.scores import graph_scores
 
 N_LEFT_OUT = 2  # how many subjects are left out, one at a time
@@ -111,7 +111,9 @@ def tangent_features(sample: AnnotatedSample) -> Floats:
     matrices = sample.matrices
     if matrices is None:
         matrices = np.array([prewhitened_correlation(scan) for scan in sample.series])
-    return own_features(matrices, sum(map(len, sample.series)) or USUAL_TIMES * len(matrices))
+    return features_at_cohort_mean(
+        matrices, sum(map(len, sample.series)) or DEFAULT_SCAN_LENGTH * len(matrices)
+    )
 
 
 def score(method: Callable[[AnnotatedSample], Any], trial: Trial) -> dict[str, Any]:

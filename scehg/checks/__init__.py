@@ -9,17 +9,17 @@ import warnings
 from typing import Any
 
 from ..core.errors import ScehgWarning
-from ..core.validation import Checked
+from ..core.validation import CheckedCohort
 from .values import check_coverage, check_signals
 
 
-def of_values(cohort: Any) -> list[str]:
+def check_values(cohort: Any) -> list[str]:
     """Return the findings that need only a cohort's series or matrices, with its subjects and regions."""
     return [*check_coverage(cohort), *check_signals(cohort)]
 
 
-def warn_of_values(cohort: Checked, given: Any) -> None:
-    """Warn about the findings of `of_values`, except those already in the notes of `given`."""
-    for finding in of_values(cohort):
+def warn_about_values(cohort: CheckedCohort, given: Any) -> None:
+    """Warn about the findings of `check_values`, except those already in the notes of `given`."""
+    for finding in check_values(cohort):
         if finding not in getattr(given, "notes", []):
             warnings.warn(finding, ScehgWarning, stacklevel=3)

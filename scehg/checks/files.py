@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..core.errors import Doubt, listing
+from ..core.errors import AssignmentError, listing
 from ..core.formats import leaf
-from ..core.identifiers import Register, are_counted, last_number, without_zeros
+from ..core.identifiers import SubjectMatcher, are_consecutive, last_number, without_zeros
 from ..core.regions import BACKGROUND
 from ..core.validation import MIN_SUBJECTS
 
@@ -43,7 +43,7 @@ def check_assignments(assignments: Sequence[Assignment]) -> list[str]:
     a stack may be saved again in another order, and no later step could notice.
     """
     findings, subjects = [], list(dict.fromkeys(row.subject for row in assignments))
-    owners = Register(subjects).match([row.named for row in assignments])
+    owners = SubjectMatcher(subjects).match([row.named for row in assignments])
     if swapped := [
         f"{row.shown} is given to {row.subject} but names {matches[0]}"
         for row, matches in zip(assignments, owners, strict=True)
@@ -126,7 +126,7 @@ def check_scan_counts(
         )
         # A study has more people than frequency bands, but seldom more sites than people per site.
         if len(stacks) > count:
-            raise Doubt(finding)
+            raise AssignmentError(finding)
         findings.append(finding)
     return findings
 
@@ -183,7 +183,7 @@ def check_positional_ids(owners: dict[str, str], subjects: list[str], by_positio
     words = {
         (_letters_before_number(name), _letters_before_number(subject)) for name, subject in loose.items()
     }
-    counted = are_counted(numbers) and any(
+    counted = are_consecutive(numbers) and any(
         subject_word != "sub" and not (table_word and subject_word.endswith(table_word))
         for table_word, subject_word in words
     )
@@ -193,7 +193,7 @@ def check_positional_ids(owners: dict[str, str], subjects: list[str], by_positio
     name, subject = next(iter(loose.items()))
     doubt = f"The number in {subject} is only a position, and need not be that of {name} in the phenotypes"
     if shifted or (known and listed != set(numbers)):
-        raise Doubt(
+        raise AssignmentError(
             f"{doubt}. They do not even agree: {len(subjects)} scans are numbered from {min(numbers)} to "
             f"{max(numbers)}, and {len(listed)} identifiers from {min(listed)} to {max(listed)}."
         )

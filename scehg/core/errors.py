@@ -7,7 +7,7 @@ class InputError(ValueError):
     """Data or settings that cannot be used. The message names the file or subject, and the cause."""
 
 
-class Doubt(InputError):
+class AssignmentError(InputError):
     """The files do not make it certain which scan belongs to which subject. A scan table can settle it."""
 
 

@@ -26,7 +26,7 @@ _EXTENSION = "|".join(map(re.escape, (*FORMATS, ".nii", ".nii.gz")))
 _AFFIXES = re.compile(rf"^sub(ject)?[-_ ]?(?=.)|^\w+_(?=005[0-9]{{4}}$)|^'|[.,]0+$|({_EXTENSION})$")
 
 
-class Register:
+class SubjectMatcher:
     """Looks subjects up under any spelling of their identifiers."""
 
     def __init__(self, subjects: list[str]) -> None:
@@ -125,6 +125,6 @@ def last_number(name: str) -> int:
     return int(numbers[-1]) if (numbers := re.findall("[0-9]{1,18}", name)) else -1
 
 
-def are_counted(numbers: Collection[int]) -> bool:
+def are_consecutive(numbers: Collection[int]) -> bool:
     """Tell whether the numbers count up from 0 or 1 without a gap, as positions in a list do."""
     return len(set(numbers)) == len(numbers) == max(numbers) - min(numbers) + 1 and min(numbers) in (0, 1)

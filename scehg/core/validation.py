@@ -21,7 +21,7 @@ _ADMM_ARRAYS = 6  # theta, v and their temporary arrays each have a row for ever
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedCohort:
     """A cohort's data once they have passed `check_series`, with the names that messages use."""
 
     series: list[Floats]  # This is empty if there are matrices.
@@ -93,7 +93,7 @@ def generator(random_state: Any) -> np.random.Generator:
         ) from None
 
 
-def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUBJECTS) -> Checked:
+def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUBJECTS) -> CheckedCohort:
     """Validate a cohort, a 3-D array, or a list or dict of (time, region) arrays or DataFrames.
 
     A cohort may hold matrices in place of series. DataFrames with named columns are matched by name, in the
@@ -112,7 +112,7 @@ def check_series(X: Any, min_times: int = MIN_TIMES, min_subjects: int = MIN_SUB
     n_times = [len(values) for values in series]
     # A cohort whose series were cut or replaced by hand no longer has the breaks that it was read with.
     breaks = getattr(X, "breaks", None) if getattr(X, "n_times", None) == n_times else None
-    return Checked(series, subjects, regions, None, n_times, breaks or [[] for _ in series])
+    return CheckedCohort(series, subjects, regions, None, n_times, breaks or [[] for _ in series])
 
 
 def check_n_times(n_times: Any, n_subjects: int) -> list[int] | None:
@@ -198,7 +198,7 @@ def _smoothness(values: Floats) -> float:
     return float(np.mean((centred[1:] * centred[:-1]).sum(axis=0) / np.where(power > 0, power, 1)))
 
 
-def _check_matrices(X: Any, min_subjects: int) -> Checked:
+def _check_matrices(X: Any, min_subjects: int) -> CheckedCohort:
     matrices, subjects = np.ascontiguousarray(X.matrices, dtype=float), list(map(str, X.subjects))
     if matrices.shape != (len(subjects), len(X.regions), len(X.regions)):
         raise InputError(
@@ -214,7 +214,7 @@ def _check_matrices(X: Any, min_subjects: int) -> Checked:
                 "Cohort.from_matrices converts other kinds."
             )
     n_times = check_n_times(X.n_times, len(subjects))
-    return Checked([], subjects, list(X.regions), matrices, n_times, [[] for _ in subjects])
+    return CheckedCohort([], subjects, list(X.regions), matrices, n_times, [[] for _ in subjects])
 
 
 def _subjects(X: Any, min_subjects: int) -> tuple[list[Any], list[str]]:

@@ -1,6 +1,6 @@
 """Handle what is known about the subjects besides their scans, such as site, age, motion or family.
 
-- known.py checks the tables that a user passes, and matches their rows to the subjects.
+- subject_info.py checks the tables that a user passes, and matches their rows to the subjects.
 - columns.py decides whether a column holds categories, numbers or identifiers.
 - coding.py turns confounds into a design matrix.
 - groups.py keeps track of scans that are of one person or family.
@@ -9,7 +9,15 @@
 
 from .association import associations, axis_associations
 from .coding import ConfoundCoder, check_confounds
-from .columns import Kinds, as_table, check_kinds, described, is_identifier, match_columns, spelling
+from .columns import (
+    Kinds,
+    as_table,
+    check_kinds,
+    clean_covariates,
+    is_identifier,
+    match_columns,
+    normalise_code,
+)
 from .groups import Groups
 from .permutation import PERMUTATIONS
 
@@ -23,8 +31,8 @@ __all__ = [
     "axis_associations",
     "check_confounds",
     "check_kinds",
-    "described",
+    "clean_covariates",
     "is_identifier",
     "match_columns",
-    "spelling",
+    "normalise_code",
 ]

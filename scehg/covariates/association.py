@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..core.arrays import Floats, Ints
-from .columns import Kinds, described, is_category
+from .columns import Kinds, clean_covariates, is_category
 from .groups import Groups
 from .permutation import PERMUTATIONS, orthonormal_basis, permutation_p_value, permuted_products
 
@@ -50,7 +50,7 @@ def associations(
         one value, or if most categories are unique.
     """
     labels = np.asarray(labels)
-    columns, groups = described(table, len(labels), kinds), groups or Groups.independent(len(labels))
+    columns, groups = clean_covariates(table, len(labels), kinds), groups or Groups.independent(len(labels))
     rows = []
     for name, column in columns.items():
         known, category = column.notna().to_numpy(), is_category(column, kinds)
@@ -84,7 +84,7 @@ def axis_associations(
         scores, a rare trait or fewer than 20 subjects. The `q_value` is Benjamini and Hochberg's, over all
         rows.
     """
-    columns, groups = described(table, len(scores), kinds), groups or Groups.independent(len(scores))
+    columns, groups = clean_covariates(table, len(scores), kinds), groups or Groups.independent(len(scores))
     rows, n_tests = [], columns.shape[1] * scores.shape[1]
     for name, column in columns.items():
         category, known = is_category(column, kinds), column.notna().to_numpy()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, ScehgWarning, listing
-from .columns import Kinds, colliding_codes, is_category, spelling, text_among_numbers
+from .columns import Kinds, colliding_codes, is_category, normalise_code, text_among_numbers
 
 
 def check_confounds(
@@ -169,9 +169,9 @@ class ConfoundCoder:
 
 def _match_levels(name: str, codes: list[Any], levels: list[Any]) -> dict[Any, Any]:
     """Map each new code to the fit's level that it equals, exactly or else apart from spelling."""
-    matched, spellings = {}, [(level, spelling(level)) for level in levels]
+    matched, spellings = {}, [(level, normalise_code(level)) for level in levels]
     for code in codes:
-        key = spelling(code)
+        key = normalise_code(code)
         matches = [code] if code in levels else [level for level, level_key in spellings if level_key == key]
         if len(matches) > 1:
             raise InputError(

@@ -25,7 +25,7 @@ EXPECTED_TIES = 7
 QUANTITY_PATTERN = r"[<>~≤≥=\s]*[-+−]?\d*[.,]?\d+(?:e[-+]?\d+)?\D*"
 
 
-def described(table: Any, n_subjects: int, kinds: Kinds | None = None) -> pd.DataFrame:
+def clean_covariates(table: Any, n_subjects: int, kinds: Kinds | None = None) -> pd.DataFrame:
     """Clean a table of covariates like `as_table`, but treat a word among numbers as a missing value.
 
     An example is an age that is given as "unknown".
@@ -71,7 +71,7 @@ def is_identifier(column: pd.Series, subjects: Sequence[str]) -> bool:
     return bool(match_subjects or unnamed or len(known) / (2 * np.median(np.diff(known))) > EXPECTED_TIES)
 
 
-def spelling(value: Any) -> str | float:
+def normalise_code(value: Any) -> str | float:
     """Return a code in a standard form, in which 1, 1.0 and "01" are equal, and so are "NYU" and "nyu"."""
     text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
     number = pd.to_numeric({"true": "1", "false": "0"}.get(text, text), errors="coerce")

@@ -13,7 +13,7 @@ from ..cohort import Cohort
 from ..core.errors import InputError, listing
 from ..core.options import OPTIONS
 from ..core.regions import are_positions, warn_of_positions
-from ..covariates import check_kinds, match_columns, spelling
+from ..covariates import check_kinds, match_columns, normalise_code
 from .load import load_cohort
 from .subjects.table_file import given_table
 
@@ -63,7 +63,7 @@ def group_column(cohort: Cohort, name: str | None) -> pd.DataFrame | None:
     return confound_table(cohort, [name] if name else [], "--groups")
 
 
-def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[str]) -> dict[str, str]:
+def covariate_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[str]) -> dict[str, str]:
     """Map each column in `--categories` or `--numbers`, as the cohort spells it, to its kind."""
     columns = list(covariate_table(cohort))
     first, second = (
@@ -75,7 +75,7 @@ def chosen_kinds(cohort: Cohort, categories: Sequence[str], numbers: Sequence[st
     return first | second
 
 
-def reading_to_keep(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
+def reading_options_to_store(cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options of `load_cohort` that read other files as `cohort` was read, with its regions."""
     kept = [name for name, opt in OPTIONS.items() if opt.metadata["stored"] and not opt.metadata["by_fit"]]
     reading = {name: settings[name] for name in kept if name in settings}
@@ -120,10 +120,10 @@ def _fitted_confounds(model: "Subtypes", cohort: Cohort) -> pd.DataFrame | None:
         known["scan_length"] = lengths
     if cohort.phenotypes is None or "scan_folder" not in cohort.phenotypes:
         levels = model.coder.categories.get("scan_folder", [])
-        seen = set(map(spelling, levels))
+        seen = set(map(normalise_code, levels))
         fallback = known.get("scan_folder", ["(new)"] * len(known))
         known["scan_folder"] = [
-            next((part for part in reversed(parts) if spelling(part) in seen), other)
+            next((part for part in reversed(parts) if normalise_code(part) in seen), other)
             for parts, other in zip(scan_folders(cohort), fallback, strict=True)
         ]
     columns = {name: match_columns([name], list(known))[0] for name in model.coder.names}

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..checks import of_values
+from ..checks import check_values
 from ..checks.duplicates import check_duplicates
 from ..checks.files import Assignment, check_assignments, check_regions, check_scan_counts, check_subjects
 from ..cohort import Cohort, LeftOut, add_atlas
 from ..cohort.atlas import Atlas
 from ..cohort.matrices import to_covariances
-from ..core.errors import Doubt, InputError, ScehgWarning, listing
+from ..core.errors import AssignmentError, InputError, ScehgWarning, listing
 from ..core.formats import matches
 from ..core.regions import match_regions
 from ..core.validation import check_n_times
@@ -71,7 +71,7 @@ class CohortReader:
         try:
             self._choose_subjects(self._read_rows())
             count_findings = self._check_scan_counts()
-        except Doubt as doubt:
+        except AssignmentError as doubt:
             raise InputError(f"{doubt} {self.advice}".strip()) from None
         labelled = any(scan.labels for scan in self._scans())
         regions, atlas = self._choose_regions(labelled)
@@ -91,7 +91,7 @@ class CohortReader:
         doubts = check_duplicates(cohort) or check_subjects([] if self.table.source else cohort.subjects)
         self._warn(doubts)
         atlases = [self._scans()[0].atlases[label] for label in regions if label in self._scans()[0].atlases]
-        findings = [*check_assignments(self._assignments()), *count_findings, *of_values(cohort)]
+        findings = [*check_assignments(self._assignments()), *count_findings, *check_values(cohort)]
         findings += check_regions(cohort.region_names, atlases, chosen=self.options.regions is not None)
         self._warn(findings, with_advice=False)
         notes = summary_notes(self.table, cohort.n_times if cohort.series else None, len(regions))

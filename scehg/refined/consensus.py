@@ -23,7 +23,7 @@ N_FOLDS = 5
 N_ROUNDS = 4
 # This share of runs must keep two clusters apart. It is one half plus the standard error of a share of 20
 # runs.
-LEAST_RECURRENCE = 0.6
+MIN_RECURRENCE = 0.6
 # The evidence for two clusters is clear only if this share of runs keeps them apart.
 CLEAR_RECURRENCE = 0.8
 
@@ -46,7 +46,7 @@ def search_subsamples(search: Callable[[Ints], Ints], groups: Groups) -> Ints:
 
 
 def consensus(
-    together: Floats, kernel: WeightedKernel, min_size: int, min_recurrence: float = LEAST_RECURRENCE
+    together: Floats, kernel: WeightedKernel, min_size: int, min_recurrence: float = MIN_RECURRENCE
 ) -> Ints:
     """Return the labels of the clusters that at least a share `min_recurrence` of the runs kept apart.
 

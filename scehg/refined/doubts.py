@@ -27,7 +27,7 @@ class LocalCause(NamedTuple):
     # Each part is a pair of regions for an edge, or else a single region.
     parts: list[tuple[int, ...]]
 
-    def in_words(self, regions: list[str]) -> str:
+    def describe(self, regions: list[str]) -> str:
         """Return the warning that names the edges or regions."""
         names = listing([" – ".join(regions[region] for region in part) for part in self.parts], FEW_EDGES)
         return (

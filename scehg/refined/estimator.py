@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from ..checks import warn_of_values
+from ..checks import warn_about_values
 from ..core.arrays import Floats, Ints, symmetric
 from ..core.checksums import scan_filter
 from ..core.conventions import CohortClusterer, refuse_table_as_y
@@ -14,7 +14,7 @@ from ..core.errors import InputError
 from ..core.parallel import own_threads
 from ..core.validation import check_number, check_run_settings, check_series, generator
 from ..covariates import Groups, Kinds, associations, axis_associations
-from ..covariates.known import check_subject_info
+from ..covariates.subject_info import check_subject_info
 from .axes import find_axes
 from .clustering import cluster
 from .doubts import local_causes, warn_about_fit
@@ -22,7 +22,7 @@ from .edges import EdgeModel, correlation_model, invert_in_place
 from .features import cohort_mean, whitener
 from .power import power_curve
 from .replication import Replication
-from .subjects import correlations_of, scan_lengths, tangent_features
+from .subjects import scan_lengths, subject_correlations, tangent_features
 from .subtypes import PlacementRule, Subtypes
 from .typical import fit_typical
 
@@ -187,7 +187,7 @@ class RefinedSCEHG(CohortClusterer):
         refuse_table_as_y(y)
         cohort = check_series(X)
         self._check_settings(len(cohort.subjects))
-        warn_of_values(cohort, X)
+        warn_about_values(cohort, X)
         info = check_subject_info(cohort, confounds, covariates, groups, kinds)
         design, related = info.design, info.groups
         self._coder, self._kinds, self.confounds_ = info.coder, info.kinds, info.coder.names
@@ -196,7 +196,10 @@ class RefinedSCEHG(CohortClusterer):
         self.confound_kinds_, self.groups_ = info.coder.kinds, None if groups is None else related.codes
 
         with own_threads(self.n_jobs):
-            correlations, lengths = correlations_of(cohort, self.n_jobs, self.progress), scan_lengths(cohort)
+            correlations, lengths = (
+                subject_correlations(cohort, self.n_jobs, self.progress),
+                scan_lengths(cohort),
+            )
             reference = cohort_mean(correlations, sum(lengths))
             to_tangent = whitener(reference)
             features = tangent_features(correlations, to_tangent, self.n_jobs, self.progress)
@@ -241,7 +244,7 @@ class RefinedSCEHG(CohortClusterer):
         )
         self._local_causes = local_causes(found.features, found.labels) if supported else []
         names = getattr(X, "region_names", cohort.regions)
-        causes = [cause.in_words(names) for cause in self._local_causes]
+        causes = [cause.describe(names) for cause in self._local_causes]
         with own_threads(self.n_jobs):
             warn_about_fit(found, self.n_clusters, cohort.subjects, related, causes)
         return self

@@ -9,7 +9,7 @@ from ..core.arrays import Floats, Ints
 from ..core.parallel import parallel_map
 from ..covariates import Groups
 from .clustering import cluster
-from .subjects import own_features
+from .subjects import features_at_cohort_mean
 
 # The strengths run from 0.02 to 3.6. A binary search of the 31 takes five steps.
 STRENGTHS = 0.02 * 2 ** (np.arange(31) / 4)
@@ -87,7 +87,7 @@ def _run_trial(
     effects, _, rank, _ = np.linalg.lstsq(design, before)
     spreads = np.linalg.norm(before - design @ effects, axis=0) / np.sqrt(max(1, len(design) - int(rank)))
 
-    features = own_features(planted, n_times)
+    features = features_at_cohort_mean(planted, n_times)
     del planted
     labels = cluster(features, design, None, level, groups).labels
     counts = [np.bincount(labels[members], minlength=labels.max() + 1) for members in (half, ~half)]

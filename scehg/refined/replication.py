@@ -11,12 +11,12 @@ from ..covariates import Groups
 from ..scores import clustering_scores
 from .clustering import cluster
 from .edges import correlation_model
-from .subjects import own_features
+from .subjects import features_at_cohort_mean
 
 # This allows for two subgroups of five.
 MIN_SUBJECTS = 10
 # This adjusted Rand index is halfway between chance and perfect agreement.
-ENOUGH_AGREEMENT = 0.5
+MIN_AGREEMENT = 0.5
 # Up to this share of the second cohort may have been in the first. So few subjects cannot make a subgroup
 # recur by themselves.
 MAX_SHARED_FRACTION = 0.1
@@ -81,7 +81,7 @@ def check_replication(
     """
     if min(groups.count, len(design) - np.linalg.matrix_rank(design) + 1) < MIN_SUBJECTS:
         return Replication(None, "The new subjects are too few to tell whether any subtypes replicate.")
-    features = own_features(correlations, n_times, n_jobs)
+    features = features_at_cohort_mean(correlations, n_times, n_jobs)
     clustering = cluster(features.copy(), design, None, level, groups)
     labels, n_found = clustering.labels, len(clustering.populations)
     if len(maps) == 1:
@@ -102,7 +102,7 @@ def check_replication(
     objections = {
         "the first cohort's clusters were cut from one population": not supported,
         "the new cohort has no subgroups of its own": n_found == 1,
-        "the new cohort's own clusters are not the predicted ones": n_found > 1 and arand < ENOUGH_AGREEMENT,
+        "the new cohort's own clusters are not the predicted ones": n_found > 1 and arand < MIN_AGREEMENT,
     }
     verdict = (
         "The subtypes replicate: the new cohort has subgroups of its own, and they match the predicted ones."

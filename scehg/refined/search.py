@@ -19,7 +19,7 @@ from .gaps import Gap
 from .merging import join_clusters, left_out_gaps, merge_clusters, merge_pieces, overcluster
 from .significance import Split
 from .space import FeatureSpace, WeightedKernel
-from .splitting import MAX_SPLIT_PARTS, SMALLEST, SplitTest, min_subgroup_size
+from .splitting import MAX_SPLIT_PARTS, MIN_SUBGROUP_SIZE, SplitTest, min_subgroup_size
 
 
 class Partition(NamedTuple):
@@ -36,7 +36,7 @@ class Partition(NamedTuple):
 
     def is_clear(self) -> bool:
         """Return whether every cluster is large enough, recurs, and has a clear gap to its neighbour."""
-        too_small = self.kernel.groups.count_per_cluster(self.labels) < SMALLEST
+        too_small = self.kernel.groups.count_per_cluster(self.labels) < MIN_SUBGROUP_SIZE
         doubtful = too_small | (self.recurrence < CLEAR_RECURRENCE)
         return not doubtful.any() and all(gap.is_clear() for gap, _ in self.gaps)
 

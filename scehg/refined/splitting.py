@@ -14,7 +14,7 @@ from .significance import NullDistribution, Split, draw_null, rank_splits
 from .space import FeatureSpace, WeightedKernel
 
 # A subgroup normally needs this many unrelated subjects.
-SMALLEST = 5
+MIN_SUBGROUP_SIZE = 5
 MAX_SPLIT_PARTS = 3
 # A subsample seldom keeps less than this share of the smallest subgroup.
 MIN_SHARE_IN_SUBSAMPLE = 0.6
@@ -102,4 +102,4 @@ def min_subgroup_size(n_groups: int) -> int:
 
     It is five, or 2% of the cohort if that is more. A cohort of under 20 needs a quarter, and at least three.
     """
-    return max(3, min(SMALLEST, n_groups // 4), n_groups // 50)
+    return max(3, min(MIN_SUBGROUP_SIZE, n_groups // 4), n_groups // 50)

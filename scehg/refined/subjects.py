@@ -11,15 +11,19 @@ from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.parallel import parallel_map
 from ..core.regions import are_positions, match_regions
-from ..core.validation import Checked
+from ..core.validation import CheckedCohort
 from .features import cohort_mean, prewhitened_correlation, tangent_coordinates, whitener
 
 # This scan length is assumed for matrices that come without one. It only sets how far estimates are shrunk.
-USUAL_TIMES = 200
+DEFAULT_SCAN_LENGTH = 200
 
 
-def correlations_of(
-    cohort: Checked, n_jobs: int | None, progress: bool, regions: list[str] | None = None, tamed: bool = True
+def subject_correlations(
+    cohort: CheckedCohort,
+    n_jobs: int | None,
+    progress: bool,
+    regions: list[str] | None = None,
+    tamed: bool = True,
 ) -> Floats:
     """Return each subject's correlation matrix, from prewhitened series or from the matrices given.
 
@@ -51,14 +55,14 @@ def tangent_features(correlations: Floats, to_tangent: Floats, n_jobs: int | Non
     return _stack_results(coordinates, correlations, n_jobs, "Features" if progress else None)
 
 
-def own_features(correlations: Floats, n_times: int, n_jobs: int | None = None) -> Floats:
+def features_at_cohort_mean(correlations: Floats, n_times: int, n_jobs: int | None = None) -> Floats:
     """Return the tangent coordinates at the cohort's own mean. `n_times` is its total of time points."""
     return tangent_features(correlations, whitener(cohort_mean(correlations, n_times)), n_jobs, False)
 
 
-def scan_lengths(cohort: Checked) -> list[int]:
+def scan_lengths(cohort: CheckedCohort) -> list[int]:
     """Return each subject's number of time points."""
-    return cohort.n_times or [USUAL_TIMES] * len(cohort.subjects)
+    return cohort.n_times or [DEFAULT_SCAN_LENGTH] * len(cohort.subjects)
 
 
 def _stack_results(

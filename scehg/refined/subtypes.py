@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ..checks import warn_of_values
+from ..checks import warn_about_values
 from ..core.arrays import Bools, Floats, Ints
 from ..core.checksums import are_in_filter
 from ..core.errors import InputError, ScehgWarning, listing
 from ..core.parallel import own_threads
-from ..core.validation import Checked, check_series
+from ..core.validation import CheckedCohort, check_series
 from ..covariates import ConfoundCoder, Groups
-from ..covariates.known import groups_of, subject_table
+from ..covariates.subject_info import check_groups, subject_table
 from .replication import MAX_SHARED_FRACTION, Replication, check_replication, residuals_are_too_small
-from .subjects import correlations_of, scan_lengths, tangent_features
+from .subjects import scan_lengths, subject_correlations, tangent_features
 from .typical import Typical
 
 # A new site is centred on its own mean if it has this many subjects. That mean then has a tenth of the
@@ -33,7 +33,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 class NewCohort(NamedTuple):
     """New subjects, with their regions ordered and their confounds coded as in the fit."""
 
-    checked: Checked
+    checked: CheckedCohort
     confounds: pd.DataFrame
     design: Floats
     correlations: Floats
@@ -82,13 +82,13 @@ class PlacementRule:
         self, X: Any, confounds: Any, n_jobs: int | None, progress: bool, allow_unseen: bool = False
     ) -> NewCohort:
         """Check new subjects and preprocess them as in the fit. `allow_unseen` accepts new categories."""
-        warn_of_values(cohort := check_series(X, min_subjects=1), X)
+        warn_about_values(cohort := check_series(X, min_subjects=1), X)
         table = self.coder.match_to_fit(subject_table(confounds, cohort, "confounds"), cohort.subjects)
         if table.shape[1] and not self.coder.names:
             raise InputError("The fit adjusted for no confounds, so new subjects take none.")
         design = self.coder.design(table, cohort.subjects, allow_unseen=allow_unseen)
         return NewCohort(
-            cohort, table, design, correlations_of(cohort, n_jobs, progress, self.regions, self.tamed)
+            cohort, table, design, subject_correlations(cohort, n_jobs, progress, self.regions, self.tamed)
         )
 
     def _scores(self, features: Floats, design: Floats) -> list[Floats]:
@@ -189,7 +189,7 @@ class Subtypes(PlacementRule):
         """Return the results of `place` and, if `with_replication` is true, of `replicate`."""
         with own_threads(n_jobs):
             cohort, table, design, correlations = self.prepare(X, confounds, n_jobs, True, allow_unseen=True)
-        related = groups_of(groups, cohort)
+        related = check_groups(groups, cohort)
         if self.from_matrices != (cohort.matrices is not None):
             warnings.warn(
                 "One cohort has time series, which are prewhitened, and the other has matrices, which cannot "
@@ -223,7 +223,7 @@ class Subtypes(PlacementRule):
         return placed, replace(found, verdict=found.verdict + remark, shared=shared)
 
     def _check_overlap(
-        self, cohort: Checked, correlations: Floats, features: Floats, design: Floats, related: Groups
+        self, cohort: CheckedCohort, correlations: Floats, features: Floats, design: Floats, related: Groups
     ) -> tuple[tuple[str, ...], str]:
         """Return the subjects who were also in the fit, and any reason why the cohort is not new."""
         seen = False if self.fitted_scans is None else are_in_filter(correlations, self.fitted_scans)
@@ -254,7 +254,7 @@ class Subtypes(PlacementRule):
                 )
                 warnings.warn(message, ScehgWarning, stacklevel=4)
 
-    def _placement_table(self, features: Floats, design: Floats, cohort: Checked) -> pd.DataFrame:
+    def _placement_table(self, features: Floats, design: Floats, cohort: CheckedCohort) -> pd.DataFrame:
         odds, axes = self._scores(features, design)
         labels = odds.argmax(axis=1)
         columns = {

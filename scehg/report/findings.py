@@ -26,7 +26,7 @@ def describe_fit(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFrame])
     if model.n_clusters_ > 1:
         if "survival.csv" in tables:
             sentences += _describe_failed_checks(tables["survival.csv"])
-        sentences += [cause.in_words(display_names(cohort)) for cause in getattr(model, "_local_causes", [])]
+        sentences += [cause.describe(display_names(cohort)) for cause in getattr(model, "_local_causes", [])]
         sentences += [*describe_phenotypes(model, cohort, tables), NOT_DIAGNOSES]
     elif has_axes(model):
         sentences.append(_describe_axes(model.axis_stability_, tables.get("axis_associations.csv")))
@@ -187,12 +187,14 @@ def _describe_evidence(model: Any) -> list[str]:
             f"The evidence is clear. {gap}, safely above the 3.5 that one peak can give.",
         ]
     from ..refined.consensus import CLEAR_RECURRENCE
-    from ..refined.splitting import SMALLEST
+    from ..refined.splitting import MIN_SUBGROUP_SIZE
 
     doubts = [] if model.gaps_.clear.all() else [f"{gap}, which a continuum can give among so few."]
     if getattr(model, "recurrence_", 1) < CLEAR_RECURRENCE:
         doubts.append(f"The clusters recur in under {CLEAR_RECURRENCE:.0%} of subsamples.")
-    doubts = doubts or [f"A cluster has fewer than {SMALLEST} independent members, too few to be sure of."]
+    doubts = doubts or [
+        f"A cluster has fewer than {MIN_SUBGROUP_SIZE} independent members, too few to be sure of."
+    ]
     return [
         f"RefinedSCEHG found suggestive evidence of {_describe_sizes(model)}.",
         " ".join([*doubts, "Confirm the clusters in a second cohort."]),

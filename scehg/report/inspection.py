@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..core.errors import InputError, listing
 from ..io.load import Inspection
-from ..io.subjects.table_file import table_text
+from ..io.subjects.table_file import scan_table_text
 from .folder import check_folder, replace_files
 
 
@@ -45,5 +45,5 @@ def check_table_path(path: Path, force: bool) -> None:
 def save_scan_table(inspection: Inspection, path: Path) -> None:
     """Write the scan table. An existing file is kept under another name, in case it was edited."""
     replace_files(
-        path.parent, {path.name: table_text(inspection.table, path).encode(errors="backslashreplace")}
+        path.parent, {path.name: scan_table_text(inspection.table, path).encode(errors="backslashreplace")}
     )

@@ -61,11 +61,13 @@ def steps_not_run(model: Any, cohort: Cohort) -> list[str]:
         return []
     steps = ["Checks of the signals, such as for censored volumes: the matrices were taken as they are."]
     if is_refined(model):
-        from ..refined.subjects import USUAL_TIMES
+        from ..refined.subjects import DEFAULT_SCAN_LENGTH
 
         steps.insert(0, "Prewhitening: autocorrelation stays in the matrices, which costs power.")
         if cohort.n_times is None:
-            steps.append(f"Shrinkage by each scan's length, which is not known: {USUAL_TIMES} was assumed.")
+            steps.append(
+                f"Shrinkage by each scan's length, which is not known: {DEFAULT_SCAN_LENGTH} was assumed."
+            )
     else:
         steps.insert(0, "Kernel smoothing over time: each matrix stands for the smoothed covariance.")
         if not np.isscalar(model.alpha):
@@ -263,11 +265,11 @@ def _describe_search(model: Any) -> str:
         return f"{search} Stability was measured in 50 subsamples of 80% of the subjects."
     if not (n_runs := (model.tuning_.search == "subsample").sum()):
         return search
-    from ..refined.consensus import LEAST_RECURRENCE, N_FOLDS
+    from ..refined.consensus import MIN_RECURRENCE, N_FOLDS
 
     return (
         f"{search} This was done in each of {n_runs} subsamples of {1 - 1 / N_FOLDS:.0%} of the subjects, "
-        f"and clusters were reported only if {LEAST_RECURRENCE:.0%} of those runs kept them apart."
+        f"and clusters were reported only if {MIN_RECURRENCE:.0%} of those runs kept them apart."
     )
 
 

@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..cohort import Cohort
 from ..core.arrays import Floats
-from ..covariates import described
+from ..covariates import clean_covariates
 from ..io.inputs import covariate_table
 from ..plots import (
     plot_axes,
@@ -315,7 +315,7 @@ def _axis_plots(
     right_margin = 1.1 if model.labels_.any() else 0.15
     plots: list[dict[str, Any]] = []
     if associations is not None:
-        columns = described(covariate_table(cohort), len(cohort.subjects))
+        columns = clean_covariates(covariate_table(cohort), len(cohort.subjects))
         best = (
             _significant(associations)
             .drop_duplicates("covariate")
@@ -354,7 +354,10 @@ def _phenotypes_section(
     if "associations.csv" not in tables:
         return None
     table = sort_associations(tables["associations.csv"])
-    columns, size = described(covariate_table(cohort), len(cohort.subjects)), (4.6, _plot_height(model, 1.05))
+    columns, size = (
+        clean_covariates(covariate_table(cohort), len(cohort.subjects)),
+        (4.6, _plot_height(model, 1.05)),
+    )
     plots = {
         name: figures.draw(
             f"phenotype_{rank}",

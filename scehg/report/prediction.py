@@ -11,7 +11,7 @@ import numpy as np
 from ..cohort import Cohort
 from ..core.errors import InputError
 from ..core.validation import check_series
-from ..covariates.known import groups_of
+from ..covariates.subject_info import check_groups
 from ..io.decode.spreadsheets import to_csv
 from .figures import FigureCollector
 from .findings import describe_prediction
@@ -81,7 +81,7 @@ def save_prediction(
     scores = placed.filter(like="axis_")
     tables = {"labels.csv": placed.drop(columns=list(scores)), "axes.csv": placed[["subject", *scores]]}
     tables["labels.csv"] = tables["labels.csv"].assign(own_cluster=replication.labels)
-    related = None if groups is None else groups_of(groups, check_series(cohort, min_subjects=1))
+    related = None if groups is None else check_groups(groups, check_series(cohort, min_subjects=1))
     tables |= association_tables(cohort, placed.cluster, scores.to_numpy(), related, subtypes.coder.kinds)
     run = to_json_types(
         cohort_record(cohort, "refined")

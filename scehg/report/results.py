@@ -17,8 +17,8 @@ from .. import __version__
 from ..cohort import Cohort
 from ..core.errors import InputError
 from ..io.decode.spreadsheets import to_csv
-from ..io.inputs import reading_to_keep, scan_lengths
-from ..io.subjects.table_file import table_text
+from ..io.inputs import reading_options_to_store, scan_lengths
+from ..io.subjects.table_file import scan_table_text
 from .figures import FIGURE_FILES, FigureCollector
 from .findings import describe_fit
 from .folder import check_folder, replace_files, run_json_with_checksums, unchanged_outputs
@@ -111,7 +111,9 @@ def save_results(
         tables["survival.csv"] = survival_table(model, cohort)
     run, model_files = _fit_record(model, cohort, settings or {}), {}
     if has_axes(model):
-        model_files[MODEL_FILE] = model_bytes(model, cohort, reading_to_keep(cohort, run["settings"]))
+        model_files[MODEL_FILE] = model_bytes(
+            model, cohort, reading_options_to_store(cohort, run["settings"])
+        )
     run |= {
         "finding": describe_fit(model, cohort, tables),
         "warnings": list(dict.fromkeys(map(str, warnings))),
@@ -145,7 +147,7 @@ def write_folder(
     if (scans := cohort.scan_table) is not None:
         removed = (scans["skip"] == "") & ~scans["subject"].isin(cohort.subjects)
         scans = scans.assign(skip=scans["skip"].mask(removed, "its subject was taken out of the cohort"))
-        contents = {**contents, SCANS_FILE: table_text(scans, folder / SCANS_FILE)}
+        contents = {**contents, SCANS_FILE: scan_table_text(scans, folder / SCANS_FILE)}
         run["outputs"].insert(-1, SCANS_FILE)
         input_files += list(scans["path"][scans["skip"] == ""])
     run["outputs"][-1:-1] = figures.files

@@ -11,7 +11,7 @@ from ..cohort import Cohort
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from ..core.parallel import own_threads
-from ..core.validation import Checked, check_series
+from ..core.validation import CheckedCohort, check_series
 from ..scores import clustering_scores
 from .formatting import format_list
 from .tables import is_refined
@@ -93,18 +93,18 @@ def _pooled_adjusted_rand(labels: Ints, comembership: Floats) -> float:
     )
 
 
-def _refit_rows(model: Any, cohort: Checked) -> Iterator[tuple[Any, ...]]:
+def _refit_rows(model: Any, cohort: CheckedCohort) -> Iterator[tuple[Any, ...]]:
     """Fit again without each confound, and then with equal mean connectivity. Yield a row for each fit."""
     from sklearn.base import clone
 
-    from ..refined.subjects import correlations_of
+    from ..refined.subjects import subject_correlations
     from .global_signal import equalise_mean_connectivity
 
     if (len(cohort.subjects), len(cohort.regions)) != model.precisions_.shape[:2]:
         raise InputError("The model was not fitted to these data: the numbers of subjects or regions differ.")
     # A fit uses only the prewhitened correlations of the time series, so we compute them once for all fits.
     with own_threads(model.n_jobs):
-        correlations = correlations_of(cohort, model.n_jobs, False)
+        correlations = subject_correlations(cohort, model.n_jobs, False)
     matrices = Cohort([], cohort.subjects, cohort.regions, matrices=correlations, n_times=cohort.n_times)
 
     def refit_row(check: str, without: str | None = None) -> tuple[Any, ...]:
@@ -133,13 +133,13 @@ def _compare_clusterings(reported: Ints, refitted: Ints) -> tuple[bool, str]:
 
     They survive if each is found again, whole or in parts, with most of the same members.
     """
-    from ..refined.replication import ENOUGH_AGREEMENT
+    from ..refined.replication import MIN_AGREEMENT
 
     if not refitted.any():
         return False, "No subgroups are found."
     # Match each new cluster to the reported cluster from which most of its members come.
     matches = pd.crosstab(refitted, reported).to_numpy().argmax(axis=1)
-    if clustering_scores(reported, matches[refitted])["arand"] < ENOUGH_AGREEMENT:
+    if clustering_scores(reported, matches[refitted])["arand"] < MIN_AGREEMENT:
         return False, "Other clusters are found, which do not match the reported ones."
     if lost := sorted(set(reported.tolist()) - set(matches.tolist())):
         which = f"Cluster {lost[0]} is" if len(lost) == 1 else f"Clusters {format_list(lost)} are"

@@ -10,7 +10,7 @@ from ..cohort import Cohort
 from ..cohort.atlas import aal_regions
 from ..core.arrays import Bools, Floats
 from ..core.errors import InputError
-from ..covariates import Groups, Kinds, associations, axis_associations, described, is_identifier
+from ..covariates import Groups, Kinds, associations, axis_associations, clean_covariates, is_identifier
 from ..io.inputs import covariate_table
 from .phenotypes import cluster_phenotype_table
 
@@ -88,7 +88,7 @@ def association_tables(
     tables = {"associations.csv": associations(labels, phenotypes, groups, kinds)}
     if len(tested := tables["associations.csv"].dropna(subset="p_value")):
         tables["cluster_phenotypes.csv"] = cluster_phenotype_table(
-            labels, described(phenotypes, len(phenotypes), kinds), tested
+            labels, clean_covariates(phenotypes, len(phenotypes), kinds), tested
         )
     if scores is not None:
         tables["axis_associations.csv"] = axis_associations(scores, phenotypes, groups, kinds)

@@ -8,7 +8,7 @@ from io_helpers import cell, matrices, scans, warnings_of
 from nilearn.connectome import ConnectivityMeasure
 
 from scehg import SCEHG, Cohort, InputError, RefinedSCEHG, ScehgWarning, load_cohort
-from scehg.checks import of_values
+from scehg.checks import check_values
 from scehg.cli import main
 
 NAMES = list("ABCDEF")
@@ -184,7 +184,7 @@ def test_a_subject_that_looks_like_a_comment(save):
 
 def test_few_filtered_scans_are_not_called_dependent(adhd200):
     cohort = load_cohort(adhd200, pattern="KKI/*/*", drop_incomplete=True)
-    assert [of_values(cohort[start : start + 4]) for start in range(0, 20, 4)] == [[]] * 5
+    assert [check_values(cohort[start : start + 4]) for start in range(0, 20, 4)] == [[]] * 5
 
 
 def chains():

@@ -12,7 +12,7 @@ from scehg import Cohort, InputError, ScehgWarning, load_cohort
 from scehg.cohort.atlas import aal_regions
 from scehg.core.validation import check_series
 from scehg.io import read_phenotypes
-from scehg.io.inputs import reading_to_keep
+from scehg.io.inputs import reading_options_to_store
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -362,4 +362,4 @@ def test_what_went_into_the_lobes_is_kept_without_the_notes_and_in_earlier_pickl
     cohort, earlier = load_cohort(tmp_path, lobes=True), Cohort.__new__(Cohort)
     earlier.__setstate__({name: value for name, value in vars(cohort).items() if name != "lobe_regions"})
     for own in replace(cohort, notes=[])[:3], earlier:
-        assert reading_to_keep(own, {}) == {"labelled": True, "lobes": True, "regions": ids}
+        assert reading_options_to_store(own, {}) == {"labelled": True, "lobes": True, "regions": ids}

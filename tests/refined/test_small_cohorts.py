@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from experiments.harness.datasets import read_abide, read_adhd200
 from scehg import RefinedSCEHG, ScehgWarning, simulate_cohort
-from scehg.checks import of_values
+from scehg.checks import check_values
 from scehg.core.validation import check_series
 from scehg.covariates import Groups
 from scehg.refined.discriminant import fit_discriminant, prepare_ridge
@@ -72,7 +72,7 @@ def test_regions_that_are_mixtures_of_the_others_are_warned_of(cause):
 
 
 def assert_no_warning_about_values(series):
-    assert of_values(check_series(list(series))) == []
+    assert check_values(check_series(list(series))) == []
 
 
 def test_short_or_filtered_scans_are_not_called_dependent():

@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from ...core.formats import natural_key, suffix
-from ...core.identifiers import are_counted, last_number
+from ...core.identifiers import are_consecutive, last_number
 from ..decode.matlab_hdf5 import Arrays, Unread
 from .entries import is_positional
 from .file_names import has_bids_name, is_run
@@ -92,7 +92,7 @@ class NameLists:
             return {by_part[identifier.casefold()]: identifier for identifier in ids}
         positions, numbers = [last_number(titles[name]) for name in names], list(map(last_number, ids))
         may_be_ids = positions != numbers and set(positions) == set(numbers) and not in_cells
-        if positions == sorted(positions) and are_counted(positions) and not may_be_ids:
+        if positions == sorted(positions) and are_consecutive(positions) and not may_be_ids:
             return dict(zip(names, ids, strict=True))
         listed = next(name for name, x in self._lists[""].items() if _as_names(x) == ids)
         self.unused.append(

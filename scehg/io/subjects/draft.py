@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from ...core.errors import Doubt, listing
+from ...core.errors import AssignmentError, listing
 from ...core.formats import stem
 from ...core.identifiers import shared_length
 from ..scans.file_names import IS_IMAGE, is_run
@@ -51,7 +51,7 @@ def draft_table(
     return ScanTable(sorted(rows, key=lambda row: bool(row.skip)), skipped_widths=widths), doubts
 
 
-def no_scans_error(table: ScanTable, inputs: str) -> Doubt:
+def no_scans_error(table: ScanTable, inputs: str) -> AssignmentError:
     """Return the error that explains why there is nothing to read."""
     examples = {row.skip: row.path for row in table.rows}
     counts = Counter(row.skip for row in table.rows).most_common()
@@ -59,7 +59,7 @@ def no_scans_error(table: ScanTable, inputs: str) -> Doubt:
     kinds = [f"{count} like {examples[reason]} ({reason})" for reason, count in counts]
     hint = " A scan table needs the columns path and subject." * (len(table.rows) == 1)
     hint = hint or " If some were wrongly skipped by their name, ask for them with a pattern (--pattern)."
-    return Doubt(f"No scans in {inputs}. Files skipped: {listing(kinds) or 'none'}.{hint}")
+    return AssignmentError(f"No scans in {inputs}. Files skipped: {listing(kinds) or 'none'}.{hint}")
 
 
 def separate_projects(named: list[IdentifiedScan]) -> tuple[list[IdentifiedScan], list[str]]:

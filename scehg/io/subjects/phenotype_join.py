@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...checks.files import check_positional_ids
-from ...core.errors import Doubt, InputError, ScehgWarning, listing
-from ...core.identifiers import ID_COLUMN, Register, same_numbers
+from ...core.errors import AssignmentError, InputError, ScehgWarning, listing
+from ...core.identifiers import ID_COLUMN, SubjectMatcher, same_numbers
 from .phenotypes import PhenotypeTable, convert_numbers, text_frame
 from .selection import chosen_rows, find_column, require_column
 from .table import ScanTable
@@ -88,14 +88,14 @@ def _match_tables(
     """Return each table's rows indexed by subject, with notes and doubts about the matching."""
     if id_column and not any(find_column(matches.text, id_column) for matches in tables):
         require_column(tables[0].text, id_column)
-    register = Register(subjects)
+    matcher = SubjectMatcher(subjects)
     owners: dict[str, str] = {}
     parts, examples, unused, sheets, notes = [], [], [], [], defaultdict(list)
     spellings: dict[str, list[tuple[str, float]]] = defaultdict(list)
     for table, text, file, named in tables:
-        heading = find_column(text, id_column or "") or _guess_id_column(text, register, table.path)
+        heading = find_column(text, id_column or "") or _guess_id_column(text, matcher, table.path)
         examples.append(f"{listing(list(text[heading].dropna()[:2]))} (column {heading!r} of {table.path})")
-        matches = register.owners(identifiers := list(text[heading].fillna("")), table.path)
+        matches = matcher.owners(identifiers := list(text[heading].fillna("")), table.path)
         rows = text.drop(columns=heading).set_axis(pd.Index(matches, dtype=object)).drop("", errors="ignore")
         is_sheet = bool(file) and table.path != file
         # Folders are omitted because reports get shared.
@@ -115,7 +115,7 @@ def _match_tables(
             notes["No row matched a subject in {}."].append(name)
     like = f"and the subjects' are like {listing(subjects[:3])}. {_OTHER_COLUMN}"
     if not parts:
-        raise Doubt(
+        raise AssignmentError(
             "No row of the phenotypes matches a subject: "
             f"the identifiers are like {listing(examples[:3])}, {like}"
         )
@@ -135,11 +135,11 @@ def _match_tables(
     return parts, texts, doubts
 
 
-def _guess_id_column(text: pd.DataFrame, register: Register, path: str) -> str:
+def _guess_id_column(text: pd.DataFrame, matcher: SubjectMatcher, path: str) -> str:
     """Return the column named like an identifier that matches most subjects, or else the first column."""
     if named := [name for name in text.columns if ID_COLUMN.fullmatch(name)]:
-        return max(named, key=lambda name: register.count(list(text[name].dropna())))
-    if register.count([text.columns[0]]) or not text.iloc[:, 0].dropna().is_unique:
+        return max(named, key=lambda name: matcher.count(list(text[name].dropna())))
+    if matcher.count([text.columns[0]]) or not text.iloc[:, 0].dropna().is_unique:
         raise InputError(
             f"{path} needs a header that names the identifiers subject or participant_id. {_OTHER_COLUMN}"
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import upper_triangle
-from ...core.errors import Doubt
+from ...core.errors import AssignmentError
 from ...core.formats import ARRAYS, natural_key, suffix
 from ...core.identifiers import shared_length, without_runs
 from ...core.likeness import standardised
@@ -52,7 +52,7 @@ def check_kinds_of_scan(runs: list[Row]) -> None:
     kinds = {row.scan_kind: row for row in reversed(runs) if row.scan_kind}
     if len(kinds) > 1:
         first, second = sorted(kinds.values(), key=runs.index)[:2]
-        raise Doubt(
+        raise AssignmentError(
             f"{Path(first.path, first.entry).as_posix()} and {Path(second.path, second.entry).as_posix()} "
             f"are two kinds of scan of {first.subject}, or of two people. Choose one set of files with a "
             "pattern (--pattern). Or, in the scan table, skip one, give it its own subject, or clear the "

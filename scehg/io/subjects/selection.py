@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...core.arrays import Bools
 from ...core.errors import InputError, listing
-from ...core.identifiers import Register
+from ...core.identifiers import SubjectMatcher
 from ..decode.cells import is_number
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
@@ -18,9 +18,9 @@ _CONDITION = re.compile(r"\s*([^<>=!]+?)\s*(<=|>=|!=|==|=|<|>)\s*([^<>=\s][^<>=]
 
 def excluded_by_name(names: list[str], subjects: list[str]) -> dict[str, str]:
     """Map the subjects in `names` to a reason. A name that fits nobody may be a typo, and is refused."""
-    register, reasons = Register(subjects), {}
+    matcher, reasons = SubjectMatcher(subjects), {}
     for name in names:
-        match = register.match([name])[0]
+        match = matcher.match([name])[0]
         if len(match) != 1:
             problem = f"could be {' or '.join(match)}" if match else f"is none of {listing(subjects)}"
             raise InputError(f"The subject to exclude, {name}, {problem}.")

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import pandas as pd
 
-from ...core.errors import Doubt, InputError, listing
+from ...core.errors import AssignmentError, InputError, listing
 from ...core.formats import absolute, natural_key
 from ..decode.tables import Table
 from ..scans.files import FileCache
@@ -99,7 +99,7 @@ def scans_for_rows(rows: list[Row], file_cache: FileCache) -> tuple[dict[Row, Sc
         try:
             scan = _scan_for_row(row, by_entry(row.path))
         except InputError as error:
-            errors[row] = row.error(error) if row.location else Doubt(error)
+            errors[row] = row.error(error) if row.location else AssignmentError(error)
             continue
         if (first := owners.setdefault(scan, row)) is not row:
             raise row.error(f"{scan.path} is given twice; see {first.location}.")

@@ -83,7 +83,7 @@ def read_scan_table(table: Table, folder: Path, unit: str) -> ScanTable:
     return ScanTable(rows, table, commented_lines)
 
 
-def table_text(frame: pd.DataFrame, path: Path) -> str:
+def scan_table_text(frame: pd.DataFrame, path: Path) -> str:
     """Return the text of a scan table to be saved at `path`, with its paths made relative to that folder."""
     shown, real = absolute(path.parent), os.path.realpath(path.parent)
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, ScehgWarning, listing
-from ..core.identifiers import ID_COLUMN, Register, bare_name
+from ..core.identifiers import ID_COLUMN, SubjectMatcher, bare_name
 from ..core.regions import are_positions
-from ..core.validation import Checked
+from ..core.validation import CheckedCohort
 from .coding import ConfoundCoder, check_confounds
 from .columns import Kinds, as_frame, as_table, check_kinds, colliding_codes
 from .groups import Groups
@@ -32,7 +32,7 @@ class SubjectInfo(NamedTuple):
 
 
 def check_subject_info(
-    cohort: Checked, confounds: Any, covariates: Any, groups: Any, kinds: Kinds | None
+    cohort: CheckedCohort, confounds: Any, covariates: Any, groups: Any, kinds: Kinds | None
 ) -> SubjectInfo:
     """Check the arguments of a fit. Raise an error if the confounds or groups leave too little to cluster."""
     confound_rows = align_rows(confounds, cohort.subjects, "confounds")
@@ -53,7 +53,7 @@ def check_subject_info(
             f"The confounds {listing(coder.names)} leave almost nothing of {len(design)} subjects to "
             "cluster. Is one of them an identifier, or a number with stray text in it?"
         )
-    if (related := groups_of(groups, cohort)).count < MIN_GROUPS:
+    if (related := check_groups(groups, cohort)).count < MIN_GROUPS:
         raise InputError(
             f"The scans are in only {related.count} groups, and a test needs {MIN_GROUPS}. Groups are "
             "persons or families; a site is a confound."
@@ -61,14 +61,14 @@ def check_subject_info(
     return SubjectInfo(table, kinds, coder, design, related)
 
 
-def subject_table(table: Any, cohort: Checked, role: str) -> pd.DataFrame:
+def subject_table(table: Any, cohort: CheckedCohort, role: str) -> pd.DataFrame:
     """Return a table with one row for each subject. Text stays text, as "1.1" and "1.10" may be two sites."""
     rows = align_rows(table, cohort.subjects, role)
     texts = [name for name in rows if not pd.api.types.is_numeric_dtype(rows[name])]
     return as_table(rows.astype(dict.fromkeys(texts, "category")), len(cohort.subjects), role)
 
 
-def groups_of(groups: Any, cohort: Checked) -> Groups:
+def check_groups(groups: Any, cohort: CheckedCohort) -> Groups:
     """Return the `Groups` for the person or family of each scan. None means unrelated scans."""
     if groups is None:
         return Groups.independent(len(cohort.subjects))
@@ -142,7 +142,7 @@ def _best_identifiers(frame: pd.DataFrame, subjects: list[str]) -> tuple[Any, li
 def _match_rows(identifiers: list[str], subjects: list[str]) -> list[int]:
     """Return each subject's row, or -1 for a subject that does not have exactly one."""
     found: dict[str, int] = {}
-    for row, match in enumerate(Register(list(dict.fromkeys(subjects))).match(identifiers)):
+    for row, match in enumerate(SubjectMatcher(list(dict.fromkeys(subjects))).match(identifiers)):
         for subject in match:
             found[subject] = -1 if subject in found or len(match) > 1 else row
     return [found.get(subject, -1) for subject in subjects]

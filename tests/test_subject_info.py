@@ -9,7 +9,7 @@ import pytest
 from scehg import Cohort, InputError, RefinedSCEHG, ScehgWarning, load_cohort, simulate_cohort
 from scehg.cli import main
 from scehg.core.validation import check_series
-from scehg.covariates.known import check_subject_info, groups_of, subject_table
+from scehg.covariates.subject_info import check_groups, check_subject_info, subject_table
 
 pytestmark = pytest.mark.filterwarnings("error::scehg.ScehgWarning")
 
@@ -45,7 +45,7 @@ def test_python_joins_rows_as_the_reader_does(folder, spell):
     assert list(load_cohort(folder / "scans", phenotypes=table).phenotypes.row) == list(range(24))
     for given in table, table.row, {"row": table.row}, table.reset_index():
         assert aligned_rows(given) == list(range(24))
-    assert list(groups_of(table.row // 2, check_series(cohort_of())).codes) == list(np.arange(24) // 2)
+    assert list(check_groups(table.row // 2, check_series(cohort_of())).codes) == list(np.arange(24) // 2)
 
 
 def test_every_method_finds_its_subjects_in_a_larger_table():
