@@ -142,7 +142,7 @@ class SCEHG(CohortClusterer):
         Share of the subsamples that put two subjects in one cluster, among those that drew both.
     objective_ : float
         Value of the objective at the solution.
-    objective_path_ : ndarray of shape (n_iter_ + 1,)
+    objective_path_ : ndarray of shape (n_steps + 1,)
         Value of the objective at the start, and after each step of Algorithm 1.
     n_iter_ : int
         Number of steps of Algorithm 1.
