@@ -144,7 +144,7 @@ def _render_template(template: str, cohort: Cohort, run: dict[str, Any], **secti
     environment.filters.update(counted=format_count, cell=_format_cell)
     return environment.get_template(template).render(
         run=run,
-        coldeletable={"clusters": PALETTE, "positive": POSITIVE, "negative": NEGATIVE},
+        colours={"clusters": PALETTE, "positive": POSITIVE, "negative": NEGATIVE},
         skipped=Counter(file["reason"] for file in cohort.files if not file["used"]).most_common(MAX_ROWS),
         left_out=Counter(run["n_left_out"]).most_common(),
         **sections,
