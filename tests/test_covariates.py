@@ -177,3 +177,8 @@ def test_the_order_of_related_scans_changes_no_p_value():
             compare(found, table, Groups(people)),
             compare(found[order], table.iloc[order], Groups(people[order])),
         )
+
+
+def test_a_perfect_association_has_a_p_value_above_zero():
+    """No permutation is as extreme as these data, but the data count as one."""
+    assert 0 < associations(LABELS, {"site": LABELS}, kinds={"site": "category"}).p_value.item() < 1e-4

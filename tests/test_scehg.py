@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.covariance import graphical_lasso as reference_lasso
+from sklearn.model_selection import KFold
 
 from scehg import (
     SCEHG,
@@ -15,7 +17,7 @@ from scehg import (
     graphical_lasso,
     simulate_cohort,
 )
-from scehg.connectivity import estimate_connectivity, kernel_weights
+from scehg.connectivity import akaike, cross_validation, estimate_connectivity, kernel_weights
 from scehg.core.validation import CheckedCohort
 from scehg.io import Cohort
 
@@ -67,6 +69,34 @@ def test_results_have_their_documented_form(cohort, model):
     np.testing.assert_array_equal(model.absence_ < 0.5, model.graphs_)
     found = model.graphs_ & cohort.graphs
     np.testing.assert_array_equal(np.sign(model.networks_[found]), -np.sign(cohort.precisions[found]))
+
+
+def test_without_sparsity_a_network_is_the_partial_correlation_of_its_members_mean_precision(cohort):
+    fit = SCEHG(lambda1=0).fit(cohort.series)
+    for cluster, network in enumerate(fit.networks_):
+        mean = fit.precisions_[fit.labels_ == cluster].mean(axis=0)
+        expected = np.eye(9) - mean / np.sqrt(np.outer(mean.diagonal(), mean.diagonal()))
+        np.testing.assert_allclose(network, expected, atol=1e-9)
+
+
+def gaussian_loss(covariance, precision):
+    return np.trace(covariance @ precision) - np.linalg.slogdet(precision)[1]
+
+
+def test_the_cross_validated_loss_is_that_of_scikit_learns_folds_and_lasso(cohort):
+    series, expected = cohort.series[0][:148], 0
+    for train, test in KFold(5).split(series):
+        precision = reference_lasso(series[train].T @ series[train] / len(train), 0.1)[1]
+        expected += gaussian_loss(series[test].T @ series[test] / len(test), precision)
+    loss = cross_validation(series / np.sqrt(148), np.full(148, 1 / 148))
+    assert loss(0.1) == pytest.approx(expected, abs=0.01)
+
+
+def test_akaikes_criterion_charges_two_for_an_edge(cohort):
+    covariance = np.corrcoef(cohort.series[0].T)
+    precision = reference_lasso(covariance, 0.1)[1]
+    expected = 150 * gaussian_loss(covariance, precision) + 2 * np.count_nonzero(np.triu(precision, 1))
+    assert 150 * akaike(covariance, 150)(0.1) == pytest.approx(expected, abs=0.5)  # Both fits are rough.
 
 
 def test_absence_is_a_share_of_the_members(cohort):

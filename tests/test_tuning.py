@@ -172,3 +172,8 @@ def test_n_clusters_pools_the_rest_or_places_strays():
     np.testing.assert_array_equal(SPRclust(0.1, 0.5, 1.0, n_clusters=3).fit(X).labels_, labels % 3)
     with pytest.warns(UserWarning, match="n_clusters=5 .* fused into 4"):
         SPRclust(0.1, 0.5, 1.0, n_clusters=5).fit(X)
+
+
+def test_the_grid_of_lambda1_is_in_units_of_one_features_noise():
+    X = np.random.default_rng(0).normal(scale=0.3, size=(40, 2000))
+    assert grids.default_axes(X)["lambda1"].values == pytest.approx([0.075, 0.15, 0.3], rel=0.05)

@@ -42,6 +42,11 @@ def test_only_clusters_that_most_runs_keep_apart_are_reported(share, n_clusters)
     assert stability(runs, labels) == pytest.approx(np.full(12, share))
 
 
+def test_a_subjects_stability_counts_only_the_runs_that_had_it():
+    runs = np.array([[0, 0, 0, 1, 1, -1], [-1, 0, 0, 1, 1, 1], [0, 0, 1, 1, 1, 1]])
+    assert stability(runs, np.arange(6) // 3) == pytest.approx([1, 1, 2 / 3, 1, 1, 1])
+
+
 def test_fragments_that_no_run_joined_go_where_their_data_lie():
     points = np.repeat(np.eye(3), [8, 6, 6], axis=0)
     fragments = np.repeat(range(4), [8, 6, 3, 3])
