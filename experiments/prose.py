@@ -12,6 +12,7 @@ from pathlib import Path
 
 from experiments.adhd import quoted as adhd
 from experiments.harness.records import PARTS, minutes
+from experiments.refined import quoted as refined
 from experiments.simulation import quoted as simulation
 
 TABLE = re.compile(r"(<!-- table: ([\w-]+) -->).*?(<!-- /table -->)", re.DOTALL)
@@ -35,4 +36,5 @@ def fill_numbers(text: str) -> str:
 
 @cache
 def _numbers() -> dict[str, str]:
-    return simulation.numbers() | adhd.numbers() | {f"{part}.minutes": minutes(part) for part in PARTS}
+    times = {f"{part}.minutes": minutes(part) for part in PARTS}
+    return simulation.numbers() | adhd.numbers() | refined.numbers() | times

@@ -64,9 +64,9 @@ CLAIMS = (
     Claim("SCEHG seldom overestimates K", "share with K at most 3", "not_over", 0.95),
     Claim("SCEHG recovers the graphs", "J", "J", 0.5),
     Claim("SCEHG tells the graphs apart", "J of the differing edges", "differing_J", 0.5),
-    _lead_claim(" clusters at best as well", "SKM", "arand", -0.05),
+    _lead_claim(" clusters no better", "SKM", "arand", -0.05),
     _lead_claim("'s graphs are much worse", "SKM", "J", 0.1),
-    _lead_claim(" clusters at best as well", "PRclust", "arand", -0.05),
+    _lead_claim(" clusters no better", "PRclust", "arand", -0.05),
     _lead_claim("'s graphs are much worse", "PRclust", "J", 0.1),
     Claim("PRclust has high TPR, low TNR", "TPR − TNR", "density", 0.5, "PRclust"),
     _lead_claim(" clusters much worse", "SCAN", "arand", 0.1),
@@ -167,14 +167,14 @@ def verdicts_table(measured: pd.DataFrame) -> Table:
                 "The paper's claim": claim.text,
                 "Test": f"{claim.measure} at least {claim.threshold:g}".replace("-", "−"),
                 "Verdict": claim.fixed_verdict or verdict(claim_rows),
-                "Holds": f"{holds.sum()}/{len(holds)}",
-                "Holds without the rule": f"{claim_rows.holds.sum()}/{len(claim_rows)}",
+                "Compatible readings that pass": f"{holds.sum()}/{len(holds)}",
+                "All readings that pass": f"{claim_rows.holds.sum()}/{len(claim_rows)}",
             }
         )
     caption = (
-        "Holds counts the compatible readings that pass the test, and the last column counts all readings. "
-        "J is TPR + TNR − 1. A fit that fails scores as chance, and so do the graphs of one whose aRand is "
-        f"under {MIN_ARAND}."
+        "J scores a graph as TPR + TNR − 1, which is 1 if it is right and 0 at chance. SCEHG's lead is its "
+        "score minus the rival's. A fit that fails is scored as chance, and so are the graphs of a fit whose "
+        f"aRand is under {MIN_ARAND}."
     )
     return Table(pd.DataFrame(lines), measured, caption, n_labels=3)
 

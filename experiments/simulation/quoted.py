@@ -7,10 +7,14 @@ from experiments.compare.summary import summarize
 from experiments.harness.paths import results_folder
 from experiments.harness.records import read_record
 from experiments.simulation.claims import CLAIMS, verdict
-from experiments.simulation.family import FROZEN_IN, in_tested_cells
+from experiments.simulation.draws import N_CLUSTERS, N_TIMES
+from experiments.simulation.family import FROZEN_IN, SCORE_TOLERANCE, in_tested_cells
 from experiments.simulation.methods import PRINTED, PRINTED_OPEN, UNION
-from experiments.simulation.methods.readings import DESIGN
-from experiments.simulation.summary import join_paper_scores, load_rows, paper_summary
+from experiments.simulation.methods.readings import DESIGN, RECONSTRUCTED
+from experiments.simulation.summary import load_rows, paper_summary
+from experiments.simulation.sweeps.study import START_NAME, design_name
+
+SHORT_SCAN = 50  # The article takes the sweep's scans of this many time points as its example.
 
 
 def numbers() -> dict[str, str]:
@@ -29,7 +33,6 @@ def numbers() -> dict[str, str]:
     )
     graphs = sensitivity.groupby("method")[["tpr", "fdr"]].mean()
     cells = summarize(load_rows())
-    skm = join_paper_scores(cells).query("method == 'SKM-dense' and p == 15")
     distances = _load_table("simulation_distance").set_index("method")
     scan = paper_summary().query("method == 'SCAN'")  # every fit that finished had too few clusters
     quoted = {
@@ -48,8 +51,8 @@ def numbers() -> dict[str, str]:
         "union.cells": _cells_won_by_the_union(cells),
         "paper.scan.failed": f"{1 - scan.under.mean() / 100:.0%}",
         "paper.scan.finished": f"{scan.under.sum():.0f}",
-        "skm.tnr": f"{skm.tnr.mean():.2f}",
-        "paper.skm.tnr": f"{skm.paper_tnr.mean():.2f}",
+        "skm.subsamples": RECONSTRUCTED.skm_subsamples,
+        "skm.closest": _load_table("reconstruction_subsamples").set_index("skm_subsamples").distance.idxmin(),
         "scan.failed": f"{ours.failed['SCAN-public'] / ours.fits['SCAN-public']:.0%}",
         "scan.arand": f"{ours.arand['SCAN']:.2f}",
         "simulation.gigabytes": f"{(read_record(None, 'simulation') or {})['gigabytes']:.1f}",
@@ -58,9 +61,36 @@ def numbers() -> dict[str, str]:
         "reproduced.unruled": verdicts_of_all_readings.count("Reproduced"),
         "refuted.unruled": verdicts_of_all_readings.count("Not reproduced"),
         "verdicts.commit": FROZEN_IN,
+        "verdicts.replications": load_rows(None, "sensitivity").replication.nunique(),
         "refuted": verdicts.count("Not reproduced"),
+        "slack": SCORE_TOLERANCE,
     }
-    return {name: str(value) for name, value in quoted.items()}
+    return {name: str(value) for name, value in (quoted | _settings(cells) | _sweeps()).items()}
+
+
+def _settings(cells: pd.DataFrame) -> dict[str, object]:
+    printed = cells.query(f"method == {PRINTED!r}")
+    return {
+        "cells": len(printed),
+        "replications": printed.fits.max(),
+        "clusters": N_CLUSTERS,
+        "sizes": " or ".join(map(str, printed.n_k.unique())),
+        "fitted.size": printed.n_k.min(),
+        "held_out.size": printed.n_k.max(),
+        "regions": " or ".join(map(str, printed.p.unique())),
+        "times": N_TIMES,
+    }
+
+
+def _sweeps() -> dict[str, object]:
+    arand = _load_table("sweeps_scores").set_index(["design", "method"]).arand.map("{:z.2f}".format)
+    short = design_name("Time points", SHORT_SCAN)
+    return {
+        "sweeps.short": SHORT_SCAN,
+        "sweeps.start.printed": arand[START_NAME, "SCEHG as printed"],
+        "sweeps.short.printed": arand[short, "SCEHG as printed"],
+        "sweeps.short.skm": arand[short, "Sparse K-means"],
+    }
 
 
 def _cells_won_by_the_union(cells: pd.DataFrame) -> int:

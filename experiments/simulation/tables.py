@@ -21,14 +21,14 @@ from experiments.simulation.family import (
     row_name,
     with_open_grids,
 )
-from experiments.simulation.methods import PAPER_NAMES, PRINTED, UNION, label, ordered_methods
+from experiments.simulation.methods import PAPER_NAMES, PRINTED, PRINTED_OPEN, UNION, label, ordered_methods
 from experiments.simulation.methods.readings import DESIGN
 from experiments.simulation.summary import COUNT_NAMES, distances, join_paper_scores, paper_summary
 from scehg.simulate import simulate_cohort
 
 RECONSTRUCTION_CAVEAT = (
-    "The design, four grids and SKM's subsamples were fitted to the paper's tables, "
-    "and may not be the authors'."
+    "We fitted the edge strengths, the grids that are not open and SKM's number of subsamples to the paper's "
+    "tables, so they may not be the authors'."
 )
 DIFFERING_SCORES = ["differing_tpr", "differing_fdr"]
 
@@ -41,6 +41,7 @@ def scenario_name(scenario: int) -> str:
 def simulation_tables(rows: pd.DataFrame) -> dict[str, Table]:
     tables = {f"table{scenario}": scenario_table(rows, scenario) for scenario in rows["scenario"].unique()}
     return tables | {
+        "simulation_cells": cells_table(rows),
         "simulation_overall": overall_table(rows),
         "simulation_distance": distance_table(rows),
         "simulation_ranking": ranking_table(rows),
@@ -85,6 +86,30 @@ def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
     return Table(text, numbers, _with_caveat(caption, rows), n_labels=3)
 
 
+def cells_table(rows: pd.DataFrame) -> Table:
+    """Return the printed method's scores in each cell, beside the paper's. It condenses Tables 1 to 4."""
+    cells = join_paper_scores(summarize(rows)).set_index(["scenario", "n_k", "p"])
+    numbers = cells[cells["method"] == PRINTED].filter(regex=f"^(paper_)?({'|'.join(MAIN_SCORES)})$")
+    numbers["open_arand"] = cells["arand"][cells["method"] == PRINTED_OPEN]
+    numbers = numbers.reset_index()
+    text = pd.DataFrame(
+        {
+            "Scenario": blank_repeats(numbers["scenario"].map(scenario_name).str.removeprefix("Scenario ")),
+            "Cluster size": numbers["n_k"],
+            "Regions": numbers["p"],
+        }
+    )
+    for score in MAIN_SCORES:
+        pairs = numbers[[f"paper_{score}", score]].to_numpy()
+        text[SCORE_NAMES[score]] = [f"{theirs:.2f} / {ours:.2f}" for theirs, ours in pairs]
+    text["aRand with open grids"] = numbers["open_arand"].map("{:.2f}".format)
+    caption = (
+        f"Each pair gives the paper's score, and then our mean over {_describe_replications(rows)}. "
+        "The last column is ours too, with grids of penalties that come from the data. "
+    )
+    return Table(text, numbers, _with_caveat(caption, rows))
+
+
 def overall_table(rows: pd.DataFrame) -> Table:
     """Return each method's mean scores over all cells, beside the paper's."""
     cells = rows[["scenario", "n_k", "p"]].drop_duplicates()
@@ -99,10 +124,13 @@ def overall_table(rows: pd.DataFrame) -> Table:
         }
     )
     largest = numbers.loc[numbers["failed"] == 0, [f"{score}_se" for score in MAIN_SCORES]].max(axis=None)
-    caption = f"Means of the finished fits, over {len(cells)} cells of {_describe_replications(rows)}. "
+    caption = (
+        f"The scores are means over {len(cells)} cells of {_describe_replications(rows)}, without the "
+        "fits that failed, which the last column counts. K is the number of clusters that were found. "
+    )
     if pd.notna(largest):
-        caption += f"Where none failed, no standard error exceeds {ceil(1000 * largest) / 1000:.3f}. "
-    caption += "Differing scores the edges that a cluster has and another lacks. "
+        caption += f"Where no fit failed, no standard error exceeds {ceil(1000 * largest) / 1000:.3f}. "
+    caption += "The two columns on differing edges score only those that one cluster has and another lacks. "
     return Table(text, numbers, _with_caveat(caption, rows), n_labels=2)
 
 
