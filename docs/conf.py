@@ -49,7 +49,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 default_role = "code"
-bibtex_bibfiles = ["docs/references.bib"]
+bibtex_bibfiles = ["references.bib"]
 bibtex_default_style = "plain"
 bibtex_cite_id = "{key}"
 

@@ -16,6 +16,7 @@ def numbers() -> dict[str, str]:
     regions = select(printed, atlas="regions").iloc[0]
     edges = select(networks(results), subset=RANDOM_DRAWS)
     males = results.cohort.drop_duplicates(["site", "adhd"]).groupby("adhd").males.sum()
+    wide = select(results.search, subset=RANDOM_DRAWS)
     absent = paper.table6().absent_in_1
     quoted = {
         "males": f"{males[True]} and {males[False]}",
@@ -36,7 +37,8 @@ def numbers() -> dict[str, str]:
         "split.cases": split.adhd_at_quiet_site.iloc[0],
         "split.controls": split.controls_at_quiet_site.iloc[0],
         "split.site": f"{split.site_alone_arand.iloc[0]:.3f}",
-        "wide": f"{select(results.search, subset=RANDOM_DRAWS).arand.max():.2f}",
+        "wide": f"{wide.arand.max():.2f}",
+        "wide.draws": wide.draw.nunique(),
         "lacked": f"{edges.n_lacked.mean():.1f}",
         "shared": f"{edges.n_shared.mean():.1f}",
         "by-chance": f"{edges.n_by_chance.mean():.1f}",

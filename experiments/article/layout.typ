@@ -13,16 +13,17 @@
       #author, scehg #sys.inputs.version #h(1fr) #counter(page).display()
     ],
   )
-  set text(font: "Libertinus Serif", size: 10.5pt, lang: "en", region: "gb")
-  set par(justify: true, leading: 0.55em, spacing: 0.85em)
+  set text(font: "Libertinus Serif", size: 11pt, lang: "en", region: "gb")
+  set par(justify: true, leading: 0.58em, spacing: 1em)
   set heading(numbering: "1.1")
   show heading: set text(fill: accent)
+  show "‖": math.class.with("normal")
   show heading: set block(above: 1.3em, below: 0.8em)
   show heading.where(level: 1): set text(size: 13pt)
   show heading.where(level: 2): set text(size: 11pt)
 
   text(size: 9.5pt, fill: accent, tracking: 0.08em)[REPLICATION]
-  block(par(justify: false, text(size: 18pt, weight: "bold", hyphenate: false, title)))
+  block(par(justify: false, text(size: 16pt, weight: "bold", hyphenate: false, title)))
   block(above: 1.2em, text(size: 11.5pt, author))
   block(above: 1.4em, inset: 10pt, fill: luma(245), text(size: 9.5pt)[*Abstract.* #abstract])
   body
@@ -50,13 +51,19 @@
   set text(size: small, hyphenate: false)
   set par(justify: false)
   show table.cell.where(y: 0): strong
+  // A long heading wraps, so that it does not widen a column of short numbers.
+  let wrapped(heading) = context box(width: calc.min(measure(heading).width, 2.1cm), heading)
+  let cells = cells.pos().enumerate().map(((place, cell)) => {
+    if aligns.at(place, default: left) == right { wrapped(cell) } else { cell }
+  })
+  set align(center)
   table(
     columns: aligns.len(),
     align: (x, y) => aligns.at(x) + if y == 0 { bottom } else { top },
-    inset: (x: 4pt, y: 2.6pt),
+    inset: (x: 5pt, y: 3pt),
     stroke: (_, y) => (top: if y == 0 { 0.7pt } else if y == 1 { 0.4pt }),
     ..cells,
     table.hline(stroke: 0.7pt),
   )
-  block(above: 0.6em, note)
+  block(above: 0.7em, width: 100%, align(left, note))
 })
