@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import nbformat
 from docutils import nodes
 from latex2mathml.converter import convert
 from sphinx.application import Sphinx
@@ -21,10 +22,15 @@ SECTIONS = {
     "Your own cohort": "your-data outputs follow-up",
     "The estimators": "method refined refined-study",
     "The replication": "replication readings adhd rerun tables compare",
-    "Notebooks": "../notebooks/*",
     "Look up": "api reference performance upgrading contributing bibliography",
 }
-SHORT_TITLES = {"replication": "The article"}
+MENU = {caption: [f"docs/{page}" for page in pages.split()] for caption, pages in SECTIONS.items()}
+MENU["The replication"][0] = "The article <docs/replication>"  # Its own title is too long for the menu.
+# The manual calls the notebooks by their numbers, so the menu shows those beside their titles.
+MENU["Notebooks"] = [
+    f"{path.name[:2]} {nbformat.read(path, 4).cells[0].source.splitlines()[0][2:]} <notebooks/{path.stem}>"
+    for path in sorted(ROOT.glob("notebooks/*.ipynb"))
+]
 # The stored tables have no titles of their own, so each takes the text of its link in tables.md.
 TABLE_TITLES = {
     page: title
@@ -64,12 +70,10 @@ html_math_renderer = "mathml"
 def adapt_page(app: Sphinx, page: str, source: list[str]) -> None:
     """Add the menu to the first page and a title to each table, and point citations at the bibliography."""
     if page == root_doc:
-        for caption, names in SECTIONS.items():
-            entries = "\n".join(
-                f"{SHORT_TITLES[name]} <docs/{name}>" if name in SHORT_TITLES else f"docs/{name}"
-                for name in names.split()
+        for caption, entries in MENU.items():
+            source[0] += "\n".join(
+                ["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *entries, "```"]
             )
-            source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n\n{entries}\n```\n"
     elif page in TABLE_TITLES:
         title = "" if source[0].startswith("# ") else f"# {TABLE_TITLES[page]}\n\n"
         source[0] = f"---\norphan: true\n---\n{title}{source[0]}"

@@ -38,6 +38,8 @@ def test_the_verdicts():
 
 def test_the_tables():
     overall = load_table("simulation_overall").set_index(["source", "method"])
+    differing = overall.differing_tpr["here"]
+    assert differing["SCEHG-printed"] > 0.5 and differing[["PRclust", "SKM-dense", "SKM"]].max() < 0.05
     union, published = overall.loc["here", "Union"], overall.loc["paper", "SCEHG-printed"]
     assert union.tpr > published.tpr and union.tnr > published.tnr and union.fdr < published.fdr
     assert overall.arand["here", "PRclust"] > overall.arand["here", "SCEHG-printed"]
@@ -71,6 +73,19 @@ def test_our_default_rule():
     assert ours.arand.index[ours.arand < 0.9].str.match("The weak|Real").tolist() == [True, True]
     hubs = select(load_table("sensitivity_designs"), method="SCEHG").set_index("design").fdr
     assert hubs.idxmax() == "calibrated, hub" and 0.2 < hubs.max() < 0.3
+
+
+def test_the_sweeps():
+    arand = load_table("sweeps_scores").pivot(index="design", columns="method").arand
+    assert set(arand.mean().nsmallest(2).index) == {"SCEHG as printed", "PRclust"}
+    assert arand.mean().idxmax() == "RefinedSCEHG (ours)"
+    for factor in "Mean partial correlation", "Autocorrelation", "Differences between subjects":
+        assert arand["SCEHG as printed"].filter(like=factor).min() < 0.1
+    losses = select(load_table("sweeps_losses"), ours="RefinedSCEHG (ours)")
+    assert set(losses.design.str.partition(":")[0]) == {
+        "Subjects in the largest cluster",
+        "Differences between subjects",
+    }
 
 
 def test_the_adhd_study():
