@@ -57,7 +57,11 @@ def test_every_method_finds_its_subjects_in_a_larger_table():
 
 @pytest.mark.parametrize(
     ("identifiers", "message"),
-    [(NUMBERS + 500, "names none"), (NUMBERS + 20, "names some"), ([1, *NUMBERS[:-1]], "not each once")],
+    [
+        (NUMBERS + 500, "names none"),
+        (NUMBERS + 20, "names some"),
+        ([1, *NUMBERS[:-1]], "not each exactly once"),
+    ],
 )
 def test_an_index_that_misses_subjects_is_reported(identifiers, message):
     with pytest.warns(ScehgWarning, match=f"{message}.*taken in order"):
@@ -67,7 +71,7 @@ def test_an_index_that_misses_subjects_is_reported(identifiers, message):
 
 
 def test_numbers_that_may_only_count_rows_are_reported():
-    with pytest.warns(ScehgWarning, match="only count rows.*matched by it"):
+    with pytest.warns(ScehgWarning, match="only count rows.*matched to the subjects by it"):
         assert aligned_rows(shuffled(NUMBERS, None)) == list(range(24))
     with pytest.warns(ScehgWarning, match="only count rows.*taken in order"):
         assert aligned_rows(shuffled(NUMBERS - 1, None), NUMBERS - 1) == list(ORDER)

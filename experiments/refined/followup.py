@@ -73,9 +73,14 @@ def followup_table(abide: Path | None, replications: int, n_jobs: int | None) ->
     ]
     text = pd.DataFrame({"Measure": numbers.measure, "Target": numbers.target, "Value": values})
     caption = (
-        f"Means, with the number of cohorts in brackets. Scanners are ABIDE's: {N_SUBJECTS} random subjects "
-        "of each at most, 100 for the gradient, and all for age and motion. R is the multiple correlation; "
-        "plain components are those of the unweighted tangent coordinates."
+        "Each value is a mean, with the number of cohorts in brackets. NYU, UCLA and the other scanners are "
+        f"those of the ABIDE data set. We took up to {N_SUBJECTS} random subjects from each, but 100 for the "
+        "gradient and all of them for age and motion. FDR is the share of the reported differences that are "
+        "false. 'K = 2 forced' means that we asked for two clusters in a cohort without subgroups. r is the "
+        "correlation of a planted gradient with the axis that matches it best, and R is the multiple "
+        "correlation of age or head motion with all five axes. Plain components are the principal "
+        "components of the same features without any weighting. aRand is the adjusted Rand index, which is "
+        "1 if new subjects were all placed with their own scanner and 0 at chance."
     )
     return Table(text, numbers, caption, n_labels=2)
 

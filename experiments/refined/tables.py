@@ -50,7 +50,10 @@ def map_table(fits: pd.DataFrame) -> Table:
         rows, columns=["Scenario", "Cohorts", "Adjusted Rand", "Too many clusters", "Called clear"]
     )
     caption = (
-        "All sizes of each scenario together. Scenarios without an adjusted Rand index have no subgroups."
+        "Each row is one kind of cohort, with all its numbers of subjects and regions pooled. The adjusted "
+        "Rand index is 1 if the true subgroups were found and 0 at chance, and is a mean ± its standard "
+        "error. A dash marks cohorts that have no subgroups. The last two columns give the share of cohorts "
+        "in which RefinedSCEHG found too many clusters, and in which it called the evidence clear."
     )
     return Table(text, map_cells(fits), caption)
 
@@ -65,7 +68,11 @@ def targets_table(fits: pd.DataFrame) -> Table:
         Result=[_format_mean_and_count(values) for *_, values in rows]
     )
     text.loc[text.Cohorts.duplicated(), "Cohorts"] = ""
-    return Table(text, numbers, MEANS_CAPTION, n_labels=3)
+    caption = (
+        f"{MEANS_CAPTION} K is the number of clusters. The adjusted Rand index is 1 if the true subgroups "
+        "were found and 0 at chance. Every other result is a share, from 0 to 1."
+    )
+    return Table(text, numbers, caption, n_labels=3)
 
 
 def other_methods_table(fits: pd.DataFrame) -> Table:
@@ -83,8 +90,9 @@ def other_methods_table(fits: pd.DataFrame) -> Table:
                 {"cohorts": title, "method": key, **_statistics(values)} for key, values in scores.items()
             ]
     caption = (
-        f"Adjusted Rand index. {MEANS_CAPTION} The other methods met the first of RefinedSCEHG's cohorts, "
-        "and a dash means that a method was not run."
+        "Each entry is the adjusted Rand index, which is 1 if the true subgroups were found and 0 at chance. "
+        f"{MEANS_CAPTION} A method with fewer cohorts was run on the first few of those that RefinedSCEHG "
+        "was run on. A dash means that a method was not run."
     )
     return Table(pd.DataFrame(rows), pd.DataFrame(numbers).query("n_cohorts > 0"), caption)
 
@@ -97,8 +105,11 @@ def ablation_table(scores: pd.DataFrame) -> Table:
     cells = long.groupby(["variant", "cohorts"], sort=False).value
     text = cells.agg(lambda values: _format_mean(values, 2)).unstack(sort=False).rename_axis(index="Variant")
     caption = (
-        "The first row is the adjusted Rand index, and each other row is the change in it on the same "
-        f"cohorts. Without subgroups, the index is the share of cohorts that were left whole. {MEANS_CAPTION}"
+        "The first row is the adjusted Rand index of RefinedSCEHG, which is 1 if it found the true subgroups "
+        "and 0 at chance. Each other row switches off one part of the method, and gives the change in that "
+        "index on the same cohorts. A negative number therefore means that the part helps. The cohorts of "
+        "one scanner and those with a gradient have no subgroups, and there the index is the share of "
+        f"cohorts that were rightly left as one cluster. {MEANS_CAPTION}"
     )
     return Table(text.reset_index(), cells.agg(mean="mean", standard_error="sem").reset_index(), caption)
 

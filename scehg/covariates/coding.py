@@ -28,14 +28,14 @@ def check_confounds(
             cells = [f"{table[name][row]!r} for subject {subjects[row]}" for row in table.index[is_text]]
             raise InputError(
                 f"Confound {name} looks like a number, but is {listing(cells, 3)}. Correct that, or leave it "
-                "blank if it is unknown. If the values are categories, begin each with a letter, or say so "
-                "with --categories (kinds in Python)."
+                "blank if it is unknown. If the values are categories, begin each with a letter, or name the "
+                "column with --categories (kinds= in Python)."
             )
     for name in given.select_dtypes(exclude="category").columns.difference(list(kinds or {})):
         if pd.api.types.is_numeric_dtype(table[name]) and (codes := colliding_codes(given[name])):
             warnings.warn(
                 f"In confound {name}, {' and '.join(codes)} were read as one number. If they are different "
-                "codes, say so with --categories (kinds in Python).",
+                "codes, name the column with --categories (kinds= in Python).",
                 ScehgWarning,
                 stacklevel=4,
             )
@@ -44,9 +44,9 @@ def check_confounds(
         lacking = {name: listing([subjects[row] for row in table.index[blank[name]]]) for name in names}
         raise InputError(
             "".join(f"Confound {name} is missing for subject {who}. " for name, who in lacking.items())
-            + f"Fill it in; or leave out {blank.any(axis=1).sum()} of the {len(table)} subjects with "
-            f"--drop-incomplete (complete={names} in load_cohort); or keep everyone and do not adjust for "
-            f"{listing(names)}."
+            + "Fill in the missing values if you can. Otherwise, leave out "
+            f"{blank.any(axis=1).sum()} of the {len(table)} subjects with --drop-incomplete "
+            f"(complete={names} in load_cohort), or keep everyone and do not adjust for {listing(names)}."
         )
 
 
@@ -99,8 +99,9 @@ class ConfoundCoder:
             if (far := (values - (low + high) / 2).abs() > high - low).any():
                 cells = [f"{values[row]:g} for subject {subjects[row]}" for row in table.index[far]]
                 warnings.warn(
-                    f"Confound {name} is {listing(cells, 3)}, far outside the fit's {low:.3g} to {high:.3g}. "
-                    "Is it in other units? Its effect is extrapolated, so they may be placed wrongly.",
+                    f"Confound {name} is {listing(cells, 3)}, but ran only from {low:.3g} to {high:.3g} in "
+                    "the fitted cohort. Check whether it is in other units. Its effect has to be "
+                    "extrapolated, so such a subject may be put in the wrong cluster.",
                     ScehgWarning,
                     stacklevel=4,
                 )
@@ -149,14 +150,16 @@ class ConfoundCoder:
         columns: list[Any] = []
         for name in self.names:
             if name not in table:
-                raise InputError(f"The fit adjusted for the confound {name}, so it is needed here too.")
+                raise InputError(
+                    f"The fit adjusted for the confound {name}, so give it for the new subjects too."
+                )
             column, levels = table[name], self.categories.get(name)
             if column.isna().any():
                 check_confounds(table[[name]], subjects)
             usable = column.isin(levels) if levels else pd.to_numeric(column, errors="coerce").notna()
             if not (usable.all() or (levels and allow_unseen)):
                 row = int(np.argmin(usable))
-                expected = f"one of {listing(levels)}" if levels else "a number"
+                expected = f"one of the values in the fit ({listing(levels)})" if levels else "a number"
                 raise InputError(
                     f"Subject {subjects[row]}: confound {name} is {column[row]}, not {expected}."
                 )
@@ -183,6 +186,9 @@ def _match_levels(name: str, codes: list[Any], levels: list[Any]) -> dict[Any, A
         if merged := colliding_codes(
             pd.Series([code for code in codes if matched[code] == level], dtype=object)
         ):
-            message = f"In confound {name}, {' and '.join(merged)} were both taken for the fit's {level}."
+            message = (
+                f"In confound {name}, {' and '.join(merged)} were both taken to mean the fit's {level}. If "
+                "they are different categories, rename the one that the fit did not have."
+            )
             warnings.warn(message, ScehgWarning, stacklevel=5)
     return matched

@@ -47,7 +47,7 @@ def check_kinds(kinds: Kinds | None, columns: Sequence[str]) -> dict[str, str]:
         check_choice(f"The kind of {name}", kind, ("category", "number"))
         if (column := match_columns([str(name)], columns)[0]) not in columns:
             raise InputError(
-                f"There is no column {name} to read as a {kind}; there are {listing(columns, 40)}."
+                f"There is no column {name} to read as a {kind}. The columns are {listing(columns, 40)}."
             )
         checked[column] = kind
     return checked
@@ -101,9 +101,14 @@ def as_frame(table: Any, role: str) -> pd.DataFrame:
     try:
         frame = pd.DataFrame(table).rename(columns=str)
     except (TypeError, ValueError):
-        raise InputError(f"{role} must be a table with one row a subject, not {table!r}.") from None
+        raise InputError(
+            f"The {role} must be a table with one row for each subject, not {table!r}."
+        ) from None
     if frame.columns.has_duplicates:
-        raise InputError(f"{role} has two columns named {frame.columns[frame.columns.duplicated()][0]}.")
+        raise InputError(
+            f"The table of {role} has two columns named {frame.columns[frame.columns.duplicated()][0]}. "
+            "Rename or drop one of them."
+        )
     return frame
 
 
@@ -114,7 +119,10 @@ def as_table(table: Any, n_subjects: int, role: str, kinds: Kinds | None = None)
     """
     frame = as_frame(table, role).reset_index(drop=True)
     if len(frame) != n_subjects:
-        raise InputError(f"{role} has {len(frame)} rows, but there are {n_subjects} subjects.")
+        raise InputError(
+            f"The table of {role} has {len(frame)} rows, but there are {n_subjects} subjects. Give one row "
+            "for each subject."
+        )
     for name, kind in (kinds or {}).items():
         if kind == "category" and name in frame and colliding_codes(frame[name]):
             frame[name] = frame[name].astype("category")

@@ -50,13 +50,16 @@ def check_subject_info(
     design = coder.design(confound_table, cohort.subjects)
     if np.linalg.matrix_rank(design) > len(design) - 3:
         raise InputError(
-            f"The confounds {listing(coder.names)} leave almost nothing of {len(design)} subjects to "
-            "cluster. Is one of them an identifier, or a number with stray text in it?"
+            f"Adjusting for {listing(coder.names)} would leave almost nothing to cluster, because it means "
+            f"estimating too many effects from {len(design)} subjects. Check whether a confound is an "
+            "identifier, or a number with stray text in it, since each of its values then counts as a "
+            "category. Otherwise, adjust for fewer confounds."
         )
     if (related := check_groups(groups, cohort)).count < MIN_GROUPS:
         raise InputError(
-            f"The scans are in only {related.count} groups, and a test needs {MIN_GROUPS}. Groups are "
-            "persons or families; a site is a confound."
+            f"The scans are in only {related.count} groups, but the test for subgroups needs at least "
+            f"{MIN_GROUPS}. A group is one person or one family. If you gave sites as the groups, adjust for "
+            "the site with --adjust (confounds= in Python) instead."
         )
     return SubjectInfo(table, kinds, coder, design, related)
 
@@ -76,10 +79,16 @@ def check_groups(groups: Any, cohort: CheckedCohort) -> Groups:
     names = align_rows(groups, cohort.subjects, "groups").astype("category")
     table = as_table(names, len(cohort.subjects), "groups")
     if table.shape[1] != 1:
-        raise InputError(f"groups must have one value a scan, not {table.shape[1]}.")
+        raise InputError(
+            f"groups must be one column that names each scan's person or family, but it has {table.shape[1]} "
+            "columns."
+        )
     if (blank := table.iloc[:, 0].isna()).any():
         lacking = listing([cohort.subjects[row] for row in table.index[blank]])
-        raise InputError(f"The group is missing for subject {lacking}. Give one without relatives its own.")
+        raise InputError(
+            f"The group is missing for subject {lacking}. Every scan needs a group, so give a subject "
+            "without relatives or other scans a group of its own."
+        )
     return Groups(table.iloc[:, 0].to_numpy())
 
 
@@ -98,7 +107,7 @@ def align_rows(table: Any, subjects: list[str], role: str) -> pd.DataFrame:
     unmatched = [subject for subject, row in zip(subjects, rows, strict=True) if row < 0]
     # Matching means little if the subjects have no names, or the index is just 0, 1, 2 and so on.
     only_positions = are_positions(subjects) or (may_count_rows and list(index) == in_order)
-    where = f"{'column ' + identifiers.name if isinstance(identifiers, pd.Series) else 'index'} of {role}"
+    where = f"{'column ' + identifiers.name if isinstance(identifiers, pd.Series) else 'index'} of the {role}"
     where += f" ({listing(list(identifiers), 3)})"
 
     if unmatched:
@@ -114,9 +123,10 @@ def align_rows(table: Any, subjects: list[str], role: str) -> pd.DataFrame:
     is_loose_match = not {*map(bare_name, subjects)} <= {bare_name(str(name)) for name in identifiers}
     if by_order or may_count_rows or is_loose_match:
         warnings.warn(
-            f"The {where} may name the subjects ({listing(subjects, 3)}) or only count rows. The rows were "
-            f"{'taken in order' if by_order else 'matched by it'}. To leave no doubt, index the table by the "
-            "cohort's subjects, or put it in their order and use reset_index(drop=True).",
+            f"The {where} may name the subjects ({listing(subjects, 3)}), or may only count rows. The rows "
+            f"were {'taken in order' if by_order else 'matched to the subjects by it'}. If that is wrong, "
+            "subjects get each other's values. To leave no doubt, index the table by the cohort's subjects, "
+            "or put it in their order and use reset_index(drop=True).",
             ScehgWarning,
             stacklevel=4,
         )
@@ -150,9 +160,15 @@ def _match_rows(identifiers: list[str], subjects: list[str]) -> list[int]:
 
 def _report_unmatched(where: str, unmatched: list[str], subjects: list[str], n_rows: int) -> None:
     """Warn that the rows will be taken in order, or raise an error if their number rules that out."""
-    named = "none of the subjects" if unmatched == subjects else "some subjects but not each once"
-    problem = f"The {where} names {named}: there is no single row for {listing(unmatched, 3)}."
+    named = "none of the subjects" if unmatched == subjects else "some subjects, but not each exactly once"
+    problem = f"The {where} names {named}. There is no single row for {listing(unmatched, 3)}."
     if n_rows != len(subjects):
-        raise InputError(f"{problem} It has {n_rows} rows, but there are {len(subjects)} subjects.")
-    message = f"{problem} Its rows were taken in order. If that is right, drop those identifiers."
+        raise InputError(
+            f"{problem} The table has {n_rows} rows, but there are {len(subjects)} subjects. Give it one row "
+            "for each subject."
+        )
+    message = (
+        f"{problem} The rows were taken in order instead. If that is right, drop those identifiers from the "
+        "table. Otherwise correct them, because subjects will have each other's values."
+    )
     warnings.warn(message, ScehgWarning, stacklevel=5)

@@ -75,27 +75,30 @@ def _clustering_warnings(
     n_clusters, supported = len(found.populations), len(set(found.populations))
     if supported < n_clusters:
         yield (
-            f"{n_clusters} clusters were asked for, but the data support only {supported}. "
-            "Clusters cut from one population are not subgroups, and all get its graph."
+            f"You asked for {n_clusters} clusters, but the data support only {supported}. The extra clusters "
+            "were made by cutting up one population, so do not report them as subgroups. Clusters that were "
+            "cut from the same population are all given the same edges."
         )
     if n_requested is None and found.evidence == "continuum":
         yield (
-            f"The cohort is not one normal population (p = {found.p_value:.3f}), but no split reliably "
-            "leaves a gap between its parts. That suggests a continuum rather than subgroups: see the axes."
+            f"The subjects are not one normally distributed population (p = {found.p_value:.3f}), but no gap "
+            "reliably divides them into clusters. That suggests a continuum, in which they differ by degree. "
+            "Describe them by the axes of variation in the report (axes_ in Python)."
         )
     if len(found.outliers):
         yield (
             f"Subjects {listing([subjects[index] for index in found.outliers])} stand apart but are too few "
-            "for a subgroup. They were left out of the test and then put in the nearest cluster. Check their "
-            "scans."
+            "to form a subgroup. They were left out of the search for subgroups, and then put in the nearest "
+            "cluster. Check their scans."
         )
     if (size := groups.count_per_cluster(found.labels).min()) < min_subgroup_size(groups.count):
-        units = "groups" if groups.any_related else "subjects"
-        yield f"A cluster holds only {size} of the {units}, too few to trust it or its graph."
+        units = "persons or families" if groups.any_related else "subjects"
+        yield f"A cluster holds only {size} of the {units}. That is too few to trust it or its network."
     if supported > 1 and not groups.any_related and _look_related(found):
         yield (
             "The clusters look like persons or families rather than subgroups. If some scans are of one "
-            "person, or of relatives, say which with --groups COLUMN (groups= in Python)."
+            "person, or of relatives, name the column that holds each scan's person or family with "
+            "--groups COLUMN (groups= in Python)."
         )
 
 

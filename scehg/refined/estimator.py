@@ -338,7 +338,10 @@ class RefinedSCEHG(CohortClusterer):
         cohort, _, design, correlations = self._subtypes.prepare(X, confounds, self.n_jobs, self.progress)
         n_times = sum(scan_lengths(cohort))
         if len(design) != len(self.labels_):
-            raise InputError(f"power takes the {len(self.labels_)} fitted subjects, not {len(design)}.")
+            raise InputError(
+                f"power needs the {len(self.labels_)} fitted subjects, not {len(design)}. Give it the same "
+                "cohort that you gave to fit."
+            )
         populations = self._clustering.populations[self.labels_]
         indicators = populations[:, None] == np.unique(populations)[1:]
         design = np.hstack([design, indicators - indicators.mean(axis=0)])
@@ -376,7 +379,8 @@ class RefinedSCEHG(CohortClusterer):
         check_is_fitted(self, "labels_")
         if not isinstance(self._subtypes, Subtypes):
             raise InputError(
-                "This model is from release 1.0.0, which kept too little for that. Fit it again."
+                "This model was fitted by release 1.0.0, which did not store what place and replicate need. "
+                "Fit it again."
             )
         return self._subtypes
 

@@ -80,7 +80,11 @@ def check_replication(
     clusters were subgroups by that cohort's own test.
     """
     if min(groups.count, len(design) - np.linalg.matrix_rank(design) + 1) < MIN_SUBJECTS:
-        return Replication(None, "The new subjects are too few to tell whether any subtypes replicate.")
+        return Replication(
+            None,
+            "The new subjects are too few to tell whether any subtypes replicate. That takes at least "
+            f"{MIN_SUBJECTS} unrelated subjects, and can take more if there are confounds.",
+        )
     features = features_at_cohort_mean(correlations, n_times, n_jobs)
     clustering = cluster(features.copy(), design, None, level, groups)
     labels, n_found = clustering.labels, len(clustering.populations)
@@ -100,9 +104,11 @@ def check_replication(
     agreement = float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-100))
 
     objections = {
-        "the first cohort's clusters were cut from one population": not supported,
+        "the first cohort's clusters are only parts of one population": not supported,
         "the new cohort has no subgroups of its own": n_found == 1,
-        "the new cohort's own clusters are not the predicted ones": n_found > 1 and arand < MIN_AGREEMENT,
+        "the new cohort's own clusters do not match the predicted ones": (
+            n_found > 1 and arand < MIN_AGREEMENT
+        ),
     }
     verdict = (
         "The subtypes replicate: the new cohort has subgroups of its own, and they match the predicted ones."

@@ -37,7 +37,8 @@ def subject_correlations(
             are_positions(regions) or set(regions) - set(cohort.regions)
         ):
             raise InputError(
-                f"The new subjects have {len(cohort.regions)} regions, but the fit had {len(regions)}."
+                f"The new subjects have {len(cohort.regions)} regions, but the fit had {len(regions)}. "
+                "Give them the same regions as the cohort that was fitted."
             )
         order = match_regions(cohort.regions, regions, "The new cohort")
     if cohort.matrices is not None:

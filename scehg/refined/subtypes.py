@@ -85,7 +85,10 @@ class PlacementRule:
         warn_about_values(cohort := check_series(X, min_subjects=1), X)
         table = self.coder.match_to_fit(subject_table(confounds, cohort, "confounds"), cohort.subjects)
         if table.shape[1] and not self.coder.names:
-            raise InputError("The fit adjusted for no confounds, so new subjects take none.")
+            raise InputError(
+                "You gave confounds for the new subjects, but the fit adjusted for none. Leave them out, or "
+                "fit the model again with them."
+            )
         design = self.coder.design(table, cohort.subjects, allow_unseen=allow_unseen)
         return NewCohort(
             cohort, table, design, subject_correlations(cohort, n_jobs, progress, self.regions, self.tamed)
@@ -192,8 +195,9 @@ class Subtypes(PlacementRule):
         related = check_groups(groups, cohort)
         if self.from_matrices != (cohort.matrices is not None):
             warnings.warn(
-                "One cohort has time series, which are prewhitened, and the other has matrices, which cannot "
-                "be. That alone can make them differ.",
+                "One cohort has time series and the other has matrices. Autocorrelation is removed from time "
+                "series but cannot be removed from matrices, and that alone can make the cohorts differ. If "
+                "you can, give both in the same form.",
                 ScehgWarning,
                 stacklevel=3,
             )
@@ -210,7 +214,10 @@ class Subtypes(PlacementRule):
             if not with_replication:
                 return placed, None
             if objection:
-                verdict = f"This is no test of replication: {objection}. That takes a cohort of new subjects."
+                verdict = (
+                    f"This is no test of replication, because {objection}. To test it, use only subjects who "
+                    "were not in the fit."
+                )
                 return placed, Replication(None, verdict, shared=shared)
             del features
             own_design = ConfoundCoder(table[self.coder.names], self.coder.kinds).design(
@@ -219,7 +226,7 @@ class Subtypes(PlacementRule):
             labels: Ints = placed.cluster.to_numpy()
             arguments = correlations, sum(scan_lengths(cohort)), own_design, related, labels
             found = check_replication(*arguments, self.maps, self.supported, self.level, n_jobs)
-        remark = f" The fit already had {listing(shared)}." if shared else ""
+        remark = f" Not every scan is new: the fit already had {listing(shared)}." if shared else ""
         return placed, replace(found, verdict=found.verdict + remark, shared=shared)
 
     def _check_overlap(
@@ -236,7 +243,10 @@ class Subtypes(PlacementRule):
         labels = self._placement_table(features, design, cohort).cluster
         columns = np.column_stack([np.eye(len(self.sizes))[labels], design[:, 1:]])
         if residuals_are_too_small(features, columns, self.typical.centres, related):
-            return shared, "these subjects match the fit's means so closely that most seem to have been in it"
+            return shared, (
+                "these subjects match the means of the fitted cohort so closely that most seem to have been "
+                "part of it"
+            )
         return shared, ""
 
     def _centre_unseen(self, features: Floats, design: Floats, table: pd.DataFrame) -> None:
@@ -244,10 +254,16 @@ class Subtypes(PlacementRule):
         for name, levels in self.coder.categories.items():
             for level in table[name][~table[name].isin(levels)].unique():
                 members = np.flatnonzero(table[name] == level)
-                rule = f"With fewer than {MIN_TO_CENTRE}, they were adjusted as the fit's average {name} is."
+                rule = (
+                    f"Estimating its effect takes {MIN_TO_CENTRE} subjects, so they were adjusted as if they "
+                    f"had the fitted cohort's average {name}."
+                )
                 if len(members) >= MIN_TO_CENTRE:
                     features[members] -= (features[members] - design[members] @ self.effects).mean(axis=0)
-                    rule = "They were centred on their own mean, which assumes the fit's mix of subtypes."
+                    rule = (
+                        "To remove its effect, they were centred on their own mean. That assumes that they "
+                        "have the same mix of subtypes as the fitted cohort."
+                    )
                 shown = f"{level:g}" if isinstance(level, float) else level
                 message = (
                     f"The fit did not see {name} {shown}, which {len(members)} of the subjects have. {rule}"

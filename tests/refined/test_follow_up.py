@@ -216,7 +216,7 @@ def test_precisions_are_the_shrunken_inverses():
 def test_wrong_calls_are_refused(model):
     with pytest.raises(InputError, match="40 fitted subjects, not 10"):
         model.power(scans(LOADS[:10]))
-    with pytest.raises(InputError, match="take none"):
+    with pytest.raises(InputError, match="the fit adjusted for none"):
         model.place(scans(LOADS), pd.DataFrame({"age": range(40)}))
 
 

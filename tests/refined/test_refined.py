@@ -239,7 +239,7 @@ def test_adjusting_for_site_uncovers_the_subgroups():
     assert model.differences_[5:, 5:].sum() == 6 and model.differences_[:5, :5].sum() <= 2
     with pytest.raises(InputError, match="adjusted for the confound site"):
         model.predict(series[60:])
-    with pytest.raises(InputError, match="take none"):
+    with pytest.raises(InputError, match="the fit adjusted for none"):
         plain.predict(series[60:], confounds=table[60:])
 
 
