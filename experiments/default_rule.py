@@ -1,4 +1,4 @@
-"""How our own rule for choosing the clusters, the default of SCEHG, fares beside the paper's tuning."""
+"""Compare our rule for choosing the clusters, which is the default of SCEHG, with the paper's tuning."""
 
 import warnings
 import zlib
@@ -148,7 +148,10 @@ def study(out: str | Path, replications: int, abide: Path | None = None, n_jobs:
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = study_parser("default_rule", __doc__, FULL_REPLICATIONS)
     parser.add_argument(
-        "--abide", type=absolute, metavar="PATH", help="the data; without, skip the real scans"
+        "--abide",
+        type=absolute,
+        metavar="PATH",
+        help="the folder of the ABIDE data; without it, the real scans are skipped",
     )
     options = parser.parse_args(arguments)
     with exit_on_error(), use_scheduler(options.scheduler):

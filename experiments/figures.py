@@ -26,7 +26,12 @@ def redraw_simulation(run_dir: RunDir) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.figures", description=__doc__)
-    parser.add_argument("--run", type=absolute, metavar="DIR", help="default: the committed results")
+    parser.add_argument(
+        "--run",
+        type=absolute,
+        metavar="DIR",
+        help="the folder of a run of yours (default: our stored results)",
+    )
     run_dir = parser.parse_args(arguments).run
     parts = {
         "simulation": redraw_simulation,

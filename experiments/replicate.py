@@ -1,4 +1,4 @@
-"""Rebuild the paper's tables and figures by running the notebooks, and compare with the committed results."""
+"""Rebuild the paper's tables and figures by running the notebooks, and compare with our stored results."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -146,9 +146,16 @@ def duration_message(replications: int, n_jobs: int, scheduler: str | None, adhd
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = study_parser("replicate", __doc__, FULL_REPLICATIONS)
-    parser.add_argument("--adhd200", type=absolute, metavar="PATH", help="the data: a folder or the .tar.gz")
     parser.add_argument(
-        "--smoke", action="store_true", help=f"the least run of every notebook, in {SMOKE_RUN}"
+        "--adhd200",
+        type=absolute,
+        metavar="PATH",
+        help="the folder or .tar.gz of the ADHD-200 data; without it, the ADHD analysis is skipped",
+    )
+    parser.add_argument(
+        "--smoke",
+        action="store_true",
+        help=f"only check that every notebook runs, at the smallest size, and write to {SMOKE_RUN}",
     )
     options = parser.parse_args(arguments)
     with exit_on_error():

@@ -87,7 +87,7 @@ def _warn_if_data_differ(peking: Peking, path: Path) -> None:
     ours = (read_record(None, "adhd") or {}).get("settings", {}).get("digests", {})
     if other := [name for name, digest in peking.digests().items() if ours.get(name, digest) != digest]:
         message = (
-            f"The {listing(other)} in {path} differ from those behind the committed results, so your numbers "
+            f"The {listing(other)} in {path} differ from those behind our stored results, so your numbers "
             "may differ too. docs/adhd.md names the copy that we used."
         )
         warnings.warn(message, ScehgWarning, stacklevel=3)

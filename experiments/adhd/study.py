@@ -30,7 +30,7 @@ def adhd_study(
     """Run or resume the study in ``run_dir``. If that or the data are None, return the committed results."""
     if peking is None or run_dir is None:
         reason = SKIPPED if peking is None else "SKIPPED: the whole study, which needs a run_dir."
-        print(f"{reason}\nWhat follows are the committed results, from the real data.")
+        print(f"{reason}\nWhat follows are our stored results, from the real data.")
         return load_results()
     check_number("replications", n_draws, 1, integer=True)
     chosen = subsets(peking.subjects, size, n_draws)

@@ -21,10 +21,21 @@ COUNTS: Columns = {"group_1": ("Group 1", ""), "group_2": ("Group 2", "")}
 ARAND: Columns = {"arand": ("aRand", ".3f")}
 P_VALUES: Columns = {"p": ("p", ".3f"), "p_within_sites": ("p within sites", ".3f")}
 SITE: Columns = {"site_arand": (f"aRand with {LOW_AMPLITUDE_SITE}", ".3f")}
+# Each table is also shown on a page of its own, so the captions share these explanations.
 LEGEND = (
-    "Groups are counted as ADHD + controls. aRand is the adjusted Rand index with the diagnoses; p compares "
-    f"it with {PERMUTATIONS} shuffles of the diagnoses, over all subjects or within each site."
+    "Group 1 is the largest cluster, and Group 2 is everyone else. Each is counted as subjects with ADHD + "
+    "controls. The adjusted Rand index (aRand) is 1 if the groups match the diagnoses, and 0 at chance. Its "
+    f"p-values come from {PERMUTATIONS} shuffles of the diagnoses, among all subjects or within each site."
 )
+SITE_LEGEND = (
+    "The last column compares the groups with whether a subject was scanned at the site "
+    f"{LOW_AMPLITUDE_SITE}."
+)
+SUBSET_LEGEND = (
+    'Subsets named "first" or "last" take the males of each diagnosis in the order of their sites and '
+    "identifiers."
+)
+DRAWS_LEGEND = "A random draw is a random subset of the males."
 
 
 def cohort_table(results: Results) -> Table:
@@ -35,7 +46,11 @@ def cohort_table(results: Results) -> Table:
     columns = {"site": ("Site", ""), "diagnosis": ("Diagnosis", "")}
     columns |= {name: (name.title(), ".0f") for name in ("subjects", "males")}
     columns |= {scans: (f"Amplitude, {scans}", ".2f") for scans in ADHD200_SCANS}
-    caption = "Subjects who passed quality control, and the median of their lobes' standard deviation."
+    caption = (
+        "The subjects of the ADHD-200 Peking cohort who passed quality control, at each of its three sites. "
+        "A subject's amplitude is the standard deviation of a lobe's signal, averaged over the eight lobes. "
+        "The table gives its median, with and without band-pass filtering."
+    )
     return _table([rows, totals.assign(site="All three"), published.assign(site="Paper")], columns, caption)
 
 
@@ -59,8 +74,13 @@ def summary_table(results: Results) -> Table:
     cells = numbers.map(_format_cell, form=".2f").groupby("subset", sort=False)
     text = cells.agg(lambda two: ", ".join(filter(None, two))).rename_axis("Subjects").reset_index()
     caption = (
-        f"Adjusted Rand with the diagnoses (the paper: {paper.ARAND}), or with {LOW_AMPLITUDE_SITE} "
-        "where stated, for filtered and then unfiltered scans. Random draws are averaged."
+        "Each entry is an adjusted Rand index, first for the filtered scans and then for the unfiltered "
+        f"ones. The index is 1 for a perfect match and 0 at chance, and the paper reports {paper.ARAND}. The "
+        "first column of numbers compares the groups of the paper's method with the diagnoses, and the "
+        f"second compares them with the site {LOW_AMPLITUDE_SITE}. The others compare with the diagnoses "
+        "again: after the signals are scaled to unit variance, for the best fit of a wide grid of "
+        "penalties, and for the best of three classifiers. Those last two were shown the diagnoses. "
+        f"{SUBSET_LEGEND} The last row is a mean over random subsets of the males."
     )
     return Table(text, numbers.reset_index(), caption)
 
@@ -69,11 +89,16 @@ def table5(results: Results) -> Table:
     fits = select(results.fits, atlas="lobes", standardized=False, random_state=0)
     published = pd.DataFrame([{"subset": "Paper", "rand": paper.RAND, "arand": paper.ARAND} | paper.TABLE5])
     draws = select(fits, subset=RANDOM_DRAWS)
-    chance = f"Of the {len(draws)} fits of random draws, {(draws.p <= 0.05).sum()} have p of 0.05 or less."
+    caption = (
+        "The first row is the paper's result, and the others are its method on our subsets, with and "
+        f"without band-pass filtering. {LEGEND} The Rand index is not corrected for chance. {SITE_LEGEND} "
+        f"{SUBSET_LEGEND} {DRAWS_LEGEND} Of the {len(draws)} fits to such draws, {(draws.p <= 0.05).sum()} "
+        "have a p-value of 0.05 or less."
+    )
     return _table(
         [published, _summarise_draws(fits, with_best=True)],
         {**SUBSET, **COUNTS, "rand": ("Rand", ".3f"), **ARAND, **P_VALUES, **SITE},
-        f"The paper's Table 5, and its procedure on each subset. {LEGEND} {chance}",
+        caption,
     )
 
 
@@ -85,10 +110,11 @@ def split_table(results: Results) -> Table:
     columns |= {"median": ("Median", ".3f"), "max": ("Highest", ".3f")}
     first = fits.iloc[0]
     caption = (
-        f'"{SPLIT_BY_SITE}", over {fits.random_state.nunique()} random states of the tuning. '
-        f"{LOW_AMPLITUDE_SITE} gives it {first.adhd_at_quiet_site} of its cases and "
-        f"{first.controls_at_quiet_site} of its controls, so the site alone has an aRand of "
-        f"{first.site_alone_arand:.3f}."
+        f'The paper\'s method on the subset "{SPLIT_BY_SITE}", with {fits.random_state.nunique()} random '
+        "seeds for its tuning. The adjusted Rand index (aRand) is 1 if its groups match the diagnoses, and "
+        f"0 at chance. This subset takes {first.controls_at_quiet_site} of its controls from the site "
+        f"{LOW_AMPLITUDE_SITE}, but only {first.adhd_at_quiet_site} of its subjects with ADHD. So the site "
+        f"alone matches the diagnoses with an aRand of {first.site_alone_arand:.3f}."
     )
     return _table([rows], columns, caption, n_labels=1)
 
@@ -96,11 +122,16 @@ def split_table(results: Results) -> Table:
 def search_table(results: Results) -> Table:
     """Return the best agreement with the diagnoses that any penalties on a wide grid give."""
     rows = _summarise_draws(results.search, with_best=True)
+    caption = (
+        f"We fitted each subset {results.search.n_candidates.max()} times, with a wide grid of penalties on "
+        "scaled and unscaled signals, and picked the fit that best matches the diagnoses. So these scores "
+        f"are an upper bound on what a tuning could find on that grid. {LEGEND} To keep the test fair, each "
+        f"shuffle picks its own best fit. {SUBSET_LEGEND} {DRAWS_LEGEND}"
+    )
     return _table(
         [rows],
         {**SUBSET, **COUNTS, **ARAND, "null_95": ("95% of shuffles below", ".3f"), **P_VALUES},
-        f"The best of {results.search.n_candidates.max()} fits of each subset, chosen by looking at "
-        f"the diagnoses, so an upper bound and no estimate. Each shuffle picks its own best. {LEGEND}",
+        caption,
     )
 
 
@@ -113,40 +144,51 @@ def ceiling_table(results: Results) -> Table:
         for score, heading in {"auc": "AUC", "arand": "aRand"}.items()
     }
     caption = (
-        "Classifiers trained on the diagnoses, with the features that SCEHG clusters, on held-out subjects."
+        "How well three classifiers predict the diagnoses of held-out subjects, from the features that "
+        "SCEHG clusters. They are a logistic regression and two support vector machines (SVM). The area "
+        "under the ROC curve (AUC) is 0.5 at chance, and the adjusted Rand index (aRand) is 0. Both are 1 "
+        f"for a perfect prediction. {SUBSET_LEGEND} {DRAWS_LEGEND}"
     )
     return _table([_summarise_draws(fits)], {**SUBSET, **columns}, caption)
 
 
 def standardized_table(results: Results) -> Table:
     caption = (
-        f"The paper's procedure with one change: each lobe's series is scaled to unit variance. {LEGEND}"
+        f"The paper's method with one change: each lobe's signal is scaled to unit variance. {LEGEND} "
+        f"{SITE_LEGEND} {SUBSET_LEGEND}"
     )
     fits = select(results.fits, standardized=True)
     return _table([fits], {**SUBSET, **COUNTS, **ARAND, **P_VALUES, **SITE}, caption)
 
 
 def regions_table(results: Results) -> Table:
-    caption = f"The paper's procedure on all AAL regions instead of eight lobes. {LEGEND}"
+    caption = (
+        f"The paper's method on all regions of the AAL atlas, instead of on eight lobes. {LEGEND} An unfused "
+        f"subject is alone in its cluster. {SITE_LEGEND}"
+    )
     columns = {**SUBSET, **COUNTS, "n_unfused": ("Unfused", ".0f"), **ARAND, **P_VALUES, **SITE}
     fits = select(results.fits, atlas="regions")
-    return _table([fits], columns, caption if len(fits) else "Not run: set thorough to include it.")
+    skipped = "Not run, because this fit is slow. To include it, set thorough to True in notebook 05."
+    return _table([fits], columns, caption if len(fits) else skipped)
 
 
 def table6(results: Results) -> Table:
     numbers = paper.table6()
-    text = pd.DataFrame({"Edge": numbers.region_a + " – " + numbers.region_b, "Paper": _percents(numbers)})
+    text = pd.DataFrame({"Edge": numbers.region_a + " – " + numbers.region_b})
+    text["Paper"] = _percents(numbers, ".1f")
     for subset in (ALL_SUBJECTS, SPLIT_BY_SITE):
         for scans in ADHD200_SCANS:
             edges = select(results.edges, subset=subset, scans=scans)
             ours = edges.set_axis(_edge_names(edges)).loc[
                 _edge_names(numbers), ["absent_in_1", "absent_in_2"]
             ]
-            text[f"{subset}, {scans}"] = _percents(ours)
+            text[f"{subset}, {scans}"] = _percents(ours, ".0f")
             numbers = numbers.join(ours.reset_index(drop=True).add_suffix(f" ({subset}, {scans})"))
     caption = (
-        "The paper's Table 6: the percentage of Group 1 / Group 2 in whom an edge is absent. Table 5 has the "
-        "groups' sizes: Group 2 can be one subject."
+        "The edges that the paper's Table 6 lists as differing between its two groups. Each entry gives the "
+        "percentage of Group 1 who lack the edge, and then that of Group 2, in the paper or in one of our "
+        "fits. Group 1 is the largest cluster, and Group 2 is everyone else, which can be a single subject. "
+        f"SCGM is the subcortical grey matter. {SUBSET_LEGEND}"
     )
     return Table(text, numbers, caption)
 
@@ -177,8 +219,11 @@ def hub_table(results: Results) -> Table:
         "insula": ("Insula's degree", ".2g"),
     }
     caption = (
-        "The differential networks: edges that only one group has. A hub is a lobe of the highest degree. "
-        "By chance is how many would be in Table 6 if as many pairs of lobes were drawn at random."
+        "The edges that only one of the two groups has, where Group 1 is the largest cluster and Group 2 is "
+        "everyone else. A lobe's degree is its number of such edges, and a hub is a lobe with the highest "
+        "degree. Of the edges that Group 1 lacks, the table counts those that the paper's Table 6 lists "
+        f"too, and how many it would list by chance. {SUBSET_LEGEND} {DRAWS_LEGEND} For those draws, we "
+        "count how often the insula is a hub, and how often it is the only one."
     )
     return _table([summary], {**SUBSET, **columns}, caption, n_labels=3)
 
@@ -190,14 +235,18 @@ def refined_table(results: Results, atlas: str) -> Table:
         "sizes": ("Cluster sizes", ""),
         "p_one_population": ("p, one population", ".3f"),
         **ARAND,
-        "adhd_p": ("p, diagnosis", ".3f"),
+        "adhd_p": ("p, diagnosis", ".2g"),
         "site_strength": ("V with site", ".2f"),
         "n_differences": ("Differing edges", ".0f"),
     }
+    parts = "the eight lobes" if atlas == "lobes" else "all regions of the AAL atlas"
     caption = (
-        f"RefinedSCEHG on {'the eight lobes' if atlas == 'lobes' else 'all AAL regions'}, with and without "
-        "adjustment for site, age and sex. One size means no subgroups; with a small p, the subjects are "
-        "not one normal population, but no gap divides them. V is Cramér's V, from 0 to 1."
+        f"Our estimator RefinedSCEHG on {parts}, with and without adjustment for site, age and sex. A single "
+        "cluster size means that it found no subgroups. If the p-value for one population is small all the "
+        "same, the subjects are not normally distributed, but no gap divides them. The adjusted Rand index "
+        "(aRand) and the second p-value compare the clusters with the diagnoses, and Cramér's V compares "
+        "them with the sites. Both measures are 1 for a perfect match, and near 0 for none. The last column "
+        f"counts the edges that differ significantly between the clusters. {SUBSET_LEGEND}"
     )
     rows = rows.assign(adjusted=rows.adjusted.map({True: "yes", False: "no"}))
     return _table([rows], {**SUBSET, **columns}, caption, n_labels=3)
@@ -248,16 +297,16 @@ def _edge_names(edges: pd.DataFrame) -> list[str]:
     return ["/".join(sorted(pair)) for pair in zip(edges.region_a, edges.region_b, strict=True)]
 
 
-def _percents(edges: pd.DataFrame) -> list[str]:
+def _percents(edges: pd.DataFrame, form: str) -> list[str]:
     shares = 100 * edges[["absent_in_1", "absent_in_2"]].to_numpy()
-    return [" / ".join(_format_cell(share, ".0f") for share in two) for two in shares]
+    return [" / ".join(_format_cell(share, form) for share in two) for two in shares]
 
 
 def _table(parts: Iterable[pd.DataFrame], columns: Columns, caption: str, n_labels: int = 2) -> Table:
     numbers = pd.concat(parts, ignore_index=True)
     if "converged" in numbers and "arand" in columns:
         for fit in select(numbers, converged=False).itertuples():
-            caption += f' The solver stopped short of its tolerance for "{fit.subset}", {fit.scans}.'
+            caption += f' The solver did not converge on the {fit.scans} scans of "{fit.subset}".'
     if "group_1" in columns:
         for group in (1, 2):
             counts = numbers[[f"adhd_in_{group}", f"controls_in_{group}"]].to_numpy()

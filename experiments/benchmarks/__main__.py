@@ -1,4 +1,4 @@
-"""Measure time and memory beside peers, into a run folder. Leave the machine otherwise idle."""
+"""Measure the time and memory of scehg and of other software. Run nothing else on the computer meanwhile."""
 
 import argparse
 from collections.abc import Callable
@@ -37,7 +37,12 @@ def release_table(rows: pd.DataFrame) -> Table:
             f"{release.PEER} GB": format_values(rows.peer_gigabytes, "{:.2f}"),
         }
     )
-    return Table(text.astype(object).fillna(""), rows, "Wall times, on all cores unless stated.", n_labels=1)
+    caption = (
+        "The elapsed time in seconds and the peak memory in gigabytes, for this release and for release "
+        f"{release.PEER}. A speed-up above 1 means that this release is faster. The fits use all cores, "
+        "except those that say otherwise and the first fits."
+    )
+    return Table(text.astype(object).fillna(""), rows, caption, n_labels=1)
 
 
 def timings_table(rows: pd.DataFrame) -> Table:
@@ -51,13 +56,24 @@ def timings_table(rows: pd.DataFrame) -> Table:
             "Peak memory": format_values(rows.gigabytes, "{:g} GB"),
         }
     )
-    return Table(text.astype(object).fillna(""), rows, "Wall times, compilation apart.", n_labels=3)
+    caption = (
+        "Our elapsed time for each task, without the compilation that a first run needs. A peer is other "
+        "code that we timed on the same data, and a ratio above 1 means that ours is faster. SPRclust is "
+        "the clustering step of SCEHG, and its sizes are subjects x features. X @ X.T is one matrix product "
+        "of those features, which serves as a yardstick. The number of regions is p."
+    )
+    return Table(text.astype(object).fillna(""), rows, caption, n_labels=3)
 
 
 def exponents_table(costs: pd.DataFrame) -> Table:
     slopes = scaling.exponents(costs)
     text = slopes.round(1).set_axis(["Method", "Against", "Time", "Memory"], axis=1)
-    return Table(text, slopes, "Exponents: slopes on logarithmic axes over the three largest sizes.", 2)
+    caption = (
+        "How the time and the memory of a fit grow with the number of subjects (n) or of regions (p). An "
+        "entry of 1 means that twice the size costs twice as much, and 2 that it costs four times as much. "
+        "Each is the slope on logarithmic axes, over the three largest sizes that we measured."
+    )
+    return Table(text, slopes, caption, n_labels=2)
 
 
 TABLES: dict[str, Callable[[pd.DataFrame], Table]] = {"release": release_table, "scaling": exponents_table}
@@ -89,11 +105,25 @@ def run(out: str | Path, parts: list[str], adhd200: Path | None) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
-    parser.add_argument("--only", action="append", choices=PARTS, help="measure these again; keep the rest")
     parser.add_argument(
-        "--adhd200", type=absolute, metavar="PATH", help="the data; without it, skip its rows"
+        "--only",
+        action="append",
+        choices=PARTS,
+        help="measure only this part, and keep the run folder's results for the others; may be repeated",
     )
-    parser.add_argument("--out", type=absolute, default=DEFAULT_RUN, metavar="DIR", help="the run folder")
+    parser.add_argument(
+        "--adhd200",
+        type=absolute,
+        metavar="PATH",
+        help="the folder of the ADHD-200 data; without it, the real scans are skipped",
+    )
+    parser.add_argument(
+        "--out",
+        type=absolute,
+        default=DEFAULT_RUN,
+        metavar="DIR",
+        help="the folder for the results (default: %(default)s)",
+    )
     options = parser.parse_args()
     with exit_on_error():
         run(check_run_folder(options.out), options.only or PARTS, options.adhd200)

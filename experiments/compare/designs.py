@@ -64,7 +64,7 @@ def as_designs(given: Any) -> list[Design]:
             f"Two designs are called {duplicates[0]!r}. Give a dict from their names to the designs."
         )
     if not designs:
-        raise InputError("There is no design. An empty dict stands for the defaults of simulate_cohort.")
+        raise InputError("There is no design. To use the defaults of simulate_cohort, give an empty dict.")
     return designs
 
 
@@ -77,7 +77,10 @@ def as_design(given: Any, name: object = None) -> Design:
     if not isinstance(given, Mapping):
         raise InputError(f"A design is a dict of simulate_cohort's arguments or a function, not {given!r}.")
     if "random_state" in given:
-        raise InputError("A design takes no random_state, as all its draws would be one. Give it to compare.")
+        raise InputError(
+            "A design takes no random_state, because all its cohorts would then be the same. Give the "
+            "random_state to compare() instead."
+        )
     check_names(given, ARGUMENTS, "A design")
     arguments = ", ".join(f"{key}={_display_name(value)}" for key, value in given.items())
     return Design(arguments or "default" if name is None else str(name), partial(_simulate, dict(given)))

@@ -39,7 +39,10 @@ def run_draws(
     """Return a row for each draw, method and true cluster, with the fit's CPU ``seconds`` at the end."""
     run = _Comparison(draws, methods, folder, may_fail)
     if unpicklable := [name for name, method in run.methods.items() if method.pickled is None]:
-        _warn(f"Method {unpicklable[0]!r} cannot be pickled, so all methods are fitted here, on one core.")
+        _warn(
+            f"Method {unpicklable[0]!r} cannot be pickled, and so cannot be sent to other processes. All "
+            "methods are therefore fitted on one core."
+        )
     elif not all(cache.is_enabled for cache in run.caches.values()) and effective_n_jobs(n_jobs) > 1:
         # Workers from an earlier call may hold data or code that has changed since.
         get_reusable_executor().shutdown()
@@ -89,7 +92,7 @@ class _Comparison:
         self.warned: set[str] = set()
         self.bar = tqdm(total=len(draws), desc="Draws", delay=2, leave=False)
         for name in (name for name, cache in self.caches.items() if not cache.is_enabled):
-            print(f"There is no telling whether {name!r} has changed, so it is fitted again on every run.")
+            print(f"We cannot tell whether method {name!r} has changed, so it is fitted again on every run.")
 
     def tasks(self) -> Iterator[Task]:
         """Yield the draws that lack a fit, ordered by replication so that the estimated time holds."""

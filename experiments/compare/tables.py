@@ -18,8 +18,8 @@ SCORE_EXPLANATIONS = {
 def scores_table(rows: pd.DataFrame, scores: Sequence[str] = MAIN_SCORES) -> Table:
     """Return a table of each method's mean scores on each design."""
     caption = (
-        f"Mean scores ± their standard errors, over the fits that finished. Failed counts the others. "
-        f"{describe_cohorts(rows)}"
+        "Each entry is a mean ± its standard error, without the fits that failed, which the last column "
+        f"counts. {describe_cohorts(rows)}"
     )
     return _table(by_design(per_fit(rows)), scores, caption)
 
@@ -29,9 +29,9 @@ def differences_table(rows: pd.DataFrame, reference: str, scores: Sequence[str] 
     if (changes := paired_differences(rows, reference)).empty:
         raise InputError(f"There is no other method to compare with {reference!r}.")
     caption = (
-        f"Each method's score less that of {reference} on the same cohort: the mean ± its standard error. "
-        f"{describe_cohorts(rows)} Failed counts the cohorts on which either method failed, "
-        "which are left out."
+        f"Each entry is a method's score minus that of {reference} on the same cohort, as a mean ± its "
+        f"standard error. {describe_cohorts(rows)} The last column counts the cohorts on which either method "
+        "failed, which are left out."
     )
     return _table(by_design(changes), scores, caption, sign="+")
 

@@ -21,11 +21,17 @@ def study_parser(name: str, description: str | None, replications: int) -> argpa
         type=_positive_integer,
         default=replications,
         metavar="N",
-        help="default: %(default)s a cell",
+        help="how many cohorts to draw; fewer give a quicker, rougher result (default: %(default)s)",
     )
-    add("--jobs", type=_job_count, default=-1, metavar="N", help="worker processes (default: all cores)")
+    add(
+        "--jobs",
+        type=_job_count,
+        default=-1,
+        metavar="N",
+        help="the number of worker processes (default: all cores)",
+    )
     add("--scheduler", metavar="ADDRESS", help="send the fits to this Dask scheduler")
-    add("--out", type=absolute, metavar="DIR", help=f"the run folder (default: {DEFAULT_RUN})")
+    add("--out", type=absolute, metavar="DIR", help=f"the folder for the results (default: {DEFAULT_RUN})")
     return parser
 
 
@@ -37,7 +43,10 @@ def check_run_folder(out: str | Path) -> str | Path:
     """Return ``out``, unless it is a file or a run there would overwrite the committed results."""
     folder = run_folder(out)
     if folder.is_file() or folder in (run_folder("."), run_folder("experiments")):
-        raise InputError(f"{folder} cannot be a run folder. Choose another, such as runs/mine.")
+        raise InputError(
+            f"{folder} cannot be a run folder, because it is a file or holds the project's own results. "
+            "Choose another, such as runs/mine."
+        )
     return out
 
 
@@ -49,9 +58,12 @@ def exit_on_error() -> Iterator[None]:
     except InputError as error:
         sys.exit(f"error: {error}")
     except PapermillExecutionError as error:
-        sys.exit(f"error: {error.ename}: {error.evalue}\nThe traceback is in the run folder's notebook.")
+        sys.exit(
+            f"error: {error.ename}: {error.evalue}\n"
+            "A notebook failed. Its copy under notebooks/ in the folder of results has the traceback."
+        )
     except KeyboardInterrupt:
-        sys.exit("Stopped. Finished fits are kept: the same command resumes.")
+        sys.exit("Stopped. The finished fits are kept, so run the same command again to resume.")
 
 
 def _positive_integer(text: str) -> int:

@@ -1,4 +1,4 @@
-"""How far the paper's claims depend on what it leaves open, and our results on our own choices."""
+"""Test the paper's claims under many ways of filling in its missing details, and vary our own choices."""
 
 from collections.abc import Sequence
 from functools import partial

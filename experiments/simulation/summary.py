@@ -55,14 +55,15 @@ def distances(summary: pd.DataFrame, by: str | list[str]) -> pd.Series:
 def check_against_committed(run_dir: str | Path, *names: str) -> None:
     """Print whether a run agrees with the committed results, and exit with an error if it does not."""
     if missing := [name for name in names if not (results_folder() / f"{name}.csv").exists()]:
-        print(f"There is no committed {missing[0]}.csv to compare this run with.")
+        print(f"There is no stored {missing[0]}.csv to compare this run with.")
         return
     disagrees, verdict = agreement(
         *(pd.concat(load_rows(folder, name) for name in names) for folder in (run_dir, None))
     )
     if disagrees:
         sys.exit(
-            f"{verdict}\nThe run is complete and kept. If the change is meant, `make publish` adopts it."
+            f"{verdict}\nYour run is complete, and its results are kept. If you changed the code and "
+            "expected this, `make publish` replaces the stored results with those of a full run."
         )
     print(verdict)
 
@@ -75,12 +76,12 @@ def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> tuple[bool, str]:
     """
     ours, theirs = per_fit(rows).align(per_fit(committed), join="inner")
     if ours.empty:
-        return False, "This run shares no fit with the committed results, so it cannot be compared with them."
+        return False, "This run shares no fit with the stored results, so it cannot be compared with them."
     differs = pd.Series(~np.isclose(ours, theirs, rtol=0, atol=1e-5, equal_nan=True).all(axis=1), ours.index)
     if not differs.any():
         return (
             False,
-            f"This run AGREES with the committed results: all {len(ours):,} shared fits are identical.",
+            f"This run AGREES with the stored results: all {len(ours):,} shared fits are identical.",
         )
     by_method = differs.groupby("method")
     shifts = (ours - theirs).drop(columns="k").groupby("method").mean().abs().max(axis=1).fillna(0)
@@ -91,4 +92,4 @@ def agreement(rows: pd.DataFrame, committed: pd.DataFrame) -> tuple[bool, str]:
         for method, fits in by_method
         if fits.any()
     ]
-    return disagrees, f"This run {verdict} with the committed results:{''.join(details)}"
+    return disagrees, f"This run {verdict} with the stored results:{''.join(details)}"

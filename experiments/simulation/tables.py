@@ -7,7 +7,7 @@ import pandas as pd
 from experiments.compare.columns import MAIN_SCORES, PAPER_SCORES, SCORE_NAMES, SCORES, edge_columns
 from experiments.compare.scoring import GRID_EDGE_PREFIX
 from experiments.compare.summary import differences, pool_cells, summarize
-from experiments.compare.tables import blank_repeats, failure_counts, score_columns
+from experiments.compare.tables import SCORE_EXPLANATIONS, blank_repeats, failure_counts, score_columns
 from experiments.harness.formats import Table
 from experiments.simulation.claims import measure_claims, verdicts_table
 from experiments.simulation.draws import N_CLUSTERS, SCENARIOS
@@ -30,6 +30,7 @@ RECONSTRUCTION_CAVEAT = (
     "We fitted the edge strengths, the grids that are not open and SKM's number of subsamples to the paper's "
     "tables, so they may not be the authors'."
 )
+SCORES_LEGEND = " ".join(SCORE_EXPLANATIONS.values())
 DIFFERING_SCORES = ["differing_tpr", "differing_fdr"]
 
 
@@ -77,11 +78,13 @@ def scenario_table(rows: pd.DataFrame, scenario: int) -> Table:
             "Failed": failure_counts(numbers),
         }
     )
+    design = rows["design"].iloc[0]
     caption = (
-        f"{scenario_name(scenario)}; design: {rows['design'].iloc[0]}; "
-        f"{_describe_replications(rows)} (the paper: 100). "
-        "Means over the fits that succeeded, with the standard deviation in parentheses and the Monte Carlo "
-        "standard error after ±. Freq counts the fits that found too many and too few clusters. "
+        f'{scenario_name(scenario)}, with the edge strengths "{design}". A cohort has K clusters of n_k '
+        f"subjects, and p regions. We ran {_describe_replications(rows)}, and the paper ran 100. A score is "
+        "the mean of the fits that did not fail, with its standard deviation in parentheses and its "
+        "standard error after ±. Freq counts the fits that found too many clusters, and then too few. Rand, "
+        f"aRand (adjusted Rand) and Jaccard are 1 for the true clusters. {SCORE_EXPLANATIONS['tpr']} "
     )
     return Table(text, numbers, _with_caveat(caption, rows), n_labels=3)
 
@@ -146,9 +149,13 @@ def distance_table(rows: pd.DataFrame) -> Table:
         numbers[f"paper_{side}"] = cells[f"paper_{side}"].mean() / 100
         text[heading] = [f"{a:.1%} ({b:.1%})" for a, b in numbers[[side, f"paper_{side}"]].to_numpy()]
     caption = (
-        "The root mean square difference from the paper's aRand, TPR, TNR and FDR, cell by cell. The cells "
-        "with n_k = 10 were fitted, on other draws. Those with 15 test the fit, except for SKM, whose misfit "
-        "there led us to vary its subsamples. The paper's shares are in brackets."
+        "A method's distance from the paper is the root mean square difference between our scores and the "
+        "paper's, over the cells (settings) of its simulation. The scores are the adjusted Rand index of "
+        "the clusters, and the true positive, true negative and false discovery rates of the edges. We "
+        "fitted our choices to the cells with n_k = 10 subjects in a cluster, on other simulated cohorts. "
+        "The cells with 15 test that fit, except for sparse K-means (SKM), whose number of subsamples we "
+        "fitted after we had seen them. The last two columns give the shares of fits with a wrong number of "
+        "clusters, with the paper's in brackets."
     )
     return Table(text.rename(index=label).reset_index(names="Method"), numbers.reset_index(), caption)
 
@@ -175,9 +182,13 @@ def compatible_table(rows: pd.DataFrame) -> Table:
     ]
     text = text.reset_index(names=["Design", "Graph"])
     caption = (
-        f"A reading is compatible if no mean score of PRclust or SKM lies more than {SCORE_TOLERANCE} "
-        "outside the range of the paper's cells. Each cell lists the numbers of SKM's subsamples with which "
-        "that is so. If there is none, it names the score that lies farthest outside."
+        "A reading is one way to fill in what the paper leaves open. It is compatible with the paper if no "
+        f"mean score of PRclust or sparse K-means (SKM) lies more than {SCORE_TOLERANCE} outside the range "
+        "in the paper's tables. An entry lists the numbers of SKM's subsamples with which that is so. If "
+        "there is none, it names the score that lies farthest outside, and a dash marks a reading that we "
+        "did not run. A design sets the strengths of the edges. The graphical lasso's penalty, alpha, "
+        "either has a floor that we fitted to the paper, or is open and has none. SKM's dense bounds are "
+        f"the settings at which it selects every edge. {SCORES_LEGEND}"
     )
     return Table(text.assign(Design=blank_repeats(text["Design"])), numbers, caption, n_labels=text.shape[1])
 
@@ -194,8 +205,12 @@ def designs_table(rows: pd.DataFrame) -> Table:
         }
     )
     caption = (
-        f"Means of the finished fits with open grids, over two cells of {_describe_replications(rows)}, "
-        "± the Monte Carlo standard error. The package's small worlds are those of the weak design."
+        "A design sets the strengths of the simulated edges. Each entry is a mean ± its standard error, "
+        f"over two settings of {_describe_replications(rows)}, without the fits that failed. The grids of "
+        "penalties are open, which means that they come from the data. K is the number of clusters found. "
+        f"{SCORES_LEGEND} The two columns on differing edges score only those that one cluster has and "
+        'another lacks. The small worlds of the design "package" are left out, as they equal those of '
+        '"weak".'
     )
     return Table(text, numbers, caption, n_labels=2)
 
@@ -216,8 +231,10 @@ def ranking_table(rows: pd.DataFrame) -> Table:
         counts = numbers[[f"{score}_{outcome}" for outcome in ("better", "tied", "worse")]].to_numpy()
         text[SCORE_NAMES[score]] = [" / ".join(map(str, row)) if row.any() else "–" for row in counts]
     caption = (
-        f"Cells in which {PRINTED} is better / tied / worse, at {_describe_replications(rows)}. "
-        "A tie is a mean difference on the same draws within two standard errors of zero."
+        f"Each entry counts the settings of the paper's simulation in which the paper's method, {PRINTED}, "
+        "is better than the other method, tied with it, and worse. Each setting has "
+        f"{_describe_replications(rows)}. Two methods tie if their mean difference on the same cohorts lies "
+        f"within two standard errors of zero. {SCORES_LEGEND}"
     )
     return Table(text, numbers, caption, n_labels=2)
 
@@ -236,8 +253,11 @@ def grids_table(rows: pd.DataFrame) -> Table:
     lines = pd.Series(cells).groupby(numbers["method"].map(label), sort=False).agg(", ".join)
     text = pd.DataFrame({"Method": lines.index, "At the lowest/highest value": lines.to_numpy()})
     caption = (
-        "Shares of the fits (for alpha, of the subjects) whose choice is on an edge of the grid once it has "
-        "grown, if it is open. A natural end, such as a penalty of 0, is not an edge."
+        "A grid is the list of values that a method tries for a parameter. Each pair gives the share of "
+        "fits that chose its lowest value, and then the share that chose its highest. Such a fit might have "
+        "preferred a value beyond the grid. An open grid is judged once it has stopped growing, and a "
+        "natural limit, such as a penalty of 0, does not count. Each subject has its own alpha, the penalty "
+        "of the graphical lasso, so those are shares of subjects."
     )
     return Table(text, numbers, caption, n_labels=2)
 
@@ -253,7 +273,11 @@ def edges_table() -> Table:
         for graph, p in zip(numbers["graph"], numbers["p"], strict=True)
     ]
     text = numbers.round(2).set_axis(["Graph", "p", "Implied by the paper", "Ours"], axis=1)
-    return Table(text, numbers, "Mean number of true edges in a cluster, from the paper's SCAN rows.")
+    caption = (
+        "The mean number of true edges in a cluster with p regions, as the paper's scores for the method "
+        "SCAN imply it, and in our own simulation."
+    )
+    return Table(text, numbers, caption)
 
 
 def cost_table(rows: pd.DataFrame) -> Table:
@@ -263,8 +287,9 @@ def cost_table(rows: pd.DataFrame) -> Table:
     numbers.loc["Together"] = numbers.sum()
     text = numbers.map("{:.2f}".format).assign(**{"All draws": numbers["All draws"].map("{:.0f}".format)})
     caption = (
-        f"CPU seconds for one tuned fit, and for all {len(fits) // fits['method'].nunique():,} draws. "
-        "Work that methods share, such as the features, counts for the first of them."
+        "The processor time in seconds for one fit with its tuning, on a cohort with p regions, and for all "
+        f"{len(fits) // fits['method'].nunique():,} simulated cohorts (draws). Some methods share work, such "
+        "as estimating each subject's network. That work counts only for the first of them."
     )
     return Table(text.rename(index=label).reset_index(names="Method"), numbers.reset_index(), caption)
 
@@ -299,8 +324,10 @@ def choices_table(rows: pd.DataFrame) -> Table:
         }
     )
     caption = (
-        f"Change in the mean score on the same draws, over four cells of the main design at "
-        f"{_describe_replications(rows)}, ± the Monte Carlo standard error."
+        "Each row changes one of our choices, and shows how that moves the method's mean scores on the same "
+        "cohorts, ± the standard error. We used four settings of the paper's simulation, with the edge "
+        f"strengths of our main tables and {_describe_replications(rows)} each. K is the number of clusters "
+        f"found. {SCORES_LEGEND}"
     )
     return Table(text, numbers, caption, n_labels=2)
 

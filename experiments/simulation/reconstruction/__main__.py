@@ -1,4 +1,4 @@
-"""Search for the reading that fits the paper's tables, through its notebook."""
+"""Search for the edge strengths and penalties that best fit the paper's tables, by running notebook 08."""
 
 from collections.abc import Sequence
 

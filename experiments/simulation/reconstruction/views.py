@@ -7,11 +7,12 @@ import seaborn as sns
 from matplotlib.figure import Figure
 
 from experiments.compare.columns import MAIN_SCORES, SCORE_NAMES
+from experiments.compare.tables import SCORE_EXPLANATIONS
 from experiments.harness.formats import Table, save_tables
 from experiments.harness.paths import RunDir, figures_folder, results_folder
 from experiments.harness.style import PAGE_WIDTH, RED, journal_style, save
 from experiments.simulation.methods import label
-from experiments.simulation.reconstruction.search import RIVALS, best_floors, load_search
+from experiments.simulation.reconstruction.search import RIVALS, best_floors, count_distance, load_search
 from experiments.simulation.summary import COUNT_NAMES, distances, join_paper_scores
 
 GRIDS = {
@@ -20,6 +21,13 @@ GRIDS = {
     "lambda1": ("lambda1_top", "Top of lambda1"),
     "tau": ("tau_floor", "Lowest quantile of tau"),
 }
+EXPLANATIONS = {
+    "bounds": "Sparse K-means (SKM) tunes a bound, and a smaller bound leaves fewer edges.",
+    "subsamples": "Sparse K-means (SKM) is tuned by how well its result recurs in subsamples of the cohort.",
+    "lambda1": "The penalty lambda1 removes edges. Its top is the highest value that the tuning may choose.",
+    "tau": "SCEHG pulls subjects together if they are closer than tau, a quantile of their distances.",
+}
+CHOSEN_BY_COUNTS = ("subsamples", "tau")  # the steps that the search ranks by `count_distance`
 
 
 def designs_table(cells: pd.DataFrame) -> Table:
@@ -27,6 +35,7 @@ def designs_table(cells: pd.DataFrame) -> Table:
     best_cells = cells.merge(numbers[["step", "design", "alpha_floor"]])
     numbers = numbers.join(distances(best_cells, ["design", "method"]).unstack(), on="design")
     numbers["replications"] = numbers["design"].map(best_cells.groupby("design")["fits"].max())
+    winner = cells["design"][cells["chosen"] & (cells["step"] == numbers["step"].iloc[0])]
     text = pd.DataFrame(
         {
             "Edge weights": numbers["design"],
@@ -34,11 +43,16 @@ def designs_table(cells: pd.DataFrame) -> Table:
             "Replications": numbers["replications"],
             "Distance": numbers["distance"].map("{:.3f}".format),
             **{label(rival): numbers[rival].map("{:.3f}".format) for rival in RIVALS},
+            "Chosen": numbers["design"].isin(winner).map({True: "yes", False: ""}),
         }
     )
     caption = (
-        "Each design at its best floor, with its distance from the paper for both rivals and for each. "
-        "Only the nearest got more replications, and fewer add to a distance by chance."
+        "Each row is one way to set the strengths of the simulated edges, where ±U(a, b) draws their sizes "
+        "uniformly from a to b, and a larger eigenvalue makes them weaker. The floor is the lowest penalty "
+        "(alpha) that the graphical lasso may choose, and we show the one that fits best. The distance is "
+        "the root mean square difference from the paper's scores, for PRclust and sparse K-means (SKM) "
+        "together and then for each. We chose the row with the least distance. Only the nearest rows got "
+        "more replications, and with fewer of them, chance makes a distance larger."
     )
     return Table(text, numbers, caption)
 
@@ -59,8 +73,24 @@ def grid_table(cells: pd.DataFrame, step: str) -> Table:
         .rename(columns=SCORE_NAMES | COUNT_NAMES | {"distance": "Distance"})
     )
     caption = (
-        f"{label(tried['method'].iloc[0])}, over the fitted cells at {tried['fits'].max()} replications."
+        f"{EXPLANATIONS[step]} Each row gives the mean scores of {label(tried['method'].iloc[0])} with one "
+        f"value, over the paper's settings with 10 subjects in a cluster, at {tried['fits'].max()} "
+        "replications each. The first two scores are the shares of fits with a wrong number of clusters. "
+        f"{' '.join(SCORE_EXPLANATIONS.values())} The distance is the root mean square difference from the "
+        "paper in those four scores. "
     )
+    if "open" in text.index:
+        caption += 'In the row "open", the values that are tried come from the data, without a limit. '
+    if step in CHOSEN_BY_COUNTS:
+        by_value = {value: f"{count_distance(own):.3f}" for value, own in tried.groupby("value")}
+        text["Count distance"] = [by_value.get(value, "–") for value in text.index]
+        caption += (
+            "We chose the row with the least count distance, which adds up how far the first two scores are "
+            "from the paper's."
+        )
+    else:
+        caption += "We chose the row with the least distance."
+    text["Chosen"] = ["yes" if value in set(tried["value"][tried["chosen"]]) else "" for value in text.index]
     return Table(text.reset_index(names=heading), numbers.reset_index(names=column), caption)
 
 

@@ -1,5 +1,7 @@
 """Make the figure and the tables of the sweeps."""
 
+from dataclasses import replace
+
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -68,16 +70,20 @@ def losses_table(rows: pd.DataFrame) -> Table:
         lines.append([ours, design, "; ".join(winners), f"{means[design, ours]:z.2f}"])
     text = pd.DataFrame(lines, columns=["Method", "Setting", "Beaten by", "Our aRand"])
     caption = (
-        "The settings in which one of the paper's methods has a higher adjusted Rand index (aRand) than one "
-        f"of ours, by more than two standard errors on the same {rows['replication'].nunique()} cohorts. "
-        "Each is shown with its lead ± the standard error. Among so many comparisons, a few may be chance."
+        "Each setting changes one property of the paper's smallest simulated cohort. It is listed if one of "
+        "the paper's methods finds the clusters better than one of ours, by more than two standard errors "
+        f"on the same {rows['replication'].nunique()} cohorts. The score is the adjusted Rand index (aRand), "
+        "and each winner is shown with its lead ± the standard error. K is the true number of clusters. "
+        "Among so many comparisons, a few leads may be due to chance."
     )
     numbers = leads[["ours", "design", "method", "arand", "arand_se"]]
     return Table(text.assign(Method=blank_repeats(text["Method"])), numbers, caption, n_labels=3)
 
 
 def sweep_tables(rows: pd.DataFrame) -> dict[str, Table]:
-    return {"sweeps_scores": scores_table(rows), "sweeps_losses": losses_table(rows)}
+    scores = scores_table(rows)
+    caption = f"Each design changes one property of the paper's smallest simulated cohort. {scores.caption}"
+    return {"sweeps_scores": replace(scores, caption=caption), "sweeps_losses": losses_table(rows)}
 
 
 def save_views(run_dir: RunDir) -> None:

@@ -230,6 +230,13 @@ def test_committed_tables_follow_from_the_committed_results():
         assert (results_folder() / "tables" / f"{name}.md").read_text(encoding="utf-8") == table.markdown()
 
 
+def test_rounding_hides_neither_the_papers_decimals_nor_a_small_p_value():
+    results = load_results()
+    assert tables.table6(results).text["Paper"].iloc[-1] == "74.5 / 38.5"
+    p_values = tables.refined_table(results, "regions").text["p, diagnosis"]
+    assert 0 < min(float(p.replace("−", "-")) for p in p_values if p) < 0.001
+
+
 def test_diagrams_need_no_data(tmp_path):
     diagrams.redraw(tmp_path)
     names = {path.name for path in (tmp_path / "figures").iterdir()}

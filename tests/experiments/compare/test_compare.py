@@ -220,7 +220,7 @@ def test_a_method_that_always_fails_stops_the_run(tmp_path, method, cause):
         ([split_in_halves], SMALL, "names"),
         ({"m": KMeans}, SMALL, "instance"),
         ({"m": split_in_halves}, {"n_region": 9}, "Did you mean 'n_regions'"),
-        ({"m": split_in_halves}, {"random_state": 1}, "Give it to compare"),
+        ({"m": split_in_halves}, {"random_state": 1}, "Give the random_state to compare"),
         ({"m": split_in_halves}, {"few": {"n_regions": 2}}, "Design 'few': n_regions"),
         ({"m": split_in_halves}, [SMALL, SMALL], "Two designs"),
         ({"m": split_in_halves}, lambda rng: [1, 2], "must return"),

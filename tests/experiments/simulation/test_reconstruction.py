@@ -59,3 +59,14 @@ def test_a_committed_cell_of_the_search_is_what_the_code_gives(tmp_path):
 def test_committed_tables_are_those_of_the_committed_search():
     for name, table in views.all_tables(search.load_search()).items():
         assert (results_folder() / "tables" / f"{name}.md").read_text(encoding="utf-8") == table.markdown()
+
+
+def test_each_table_marks_the_chosen_row_and_shows_the_distance_that_chose_it():
+    found = search.load_search()
+    designs = views.designs_table(found).text
+    assert designs["Edge weights"][designs["Chosen"] == "yes"].tolist() == [DESIGN]
+    for step, (setting, heading) in views.GRIDS.items():
+        text = views.grid_table(found, step).text.set_index(heading).drop("the paper")
+        [chosen] = text.index[text["Chosen"] == "yes"]
+        assert float(chosen) == getattr(RECONSTRUCTED, setting)
+        assert text.get("Count distance", text["Distance"]).astype(float).idxmin() == chosen

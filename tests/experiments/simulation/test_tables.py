@@ -79,7 +79,7 @@ def test_agreement_tells_rounding_from_a_real_change():
     committed = rows_of("SKM", [(3, 1.0, (1, 1, 1))] * 100)
     tipped = committed.assign(arand=np.where(committed["replication"] == 0, 0.9, 1.0))
     cases = [
-        (committed[:6], False, "AGREES with the committed results: all 2 shared"),
+        (committed[:6], False, "AGREES with the stored results: all 2 shared"),
         (tipped, False, "AGREES closely"),
         (committed.assign(tpr=0.99), True, "DISAGREES"),
         (rows_of("SKM", [None]), True, "DISAGREES"),
