@@ -48,27 +48,40 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="scehg", description=scehg.__doc__, epilog="Try: scehg demo --out demo"
+        prog="scehg",
+        description="Find subgroups of subjects by their brain connectivity, and each subgroup's network.",
+        epilog="To see an example, run `scehg demo --out demo`. Each command lists its own options, as in "
+        "`scehg fit --help`.",
     )
     parser.add_argument("--version", action="version", version=f"scehg {scehg.__version__}")
     commands = parser.add_subparsers(title="commands", required=True)
-    help_text = "Cluster subjects by their region time series or matrices, and write tables and a report."
+    help_text = (
+        "Look for subgroups in regional time series or connectivity matrices, and write tables and a report."
+    )
     fit = commands.add_parser("fit", help=help_text, description=help_text)
     fit.set_defaults(run=_run_fit)
-    help_text = "Place new subjects with the model of an earlier fit, and see whether its subtypes replicate."
-    epilog = "Files are read as the fit's were, unless an option says otherwise."
+    help_text = "Assign new subjects to the clusters of an earlier fit, and see if the clusters replicate."
+    epilog = "The new files are read in the same way as those of the fit, unless an option says otherwise."
     predict = commands.add_parser("predict", help=help_text, description=help_text, epilog=epilog)
     predict.set_defaults(run=_run_predict, method="refined")
     predict.add_argument(
-        "result", type=_parse_path, metavar="RESULT", help="the folder of a fit by --method refined"
+        "result",
+        type=_parse_path,
+        metavar="RESULT",
+        help="The folder that `scehg fit --method refined` wrote.",
     )
-    help_text = "Show what a fit would read, and draft the scan table, which says which data are whose."
+    help_text = "Show what a fit would read, and draft a table that lists each file with its subject."
     inspect = commands.add_parser("inspect", help=help_text, description=help_text)
     inspect.set_defaults(run=_run_inspect, method=None)
     add = inspect.add_argument_group("output").add_argument
-    add("--out", type=_parse_path, metavar="CSV", help="write the scan table, to edit and to give to fit")
-    add("--force", action="store_true", help="replace a file of that name, which is kept under another")
-    help_text = "Write a small simulated cohort to DIR/cohort, and fit it."
+    help_text = "Write the scan table to this file. You can correct it and give it to `scehg fit`."
+    add("--out", type=_parse_path, metavar="CSV", help=help_text)
+    add(
+        "--force",
+        action="store_true",
+        help="Write the table even if the file exists. The old one is renamed.",
+    )
+    help_text = "Simulate a small cohort, write it to DIR/cohort, and analyse it."
     demo = commands.add_parser("demo", help=help_text, description=help_text)
     demo.set_defaults(run=_run_demo)
     for command in fit, predict, inspect:
@@ -81,41 +94,56 @@ def _parser() -> argparse.ArgumentParser:
     penalty = _number_type(float, lambda value: 0 < value < float("inf"), "a number above 0, such as 0.1")
     for command in fit, predict, demo:
         add = command.add_argument_group("output").add_argument
-        add("--out", required=True, type=_parse_path, metavar="DIR", help="the folder to write to")
-        add("--force", action="store_true", help="replace an earlier result in DIR")
+        add("--out", required=True, type=_parse_path, metavar="DIR", help="The folder for the results.")
+        add("--force", action="store_true", help="Replace an earlier result in DIR.")
         add = command.add_argument_group("method").add_argument
         if command is not predict:
-            help_text = "scehg (default) is the paper's; refined tests subgroups and edges, and can find none"
+            help_text = (
+                "'scehg', the default, is the paper's model, and always looks for two clusters or more. "
+                "'refined' also tests whether there are subgroups at all, and we recommend it for your data."
+            )
             add("--method", choices=["scehg", "refined"], default="scehg", help=help_text)
             add(
                 "--n-clusters",
                 type=count,
                 metavar="K",
-                help="the number of clusters (default: from the data)",
+                help="Make this many clusters. By default, their number is chosen from the data.",
             )
-            add("--alpha", type=penalty, help="scehg: the graphical lasso's penalty (default: from the data)")
-            help_text = "refined: phenotypes to remove before clustering, such as site or age"
+            help_text = (
+                "The penalty of the graphical lasso. A larger one leaves fewer edges in each subject's "
+                "network. By default, it is chosen from the data. Only for --method scehg."
+            )
+            add("--alpha", type=penalty, help=help_text)
+            help_text = (
+                "Remove the effects of these phenotypes, such as site, age or head motion, before "
+                "clustering. Needs --method refined."
+            )
             add("--adjust", nargs="+", action="extend", default=[], metavar="COLUMN", help=help_text)
             add(
                 "--fdr",
                 type=rate,
                 metavar="RATE",
-                help="refined: false discovery rate of edges (default: 0.05)",
+                help="The false discovery rate for the edges, and for the differences between clusters. "
+                "The default is 0.05. Needs --method refined.",
             )
-            help_text = "refined: find the weakest planted subgroup that would be found; takes 100 more fits"
+            help_text = (
+                "Estimate how weak a subgroup this study could have found, by adding artificial ones to the "
+                "data. This takes 100 more fits. Needs --method refined."
+            )
             add("--power", action="store_true", help=help_text)
             for flag, example in {"--categories": "site codes", "--numbers": "age in whole years"}.items():
-                help_text = f"phenotypes to read as {flag[2:]}, such as {example}"
+                help_text = f"Treat these phenotypes as {flag[2:]}. Use it for columns such as {example}."
                 add(flag, nargs="+", action="extend", default=[], metavar="COLUMN", help=help_text)
         add(
             "--groups",
             metavar="COLUMN",
-            help="refined: the phenotype that names each scan's person or family",
+            help="The phenotype that names each scan's person or family, if some scans are related."
+            + ("" if command is predict else " Needs --method refined."),
         )
-        add("--seed", type=seed, default=0, metavar="N", help="the random state (default: 0)")
+        add("--seed", type=seed, default=0, metavar="N", help="The random seed. The default is 0.")
         add = command.add_argument_group("computing").add_argument
-        add("--jobs", type=jobs, default=-1, metavar="N", help="cores to use (default: all)")
-        add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster at tcp://HOST:PORT")
+        add("--jobs", type=jobs, default=-1, metavar="N", help="The number of cores to use. By default, all.")
+        add("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at tcp://HOST:PORT.")
     return parser
 
 
@@ -127,7 +155,8 @@ def _add_input_options(command: argparse.ArgumentParser, for_fit: bool) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="a scan table; or files, folders, globs, or .tar.gz or .zip archives",
+        help="Your scans, as files, folders, patterns such as 'data/*.csv', or .tar.gz or .zip archives. "
+        "Or give a scan table, which lists each file with its subject, as `scehg inspect` writes it.",
     )
     for name, option in OPTIONS.items():
         flag = {"action": switch} if option.default is False else option.metadata["flag"]
@@ -210,10 +239,12 @@ def _run_fit(options: argparse.Namespace, warning_messages: list[str]) -> None:
                 cohort, confounds=confounds, groups=groups, kinds=confound_kinds
             )
             if options.power:
-                _print("Planting subgroups, to see what could have been found.")
+                _print("Adding artificial subgroups to the data, to see what could have been found.")
                 power = model.power(cohort, confounds)
             if model.n_clusters_ > 1:
-                _print("Fitting again with other choices, to see whether the clusters survive.")
+                _print(
+                    "Repeating the analysis with other choices, to see whether it finds the same clusters."
+                )
     settings = _settings_to_record(options, reading) | {"kinds": kinds}
     _print_summary(
         options.out,
@@ -261,7 +292,7 @@ def _run_inspect(options: argparse.Namespace, warning_messages: list[str]) -> No
         save_scan_table(inspection, options.out)
         _print(f"\nWrote {options.out}. Check it, and give it to `scehg fit` with the same options.")
     else:
-        _print("\nAdd --out scans.csv for the table of which data are whose, to check or edit.")
+        _print("\nAdd --out scans.csv to get a table of each file and its subject, which you can correct.")
     if inspection.problem:
         raise InputError(f"A fit would stop: {inspection.problem}")
     check_series(inspection.cohort, min_subjects=1)
@@ -281,7 +312,8 @@ def _settings_to_record(options: argparse.Namespace, reading: dict[str, Any]) ->
 def _print_summary(folder: Path, run: dict[str, Any]) -> None:
     _print("\n" + "\n".join(run["finding"]))
     others = ", ".join(name for name in run["outputs"][1:] if not name.startswith("figure_"))
-    _print(f"\nOpen {folder / 'report.html'}. Beside it: {others}, and each figure as PDF and PNG.")
+    _print(f"\nOpen {folder / 'report.html'} to see the full report.")
+    _print(f"The same folder has each figure as PDF and PNG, and these files: {others}.")
 
 
 def _run_demo(options: argparse.Namespace, warning_messages: list[str]) -> None:
@@ -291,7 +323,8 @@ def _run_demo(options: argparse.Namespace, warning_messages: list[str]) -> None:
     folder = options.out / "cohort"
     options.inputs, options.phenotypes = write_demo_cohort(folder, options.force)
     _print(
-        f"Simulated three groups in {folder}. The fit does not see them; the report compares it with them."
+        f"Wrote a simulated cohort with three subgroups to {folder}. The analysis is not told who is in "
+        "which. The report compares its clusters with the true subgroups, which are in the column 'group'."
     )
     _run_fit(options, warning_messages)
 
@@ -318,7 +351,7 @@ def _error_message(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}." if error.filename else str(error)
     if isinstance(error, MemoryError):
-        return f"Out of memory; fewer --jobs or fewer regions need less. {error}"
+        return f"Out of memory. Try a smaller number for --jobs, or fewer regions. {error}"
     return f"Unexpected {type(error).__name__}: {error}. To report it, run again with PYTHONDEVMODE=1."
 
 

@@ -73,7 +73,7 @@ def test_the_demo_finds_its_groups(demos, method):
     assert set(zip(table.cluster, table.group, strict=True)) == {(0, "A"), (1, "B"), (2, "C")}
     finding = " ".join(read_run_json(demos[method])["finding"])
     assert "found 3 clusters of 12, 10 and 8 subjects" in finding
-    assert "commonest group is A in cluster 0 (100%), B in cluster 1 (100%) and C in cluster 2" in finding
+    assert "group is A for 100% of cluster 0, B for 100% of cluster 1 and C for 100% of cluster 2" in finding
     assert "not diagnoses" in finding
     assert ('cannot say "no subgroups"' in finding) == (method == "scehg")
 

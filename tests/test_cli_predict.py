@@ -121,7 +121,7 @@ def test_incomplete_subjects_are_listed_and_the_rest_are_placed(home, tmp_path, 
     assert set(reasons) == {"sub-01", "sub-03", "sub-07"} and "region" in reasons["sub-01"]
     assert len(pd.read_csv(out / "labels.csv")) == 25 and labels_match_truth(out)
     printed = capsys.readouterr()
-    assert "Not placed: sub-" in printed.out and printed.err.count("did not see Site east") == 1
+    assert "not be placed: sub-" in printed.out and printed.err.count("did not see Site east") == 1
 
 
 def test_new_files_are_read_as_the_fit_read_its_own(tmp_path, no_drawing):
@@ -157,7 +157,7 @@ def test_lobes_are_averaged_over_the_regions_that_the_fit_had(tmp_path, no_drawi
 @pytest.mark.parametrize(
     ("folder", "message"),
     [
-        ("1.0.0/refined", "release 1.0.0 stored none. Fit again"),
+        ("1.0.0/refined", "release 1.0.0 did not store models. Fit again"),
         ("1.0.0/scehg", "--method refined"),
         (".", "not a result"),
     ],
@@ -193,11 +193,11 @@ EDITS = {
     "not finite": lambda stored, header: stored["design_slopes"].fill(np.inf),
     "does not fit": lambda stored, header: stored.update(signatures=stored["signatures"][:1]),
     "positive definite": lambda stored, header: stored["whitener"].fill(0),
-    "such reading": lambda stored, header: header["reading"].update(atlas="elsewhere.csv"),
-    "such scans": lambda stored, header: stored.update(fitted_scans=np.zeros(0, dtype=bool)),
-    "such networks": lambda stored, header: stored.update(networks_=np.zeros(3)),
-    "such level": lambda stored, header: header.update(level=5),
-    "such confounds": lambda stored, header: header["confounds"]["age"].update(scale=0),
+    "entries for reading": lambda stored, header: header["reading"].update(atlas="elsewhere.csv"),
+    "entries for scans": lambda stored, header: stored.update(fitted_scans=np.zeros(0, dtype=bool)),
+    "entries for networks": lambda stored, header: stored.update(networks_=np.zeros(3)),
+    "entries for level": lambda stored, header: header.update(level=5),
+    "entries for confounds": lambda stored, header: header["confounds"]["age"].update(scale=0),
     "more than the limit": lambda stored, header: stored.update(whitener=np.zeros(2**19)),
 }
 

@@ -111,7 +111,7 @@ def plot_gap(model: Any, gap: int = 0, ax: Axes | None = None) -> Axes:
     """
     if not len(getattr(model, "gaps_", ())):
         raise InputError(
-            "There is no gap to draw: that takes a fitted RefinedSCEHG with two clusters or more."
+            "There is no gap to draw. This plot needs a fitted RefinedSCEHG with two clusters or more."
         )
     check_number("gap", gap, 0, len(model.gaps_) - 1, integer=True)
     pair, scores = model.gaps_[["cluster_a", "cluster_b"]].iloc[gap].tolist(), model.gap_scores_[:, gap]
@@ -121,7 +121,7 @@ def plot_gap(model: Any, gap: int = 0, ax: Axes | None = None) -> Axes:
     ax, names = despined_axes(ax), [f"Cluster {cluster}" for cluster in pair]
     colours = [PALETTE[cluster] if cluster < len(PALETTE) else GREY for cluster in pair]
     ax.hist(cluster_scores, bins=36, stacked=True, color=colours, label=names, ec="white", lw=0.4)
-    ax.set(xlabel="Left-out score, in standard deviations", ylabel="Subjects")
+    ax.set(xlabel="Position (standard deviations)", ylabel="Subjects")
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     add_legend(ax)
     return ax
@@ -150,7 +150,7 @@ def plot_comembership(model: Any, ax: Axes | None = None) -> Axes:
     colours = colormaps["Purples"].with_extremes(bad="#c9ced4")
     shares = comembership[np.ix_(order, order)]
     image = ax.imshow(shares, cmap=colours, vmin=0, vmax=1, interpolation="none")
-    add_colorbar(ax, image, "Share of resamples together", [0, 0.5, 1])
+    add_colorbar(ax, image, "Share of runs in the same cluster", [0, 0.5, 1])
     start, margin = -0.5, -0.5 - len(order) / 40
     for _, colour, members in colour_groups(model.labels_):
         span = [start, start + len(members)]
@@ -185,7 +185,7 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
             table.competes,
             ("Competing", "Ruled out"),
         )
-        ax.set(xlabel="Clusters", ylabel="Silhouette")
+        ax.set(xlabel="Number of clusters", ylabel="Mean silhouette")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     elif "concordance" in table:
         x, y, highlighted = table.concordance, table.feature_concordance, table.competes
@@ -194,8 +194,8 @@ def plot_tuning(model: Any, ax: Axes | None = None) -> Axes:
         ax.update_datalim([(0, 0), (1, 1)])
     elif "search" in table:
         x, y = table.n_clusters, table.separation.astype(float).fillna(table.axis_separation.astype(float))
-        highlighted, names = table.separation.notna(), ("From the search", "A split of the test")
-        ax.set(xlabel="Clusters", ylabel="Separation of the closest two")
+        highlighted, names = table.separation.notna(), ("Search result", "Tested split")
+        ax.set(xlabel="Number of clusters", ylabel="Separation of the closest two clusters")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     else:
         # This is the tuning table of a RefinedSCEHG from release 1.0.0.

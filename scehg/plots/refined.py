@@ -106,7 +106,10 @@ def plot_power(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     smallest = table[table.smallest]
     ax.scatter(smallest.correlation_change, smallest.found, s=130, fc="none", ec=INK, clip_on=False)
     ax.set(
-        xlabel="Change in the planted edges' correlation", ylabel="Draws found", ylim=(0, 1), xlim=(0, None)
+        xlabel="Change in correlation in the artificial subgroup",
+        ylabel="Trials that found it",
+        ylim=(0, 1),
+        xlim=(0, None),
     )
     ax.set_yticks([0, 0.5, 0.8, 1], ["0", "50%", "80%", "100%"])
     return ax

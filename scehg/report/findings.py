@@ -13,7 +13,7 @@ from .phenotypes import describe_phenotypes
 from .survival import resampling_sentence
 from .tables import display_names, has_axes, is_refined
 
-NOT_DIAGNOSES = "Clusters are numbered from 0 by size; the numbers are not diagnoses."
+NOT_DIAGNOSES = "The clusters are numbered by size, starting with 0 for the largest. They are not diagnoses."
 # Our studies show SCEHG to be accurate with up to this many regions.
 MANY_REGIONS = 50
 # In a small cohort, an axis can reach this stability by chance.
@@ -31,8 +31,10 @@ def describe_fit(model: Any, cohort: Cohort, tables: Mapping[str, pd.DataFrame])
     elif has_axes(model):
         sentences.append(_describe_axes(model.axis_stability_, tables.get("axis_associations.csv")))
     if getattr(model, "confound_kinds_", None):
-        choice = "--categories and --numbers choose how a column is read."
-        sentences.append(f"Adjusted for {describe_confounds(model)}. {choice}")
+        sentences.append(
+            f"The analysis was adjusted for {describe_confounds(model)}. "
+            "If a column was read in the wrong way, name it after --categories or --numbers."
+        )
     if "power.csv" in tables:
         sentences.append(describe_power(tables["power.csv"]))
     return sentences
@@ -57,10 +59,14 @@ def describe_power(table: pd.DataFrame) -> str:
         f"half of the subjects differed by {row.correlation_change:.2f} in the correlations of "
         f"{format_count(row.n_edges, 'edge')} (Cohen's d = {row.effect_size:.1f})"
     )
-    draws = f"{row.found:.0%} of {format_count(row.n_draws, 'draw')}"
+    opening = "To see what this study could have found, artificial subgroups were added to its data."
+    trials = f"{row.found:.0%} of {format_count(row.n_draws, 'trial')}"
     if not table.smallest.any():
-        return f"This cohort has little power: even where {effect}, that was found in only {draws}."
-    return f"The weakest planted subgroup that was reliably found ({draws}) was one in which {effect}."
+        return (
+            f"{opening} The study has little power: even when {effect}, "
+            f"the subgroup was found in only {trials}."
+        )
+    return f"{opening} In the weakest one that was found reliably (in {trials}), {effect}."
 
 
 def describe_prediction(
@@ -68,25 +74,29 @@ def describe_prediction(
 ) -> list[str]:
     """Say which clusters the new subjects were assigned to, and whether the subtypes replicate."""
     counts = np.bincount(placed.cluster, minlength=len(sizes)).tolist()
-    where = f"{len(sizes)} clusters ({listing(counts, 12)})" if len(sizes) > 1 else "one cluster"
+    n_atypical = placed.atypical.sum()
+    where = f"{len(sizes)} clusters, which received {format_list(counts, 12)} of them"
     sentences = [
-        f"Placed {format_count(len(placed), 'subject')} in the fit's {where}.",
+        f"Placed {format_count(len(placed), 'subject')} in the first cohort's "
+        f"{where if len(sizes) > 1 else 'only cluster'}.",
         replication.verdict,
-        f"Atypical of every cluster: {placed.atypical.sum()} ({placed.atypical.mean():.0%}). "
-        "In a cohort like the first, up to about 5% are.",
+        f"Of these subjects, {n_atypical} ({placed.atypical.mean():.0%}) "
+        f"{'is' if n_atypical == 1 else 'are'} atypical. An atypical subject resembles none of the "
+        "clusters. Expect up to about 5% in a cohort that is like the first.",
     ]
     if replication.arand is not None:
-        opening = f"Its own {replication.n_clusters} clusters have"
+        opening = f"Analysed on its own, the new cohort has {replication.n_clusters} clusters."
         if replication.n_clusters == 1:
-            opening = f"Cut into {len(sizes)} all the same, it has"
+            opening = f"For comparison, the new cohort was divided into {len(sizes)} clusters anyway."
         sentences.insert(
             2,
-            f"{opening} an adjusted Rand index of {replication.arand:.2f} with the predicted clusters, and "
-            f"the two cohorts' difference maps correlate at {replication.map_agreement:.2f}.",
+            f"{opening} Their agreement with the predicted clusters is {replication.arand:.2f} (the adjusted "
+            "Rand index, where 1 is perfect and 0 is chance). The pattern of differences between the "
+            f"clusters has a correlation of {replication.map_agreement:.2f} with that in the first cohort.",
         )
     if cohort.left_out:
         named = [f"{subject['subject']} ({subject['reason']})" for subject in cohort.left_out]
-        sentences.append(f"Not placed: {listing(named)}.")
+        sentences.append(f"These subjects could not be placed: {listing(named)}.")
     return sentences
 
 
@@ -105,64 +115,71 @@ def _describe_sizes(model: Any) -> str:
 
 def _describe_scehg(model: Any) -> list[str]:
     concordance = model.tuning_.concordance[model.tuning_.chosen].item()
-    score = f"Concordance under resampling is {concordance:.2f}, where 1 is perfect and 0 is chance."
+    score = (
+        "To check these clusters, the search was repeated on random subsamples of the subjects. The "
+        f"agreement with those results (the concordance) is {concordance:.2f}, where 1 is perfect and 0 is "
+        "chance."
+    )
     if model.stable_:
         sentences = [f"SCEHG found {_describe_sizes(model)}.", score]
     else:
         sentences = [
             f"SCEHG found no stable clustering of the {len(model.labels_)} subjects.",
-            f"The best attempt, {_describe_sizes(model)}, is not evidence of subgroups.",
+            f"The files hold its best attempt, {_describe_sizes(model)}. That is not evidence of subgroups.",
         ]
     if (n_fused := model.fused_labels_.max() + 1) > model.n_clusters_:
         sentences.append(
-            f"The fit itself had {n_fused} clusters, and stability is judged on those; "
-            f"they were pooled into the {model.n_clusters_} that you asked for."
+            f"The fit gave {n_fused} clusters, which were then pooled into the {model.n_clusters_} that you "
+            "asked for. Stability was judged before they were pooled."
         )
     if (n_regions := len(model.regions_)) > MANY_REGIONS:
         sentences.append(
-            f"With as many as {n_regions} regions, SCEHG often misses subgroups in real scans or joins them. "
+            f"Your data have {n_regions} regions. In real scans with so many, SCEHG often misses subgroups "
+            "or merges them. "
             "Repeat the fit with --method refined, which finds them far more often."
         )
     return [
         *sentences,
-        'SCEHG always looks for two clusters or more, so it cannot say "no subgroups"; --method refined can.',
+        'SCEHG always looks for two clusters or more, so it cannot say "no subgroups". '
+        "To test whether there are any, use --method refined.",
     ]
 
 
 def _describe_refined(model: Any) -> list[str]:
-    test = f"The test against one population gave p = {model.p_value_:.3f}."
+    verdict = "rejects" if model.p_value_ <= model.level else "does not reject"
+    test = (
+        f"A test {verdict} the hypothesis that all subjects come from one normally distributed population "
+        f"(p = {model.p_value_:.3f})."
+    )
     if model.n_clusters is not None:
-        verdict = "rejects" if model.p_value_ <= model.level else "does not reject"
         sentences = [
             f"RefinedSCEHG made {_describe_sizes(model)}.",
-            f"The number of clusters was asked for, not found. The test {verdict} one population "
-            f"(p = {model.p_value_:.3f}).",
+            f"You asked for this number of clusters, so it is not a finding. {test}",
         ]
     elif model.n_clusters_ > 1:
         sentences = [*_describe_evidence(model), test]
     elif model.p_value_ <= model.level:
         return [
-            f"RefinedSCEHG found structure among the {len(model.labels_)} subjects, but no gap.",
-            f"They are not one normal population (p = {model.p_value_:.3f}), yet no split reliably sets "
-            "a group apart. That suggests a continuum, or groups that overlap.",
-            "Everyone is in cluster 0 (K = 1): describe them by the axes of variation instead.",
+            f"RefinedSCEHG found structure among the {len(model.labels_)} subjects, but no separate groups.",
+            f"{test} But no group of subjects is reliably set apart from the rest. They may vary by degree, "
+            "along a continuum, or form groups that overlap.",
+            "Everyone is therefore in cluster 0. Describe the subjects by the axes of variation instead.",
         ]
     else:
         return [
             f"RefinedSCEHG found no subgroups among the {len(model.labels_)} subjects.",
-            f"{test} Everyone is in cluster 0 (K = 1).",
-            "This does not prove that there are none: weak or small subgroups may need more data.",
+            f"{test} Everyone is therefore in cluster 0.",
+            "This does not prove that there are no subgroups. Finding weak or small ones may take more data.",
         ]
     if model.n_clusters_ > 1:
-        counts = (
-            [format_count(int(model.differences_.sum()) // 2, "edge")] if model.differences_.any() else []
-        )
+        n_edges = int(model.differences_.sum()) // 2
+        counts = [f"{format_count(n_edges, 'edge')} (partial correlations)"] if n_edges else []
         if has_axes(model) and model.correlation_differences_.any():
-            counts.append(format_count(int(model.correlation_differences_.sum()) // 2, "correlation"))
+            counts.append(format_count(int(model.correlation_differences_.sum()) // 2, "plain correlation"))
         edges = f"The clusters differ in {' and '.join(counts)}" if counts else "No single edge differs"
         sentences += [
-            f"{edges} at a nominal false discovery rate of {model.fdr}. Differences between the clusters are "
-            "descriptive, since the same data formed the clusters.",
+            f"{edges} at a nominal false discovery rate of {model.fdr}. Treat any differences as descriptive "
+            "and not as a test, because the same data formed the clusters.",
             resampling_sentence(model),
         ]
     return sentences
@@ -171,7 +188,8 @@ def _describe_refined(model: Any) -> list[str]:
 def _describe_failed_checks(table: pd.DataFrame) -> list[str]:
     failed = list(table.check[~table.survives])
     verb = "do not survive" if table.n_clusters[0] == 2 else "do not all survive"
-    return [f"The clusters {verb} {format_list(failed, conjunction='or')}."] if failed else []
+    checks = format_list(failed, conjunction="or")
+    return [f"The clusters {verb} {checks}, so treat them with caution."] if failed else []
 
 
 def _describe_evidence(model: Any) -> list[str]:
@@ -179,21 +197,26 @@ def _describe_evidence(model: Any) -> list[str]:
     if not len(getattr(model, "gaps_", ())):
         # Models of release 1.1.0 or earlier have no table of gaps.
         return [f"RefinedSCEHG found {_describe_sizes(model)}."]
-    which = "least sure gap" if model.n_clusters_ > 2 else "gap"
-    gap = f"The {which} has a separation of {model.gaps_.separation.iloc[0]:.1f}"
+    pair = "two least distinct clusters" if model.n_clusters_ > 2 else "two clusters"
+    gap = f"The {pair} lie about {model.gaps_.separation.iloc[0]:.1f} standard deviations apart."
     if model.evidence_ == "clear":
         return [
             f"RefinedSCEHG found {_describe_sizes(model)}.",
-            f"The evidence is clear. {gap}, safely above the 3.5 that one peak can give.",
+            f"The evidence is clear. {gap} Cutting a single group in two would give at most about 3.5.",
         ]
     from ..refined.consensus import CLEAR_RECURRENCE
     from ..refined.splitting import MIN_SUBGROUP_SIZE
 
-    doubts = [] if model.gaps_.clear.all() else [f"{gap}, which a continuum can give among so few."]
+    doubts = []
+    if not model.gaps_.clear.all():
+        doubts.append(f"{gap} With so few subjects, cutting a continuum in two can give as much.")
     if getattr(model, "recurrence_", 1) < CLEAR_RECURRENCE:
-        doubts.append(f"The clusters recur in under {CLEAR_RECURRENCE:.0%} of subsamples.")
+        doubts.append(
+            f"The clusters are found again in fewer than {CLEAR_RECURRENCE:.0%} of random subsamples of "
+            "the subjects."
+        )
     doubts = doubts or [
-        f"A cluster has fewer than {MIN_SUBGROUP_SIZE} independent members, too few to be sure of."
+        f"A cluster has fewer than {MIN_SUBGROUP_SIZE} unrelated members, which is too few to be sure of it."
     ]
     return [
         f"RefinedSCEHG found suggestive evidence of {_describe_sizes(model)}.",
@@ -202,17 +225,23 @@ def _describe_evidence(model: Any) -> list[str]:
 
 
 def _describe_axes(stability: Any, associations: pd.DataFrame | None) -> str:
-    sentence = "Each subject's scores on the main axes of variation are in axes.csv."
+    sentence = (
+        "The axes of variation are the main ways in which the subjects' connectivity differs, and axes.csv "
+        "has each subject's scores on them."
+    )
     if not np.isnan(stability).all():
         recurring = [str(axis) for axis in np.flatnonzero(stability >= MIN_AXIS_STABILITY)]
         which = (
-            f"Axes {format_list(recurring)} recur"
-            if len(recurring) > 1
-            else f"Axis {''.join(recurring)} recurs"
+            f"Axes {format_list(recurring)} are" if len(recurring) > 1 else f"Axis {''.join(recurring)} is"
         )
-        sentence += f" {which if recurring else 'None clearly recurs'} in separate halves of the cohort."
+        sentence += (
+            f" {which if recurring else 'No axis is clearly'} found again when two halves of the cohort are "
+            "analysed separately."
+        )
     if associations is not None:
         significant = associations[associations.q_value <= 0.05].sort_values("p_value")
         for row in significant.drop_duplicates("axis").head(2).sort_values("axis").itertuples():
-            sentence += f" Axis {row.axis} follows {row.covariate} ({row.measure} = {row.strength:.2f})."
+            sentence += (
+                f" Axis {row.axis} is associated with {row.covariate} ({row.measure} = {row.strength:.2f})."
+            )
     return sentence

@@ -106,8 +106,8 @@ def replace_files(
     if kept:
         renamed = ", ".join(f"{name} as {target.name}" for name, target in kept.items())
         warnings.warn(
-            f"Files in {folder} that this run read, or that are not known for unchanged results of scehg, "
-            f"were kept: {renamed}.",
+            f"Some files in {folder} were renamed instead of replaced, because this run read them or because "
+            f"they may hold your own work. This run kept {renamed}.",
             ScehgWarning,
             stacklevel=3,
         )

@@ -36,7 +36,7 @@ def describe_inspection(inspection: Inspection) -> list[str]:
 def check_table_path(path: Path, force: bool) -> None:
     """Refuse a path that is not a writable .csv or .tsv file, or that exists unless `force` is set."""
     if path.suffix.lower() not in (".csv", ".tsv"):
-        raise InputError(f"--out names the scan table, which is a .csv or .tsv file, not {path}.")
+        raise InputError(f"--out must name a .csv or .tsv file for the scan table, but it is {path}.")
     if os.path.lexists(path) and not force:
         raise InputError(f"{path} exists already. Choose another name, or replace it with --force.")
     check_folder(path.parent, [path.name], force=True)

@@ -23,18 +23,18 @@ OPTION_SENTENCES = {
     "pattern": "Only files that match {} were read.",
     "variable": "The variable {} was read from each file.",
     "transpose": "The files' rows were read as regions.",
-    "matrix_kind": "The matrices were declared to be of the kind {}.",
+    "matrix_kind": "The matrices were read as {} matrices.",
     "z_scale": "The matrices' values were divided by {} to give Fisher z.",
-    "n_times": "The number of time points behind each matrix was given as {}.",
+    "n_times": "The number of time points from which each matrix was computed was given as {}.",
     "scan_regions": "Each scan's regions were taken from {}.",
     "atlas": "The regions were named by the atlas {}.",
     "regions": "The analysis was restricted to the regions {}.",
-    "drop_dead_regions": "Regions that some scans had no signal in were dropped for everyone.",
+    "drop_dead_regions": "Regions that had no signal in one or more scans were dropped for all subjects.",
     "lobes": "Each lobe's signal was the mean of its AAL regions.",
     "phenotypes": "Phenotypes were taken from {}.",
     "id_column": "They were matched to the scans by the column {}.",
-    "keep": "Subjects were included if they met {}.",
-    "exclude": "We excluded {} by name.",
+    "keep": "Subjects were included only if their phenotypes satisfied {}.",
+    "exclude": "We excluded {} by identifier.",
     "complete": "Subjects were required to have a value for {}.",
     "drop_incomplete": "Subjects with incomplete scans or confounds were left out.",
 }
@@ -59,21 +59,26 @@ def steps_not_run(model: Any, cohort: Cohort) -> list[str]:
     """List the steps that could not run because the cohort has only matrices, and what replaced them."""
     if cohort.matrices is None:
         return []
-    steps = ["Checks of the signals, such as for censored volumes: the matrices were taken as they are."]
+    steps = [
+        "The signals were not checked, for censored volumes for example. The matrices were used as given."
+    ]
     if is_refined(model):
         from ..refined.subjects import DEFAULT_SCAN_LENGTH
 
-        steps.insert(0, "Prewhitening: autocorrelation stays in the matrices, which costs power.")
+        steps.insert(
+            0, "Prewhitening could not remove the signals' autocorrelation, so subgroups are harder to find."
+        )
         if cohort.n_times is None:
             steps.append(
-                f"Shrinkage by each scan's length, which is not known: {DEFAULT_SCAN_LENGTH} was assumed."
+                "The lengths of the scans are not known, so the shrinkage of the correlations assumed "
+                f"{DEFAULT_SCAN_LENGTH} time points."
             )
     else:
-        steps.insert(0, "Kernel smoothing over time: each matrix stands for the smoothed covariance.")
+        steps.insert(0, "Kernel smoothing over time was skipped, and each matrix was used without it.")
         if not np.isscalar(model.alpha):
-            steps.insert(1, "Cross-validation of the lasso's penalty: AIC chose it instead.")
+            steps.insert(1, "The graphical lasso's penalty could not be cross-validated, so AIC chose it.")
     if cohort.n_times is None:
-        steps.append("The comparison of the clusters with the scans' lengths, which --n-times would give.")
+        steps.append("The clusters were not compared with the lengths of the scans. Give --n-times for that.")
     return steps
 
 
@@ -82,24 +87,27 @@ def _describe_checks(
 ) -> list[str]:
     sentences = []
     if len(tables.get("survival.csv", ())) > 1:
-        omitted = "without each adjustment in turn, and " * bool(model.confounds_)
+        omitted = "It was also repeated without the adjustment for each confound in turn. "
         sentences.append(
-            f"The analysis was repeated {omitted}with all subjects brought to the same mean correlation by "
-            "an added global signal; the adjusted Rand index measured agreement with the reported clusters."
+            "To check the clusters, the analysis was repeated after adding a global signal that gave all "
+            f"subjects the same mean correlation. {omitted if model.confounds_ else ''}"
+            "Agreement with the reported clusters was measured by the adjusted Rand index."
         )
     if "cluster_phenotypes.csv" in tables:
-        of_groups = " of whole groups" if (groups := fitted_groups(model)) and groups.any_related else ""
+        groups = fitted_groups(model)
+        of_groups = " of whole persons or families" if groups and groups.any_related else ""
         sentences.append(
             "Clusters were compared with categorical phenotypes by Cramér's V and with numerical ones by the "
             f"correlation ratio, with p-values from at least {PERMUTATIONS} permutations{of_groups}."
         )
     if kinds := {**getattr(model, "_kinds", {}), **settings.get("kinds", {})}:
         read = [f"{name} as a {kind}" for name, kind in kinds.items()]
-        sentences.append(f"We chose to read {format_list(read, len(read))}.")
+        sentences.append(f"We treated {format_list(read, len(read))}.")
     if "power.csv" in tables:
         sentences.append(
-            "Power was estimated by planting a subgroup in a random half of the subjects, in "
-            f"{format_count(tables['power.csv'].n_draws.max(), 'draw')} at each strength."
+            "Power was estimated by adding an artificial difference in connectivity to a random half of the "
+            f"subjects, in {format_count(tables['power.csv'].n_draws.max(), 'trial')} for each size of "
+            "the difference."
         )
     return sentences
 
@@ -114,7 +122,7 @@ def _describe_parameters(model: Any) -> list[str]:
     ]
     exceptions = f", apart from {format_list(changed, len(changed))}" if changed else ""
     seed = model.random_state if isinstance(model.random_state, int | np.integer) else "not recorded"
-    return [f"The estimator's parameters had their defaults{exceptions}. The random state was {seed}."]
+    return [f"The estimator's parameters had default values{exceptions}. The random state was {seed}."]
 
 
 def _describe_scehg(model: Any, from_matrices: bool) -> list[str]:
@@ -148,9 +156,9 @@ def _describe_scehg(model: Any, from_matrices: bool) -> list[str]:
     if model.n_clusters is not None:
         sentences.append(f"We asked for {format_count(model.n_clusters, 'cluster')}.")
     if model.fused_labels_.max() >= model.n_clusters_:
-        sentences.append("The fit had more, which were pooled.")
+        sentences.append("The fit gave more clusters than that, so some were pooled.")
     sentences.append(
-        "A cluster's network holds the edges present in more than half of its members' centroids. "
+        "An edge was included in a cluster's network if more than half of its members' centroids had it. "
         "Differences between clusters are descriptive, since the same data formed the clusters."
     )
     if not model.stable_:
@@ -161,10 +169,12 @@ def _describe_scehg(model: Any, from_matrices: bool) -> list[str]:
 def _describe_silhouette_tuning(model: Any) -> list[str]:
     return [
         "The clusters were chosen by the rule of the scehg package, and not by the tuning of Liu et al.",
-        f"The algorithm proposed {format_count(len(model.tuning_), 'partition')} in the leading principal "
-        "components, and subjects in clusters of fewer than three joined the nearest cluster.",
-        "The partition with the best mean silhouette was chosen, unless gaps parted all clusters of a finer "
-        "one, and the penalties were set so that it was a stationary point of the objective.",
+        "Run on the leading principal components, the algorithm proposed "
+        f"{format_count(len(model.tuning_), 'partition')} of the subjects.",
+        "Subjects in clusters of fewer than three were moved to the nearest cluster.",
+        "The partition with the best mean silhouette was chosen, unless one with more clusters had "
+        "significant gaps between all of them.",
+        "The penalties were then set so that the chosen partition was a stationary point of the objective.",
     ]
 
 
@@ -182,11 +192,14 @@ def _describe_stability_tuning(model: Any) -> list[str]:
         "geometric": "the best geometric mean of the stability of clusters and of edges",
     }[options.criterion]
     sentences = [
-        f"Of {count} candidates, these penalties had {rule}, in {options.n_subsamples} "
-        f"subsamples of {options.subsample_share:.0%} of the subjects."
+        f"We tried {count} combinations of penalties on {options.n_subsamples} subsamples of "
+        f"{options.subsample_share:.0%} of the subjects, and chose the one that had {rule}."
     ]
     if model.extend_grid and any(getattr(model, name) is None for name in model.penalties_._fields):
-        sentences.append("The grid came from the data, and was extended wherever the choice lay on its edge.")
+        sentences.append(
+            "The values to try were derived from the data, and their range was extended whenever the chosen "
+            "value was the lowest or the highest."
+        )
     if model.guard and not hasattr(model, "rule_"):
         # Only models of release 1.2 or earlier lack `rule_`.
         sentences.append(
@@ -199,36 +212,40 @@ def _describe_stability_tuning(model: Any) -> list[str]:
 def _describe_refined(model: Any, from_matrices: bool, group_column: str | None) -> list[str]:
     from ..refined.features import AR_ORDER
 
-    spikes = " its spiky time points were down-weighted," * (has_axes(model) and model._subtypes.tamed)
     prepared = (
-        f"Each subject's regions were standardised and prewhitened with one AR({AR_ORDER}) filter,{spikes} "
-        "and its"
+        "Each subject's time series were standardised, and prewhitened with an autoregressive filter of "
+        f"order {AR_ORDER} that was the same for all regions."
     )
+    if has_axes(model) and model._subtypes.tamed:
+        prepared += " Time points with unusually large amplitudes were down-weighted."
     if from_matrices:
-        prepared = "Matrices cannot be prewhitened. Each subject's"
+        prepared = "The data were not prewhitened, because they were given as matrices."
     sentences = [
         "Subjects were clustered by RefinedSCEHG, the scehg package's extension of SCEHG (Liu et al., 2023).",
-        f"{prepared} correlation matrix was mapped to the tangent space at the cohort's mean.",
+        prepared,
+        "Each subject's correlation matrix was mapped to the tangent space at the cohort's mean.",
         *_describe_confounds_and_groups(model, group_column),
         _describe_search(model),
         *([f"The number of clusters was set to {model.n_clusters}."] if model.n_clusters else []),
-        f"The test of the whole cohort gave p = {model.p_value_:.3f}.",
-        "Edges were tested across each cluster's members, on jackknife pseudo-values of the pooled partial "
-        f"correlations, at a false discovery rate of {model.fdr} (Benjamini-Hochberg).",
+        f"For the whole cohort, the Monte Carlo test gave p = {model.p_value_:.3f}.",
+        "Each cluster's partial correlations were computed from its members' mean correlation matrix.",
+        "They were tested across the members by means of jackknife pseudo-values, and counted as edges at "
+        f"a false discovery rate of {model.fdr} (Benjamini-Hochberg).",
     ]
     if model.n_clusters_ > 1:
         sentences.append(
-            "Differences were selected at the same nominal rate, and only between clusters that the test "
-            "told apart; they are descriptive, since the same data formed the clusters."
+            "Edges that differ between clusters were selected at the same nominal rate, and only for "
+            "clusters that the search had told apart. These differences are descriptive, since the same data "
+            "formed the clusters."
         )
     if has_axes(model):
         if model.n_clusters_ > 1:
             sentences.append(
-                "Plain correlations, as Fisher z, were compared between those clusters likewise."
+                "Fisher-transformed full correlations were compared between those clusters in the same way."
             )
         sentences.append(
-            "Axes of variation were the principal components of the tangent coordinates, each weighted by "
-            "its standard deviation, with outlying subjects down-weighted."
+            "Axes of variation were defined as the principal components of the tangent coordinates, after "
+            "weighting each coordinate by its standard deviation and down-weighting outlying subjects."
         )
     return sentences
 
@@ -241,8 +258,8 @@ def _describe_confounds_and_groups(model: Any, group_column: str | None) -> list
     if groups := fitted_groups(model):
         named = f" (by the column {group_column})" if group_column else ""
         sentences.append(
-            f"The scans were of {groups.count} persons or families{named}, which were the units of all tests "
-            "and resampling."
+            f"The scans came from {groups.count} persons or families{named}. All tests and resampling "
+            "treated each person or family as one unit."
         )
     return sentences
 
@@ -256,10 +273,11 @@ def _describe_search(model: Any) -> str:
             "stricter for parts) and the split left a gap."
         )
     search = (
-        "K-means splits of the leading and of sparse principal components were compared with those of one "
-        f"normal population in a Monte Carlo test (level {model.level}). Where it rejected, clusters were "
-        "also sought by cutting the cohort finely and merging the pieces that had no gap between them; of "
-        "the two searches, the one with more clusters that all had gaps between them was taken."
+        "The subjects were split by k-means on the leading principal components and on sparse ones. A Monte "
+        f"Carlo test (level {model.level}) compared these splits with those expected in one normally "
+        "distributed population. If the test was significant, clusters were also sought by dividing the "
+        "cohort into many small groups and merging those that had no gap between them. Of the two searches, "
+        "we kept the one that gave more clusters with gaps between all of them."
     )
     if not hasattr(model, "recurrence_"):
         return f"{search} Stability was measured in 50 subsamples of 80% of the subjects."
@@ -268,8 +286,9 @@ def _describe_search(model: Any) -> str:
     from ..refined.consensus import MIN_RECURRENCE, N_FOLDS
 
     return (
-        f"{search} This was done in each of {n_runs} subsamples of {1 - 1 / N_FOLDS:.0%} of the subjects, "
-        f"and clusters were reported only if {MIN_RECURRENCE:.0%} of those runs kept them apart."
+        f"{search} The search was run on each of {n_runs} subsamples of {1 - 1 / N_FOLDS:.0%} of the "
+        f"subjects, and clusters were reported only if at least {MIN_RECURRENCE:.0%} of those runs kept "
+        "them apart."
     )
 
 
@@ -282,7 +301,7 @@ def _describe_data(cohort: Cohort, settings: Mapping[str, Any]) -> list[str]:
         sizes.insert(0, f"{span} time points")
     sentences = [
         f"We analysed the {'time series' if cohort.matrices is None else 'connectivity matrices'} of "
-        f"{len(cohort.subjects)} subjects ({'; '.join(sizes)}) with scehg {__version__}."
+        f"{len(cohort.subjects)} subjects ({', '.join(sizes)}) with scehg {__version__}."
     ]
     if not (settings.get("matrix_kind") or settings.get("z_scale")):
         # The notes from loading the cohort say what kind of matrices was assumed.

@@ -104,7 +104,9 @@ def load_model(folder: str | os.PathLike[str]) -> "StoredModel":
             if (version := header["format_version"]) == 1:
                 header["tamed"] = False
             elif version != MODEL_VERSION:
-                raise InputError(f"{path} has format {version}, from a later release. Upgrade scehg.")
+                raise InputError(
+                    f"{path} was written by a later release of scehg (format {version}). Upgrade to read it."
+                )
             model = StoredModel(
                 **{name: header[name] for name in HEADER_FIELDS},
                 **{name: stored[name] for name in ARRAYS},
@@ -125,8 +127,8 @@ def load_model(folder: str | os.PathLike[str]) -> "StoredModel":
     except Exception as error:
         # A damaged archive can raise almost any kind of error.
         cause = error if isinstance(error, _InvalidContent) else type(error).__name__
-        reason = f"{path} is damaged, or no model of scehg ({cause})."
-        raise InputError(f"{reason} Copy it anew, or fit again.") from None
+        reason = f"{path} is damaged, or is not a model that scehg wrote ({cause})."
+        raise InputError(f"{reason} Copy the original again, or repeat the fit.") from None
     return model
 
 
@@ -184,7 +186,7 @@ def _check_header(model: "StoredModel") -> None:
         ),
     }
     if failed := [name for name, passed in checks.items() if not passed]:
-        raise _InvalidContent(f"no fit writes such {listing(failed)}")
+        raise _InvalidContent(f"it has invalid entries for {listing(failed)}")
 
 
 def _required_arrays(model: Any) -> dict[str, Any]:
@@ -197,11 +199,15 @@ def _missing_model_message(folder: Path) -> str:
         method, outputs = run["method"], list(run["outputs"])
     except (OSError, ValueError, LookupError, TypeError):
         return (
-            f"{folder} is not a result folder. Name the --out folder of `scehg fit --method refined` first."
+            f"{folder} is not a result folder. The first argument must be a folder that "
+            "`scehg fit --method refined` wrote."
         )
     if "replication" in run:
-        return f"{folder} holds a prediction. Name the folder of the fit itself."
+        return f"{folder} holds a prediction, which has no model. Give the folder of the original fit."
     if method != "refined":
-        return f"{folder} is from SCEHG, which cannot place new subjects. Fit again with --method refined."
-    why = "it has been removed" if MODEL_FILE in outputs else "release 1.0.0 stored none"
-    return f"{folder} has no {MODEL_FILE}: {why}. Fit again with `scehg fit --method refined`."
+        return (
+            f"{folder} holds a fit by SCEHG, which cannot assign new subjects to its clusters. "
+            "Fit again with --method refined."
+        )
+    why = "it has been removed" if MODEL_FILE in outputs else "release 1.0.0 did not store models"
+    return f"{folder} has no {MODEL_FILE}, because {why}. Fit again with `scehg fit --method refined`."

@@ -11,7 +11,7 @@ import pandas as pd
 from ..cohort import Cohort
 from ..covariates import associations
 from ..io.inputs import covariate_table
-from .formatting import format_list, format_number
+from .formatting import format_count, format_list, format_number
 
 MAX_DESCRIBED = 3
 MAX_NAMED = 5
@@ -82,7 +82,10 @@ def describe_phenotypes(model: Any, cohort: Cohort, tables: Mapping[str, pd.Data
     if "associations.csv" in tables and len(tested := tables["associations.csv"].dropna(subset="p_value")):
         # The threshold has Bonferroni's correction.
         significant = sort_associations(tested[tested.p_value <= 0.05 / len(tested)])
-        sentences = [f"No phenotype shows a clear association with the clusters ({len(tested)} compared)."]
+        sentences = [
+            f"The clusters were compared with {format_count(len(tested), 'phenotype')}, and no clear "
+            "association was found."
+        ]
         if len(significant):
             adjusted = getattr(model, "confounds_", [])
             sentences = _describe_associations(
@@ -95,8 +98,8 @@ def describe_phenotypes(model: Any, cohort: Cohort, tables: Mapping[str, pd.Data
     causes = {"head motion (such as mean_fd)": MOTION_PATTERN, "site (such as site or scanner)": SITE_PATTERN}
     if missing := [cause for cause, pattern in causes.items() if not _matching_names(pattern, given)]:
         sentences.append(
-            f"No column was given that is named for {' or for '.join(missing)}. Motion and site are the "
-            "usual causes of clusters, so rule them out before you take these for subtypes."
+            f"The phenotypes seem to have no column for {' or for '.join(missing)}. Differences in motion "
+            "and site often produce clusters, so rule them out before you interpret these as subtypes."
         )
     return sentences
 
@@ -140,20 +143,21 @@ def _describe_associations(
         )
         options = f"--method refined --adjust {shlex.join([*site, *motion])}"
         options += ", besides your present adjustments" * bool(adjusted)
-        advice = f"Check with {options}."
+        advice = f"To check, fit again with {options}."
         if confounded:
             advice = (
-                f"In this cohort {site[0]} can hardly be told from {format_list(confounded, MAX_NAMED)}, "
-                "so adjusting for the site would remove such differences too. If you do not study them, "
-                f"check with {options}."
+                f"In this cohort, {site[0]} largely determines {format_list(confounded, MAX_NAMED)}, so "
+                "adjusting for the site would remove those differences too. If they are not what you "
+                f"study, fit again with {options}."
             )
         sentences.append(
-            f"As they follow {format_list([*site, *motion])}, they may reflect how the scans were made "
-            f"rather than the subjects. {advice}"
+            f"Because the clusters are associated with {format_list([*site, *motion])}, they may reflect how "
+            f"the scans were made rather than the subjects' brains. {advice}"
         )
     return sentences + [
-        f"The column {name} is {meaning}. It may stand for how the scans were made, or for the very groups "
-        "that you study, such as patients and controls. Only the first would count against the clusters."
+        f"The column {name} was added by scehg, and gives {meaning}. If it reflects how the scans were made, "
+        "the clusters may be an artefact. If it only reflects the groups that you study, such as patients "
+        "and controls, it does not count against them."
         for name, meaning in DERIVED_COLUMNS.items()
         if name in unadjusted and not site
     ]
@@ -171,9 +175,9 @@ def _describe_association(association: pd.Series, profiles: pd.DataFrame) -> str
         values = f"The mean of {name} is {_list_or_range(parts)}"
     elif (commonest := rows.loc[rows.groupby("cluster").share.idxmax()]).category.nunique() > 2:
         parts = [
-            f"{row.category} in cluster {row.cluster} ({row.share:.0%})" for row in commonest.itertuples()
+            f"{row.category} for {row.share:.0%} of cluster {row.cluster}" for row in commonest.itertuples()
         ]
-        values = f"The commonest {name} is {format_list(parts, MAX_CLUSTERS_PER_SENTENCE)}"
+        values = f"The phenotype {name} is {format_list(parts, MAX_CLUSTERS_PER_SENTENCE)}"
     else:
         # Describe the category whose share differs most between the clusters.
         category = rows.groupby("category").share.agg(np.ptp).round(9).idxmax()
@@ -181,7 +185,7 @@ def _describe_association(association: pd.Series, profiles: pd.DataFrame) -> str
         parts = [f"{row.share:.0%} of cluster {row.cluster}" for row in rows.itertuples()]
         values = f"Subjects whose {name} is {category} make up {_list_or_range(parts)}"
     among = f", among the {association.n_subjects} subjects with a value" if association.n_missing else ""
-    return f"{values} ({association.measure} = {association.strength:.2f}{among})."
+    return f"{values} ({association.measure} = {association.strength:.2f} on a scale from 0 to 1{among})."
 
 
 def _list_or_range(descending: list[str]) -> str:

@@ -108,6 +108,6 @@ def check_prediction_folder(folder: Path, force: bool) -> None:
     """Check the folder as for a fit, and refuse one that holds a model, which may be the one in use."""
     if (folder / MODEL_FILE).exists():
         raise InputError(
-            f"{folder} holds a fitted model, which a prediction must not replace. Choose another."
+            f"{folder} holds a fitted model, which a prediction must not replace. Choose another folder."
         )
     check_folder(folder, OUTPUT_FILES, force)

@@ -94,9 +94,10 @@ class StoredModel(Subtypes):
                 return self._read_table("axes.csv").filter(like="axis_").to_numpy()
         if name in self.drawn:
             return self.drawn[name]
-        reason = "it holds no subject's row, and only what plots need of the rest"
+        reason = "it keeps only part of a fit, and no values of single subjects"
         raise NotStored(
-            f"This stored model has no {name}: {reason if self.drawn else 'an earlier release wrote it'}. "
+            f"This stored model has no {name}, because "
+            f"{reason if self.drawn else 'an earlier release wrote it'}. "
             "Use the figures and tables of the result folder, or fit a RefinedSCEHG again."
         )
 
@@ -104,7 +105,7 @@ class StoredModel(Subtypes):
         """Read a table beside the model, if the checksums in run.json show that both come from one fit."""
         if len(unchanged_outputs(self.path.parent, [self.path.name, table])) < 2:
             raise NotStored(
-                f"A stored model holds no subject's row, so this needs the {table} and run.json that were "
-                f"written with it, unchanged, in {self.path.parent}."
+                f"A stored model keeps no values of single subjects, so this needs the {table} and run.json "
+                f"that were written with it. They are missing from {self.path.parent}, or have been changed."
             )
         return pd.read_csv(self.path.with_name(table))

@@ -58,7 +58,7 @@ def test_subjects_come_from_the_folder_while_it_is_unchanged(fitted, tmp_path, n
 
 @pytest.mark.parametrize("plot", [plots.plot_subjects, plots.plot_gap, plots.plot_comembership])
 def test_what_is_stored_nowhere_is_a_clear_error(fitted, plot):
-    with pytest.raises(InputError, match="no subject's row"):
+    with pytest.raises(InputError, match="no values of single subjects"):
         pixels(plot, load_model(fitted[1]))
 
 

@@ -36,9 +36,8 @@ def test_associations_are_given_as_shares_and_means(model):
     age = np.r_[np.linspace(8, 12, 24), np.nan, np.linspace(13, 17, 15)]
     words, table = summary_and_table(model, {"dx": dx, "age": age, "name": SUBJECTS})
     strength = abs(np.corrcoef(CLUSTER, np.array(dx) == "control")[0, 1])
-    assert (
-        f"dx is control make up 75% of cluster 0 and 12% of cluster 1 (Cramér's V = {strength:.2f})" in words
-    )
+    measure = f"(Cramér's V = {strength:.2f} on a scale from 0 to 1)"
+    assert f"dx is control make up 75% of cluster 0 and 12% of cluster 1 {measure}" in words
     assert "The mean of age is 15.0 in cluster 1 and 10.0 in cluster 0 (eta" in words
     assert "among the 39 subjects with a value" in words and "descriptive" in words
     shares = table.query("covariate == 'dx'").pivot(index="category", columns="cluster", values="share")
@@ -69,11 +68,11 @@ def test_adjusting_for_the_diagnosis_is_never_advised(model, arguments):
 def test_a_site_is_advised_unless_it_would_take_another_column_with_it(model):
     site = np.where(CLUSTER, "north", "south")
     assert (
-        "Check with --method refined --adjust SITE_ID."
+        "To check, fit again with --method refined --adjust SITE_ID."
         in summary_and_table(model, {"SITE_ID": site}, site)[0]
     )
     words, _ = summary_and_table(model, {"dx": DX, "SITE_ID": site})
-    assert "SITE_ID can hardly be told from dx" in words and "Check with" not in words
+    assert "SITE_ID largely determines dx" in words and "To check" not in words
 
 
 @pytest.mark.parametrize(

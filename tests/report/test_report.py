@@ -142,7 +142,7 @@ def test_saving_refuses_what_would_mislead_or_overwrite(model, cohort, result, t
         (SCEHG.printed(lambda1=0.01, lambda2=0, tau=1), "16 lone subjects"),
         (SCEHG(n_clusters=1, guard=False), "pooled into the 1"),
         (SCEHG(n_clusters=1), "one cluster of all 16 subjects"),
-        (RefinedSCEHG(n_clusters=8), "asked for, not found"),
+        (RefinedSCEHG(n_clusters=8), "so it is not a finding"),
     ],
 )
 def test_extreme_results_are_put_into_words(cohort, tmp_path, estimator, words):

@@ -95,7 +95,8 @@ def test_the_finding_says_what_does_not_survive_and_refits_do_not_warn(tmp_path,
     monkeypatch.setattr(RefinedSCEHG, "fit", lambda *a, **k: warnings.warn("!", stacklevel=1) or fit(*a, **k))
     with warnings.catch_warnings(action="error", category=UserWarning):
         run = save_and_get_record(tmp_path, model, series)
-    assert "The clusters do not survive removing each subject's mean connectivity." in run["finding"]
+    failure = "The clusters do not survive removing each subject's mean connectivity"
+    assert f"{failure}, so treat them with caution." in run["finding"]
     assert pd.read_csv(tmp_path / "survival.csv").survives.tolist() == [True, False]
 
 
@@ -106,7 +107,7 @@ def test_low_recurrence_is_not_blamed_on_a_clear_gap(tmp_path):
     run = save_and_get_record(tmp_path, model, series)
     finding = " ".join(run["finding"])
     assert run["recurrence"] == 0.6 and "kept apart in 60% of the runs" in finding
-    assert "do not survive resampling." in finding and "continuum" not in finding
+    assert "do not survive resampling, so" in finding and "continuum" not in finding
 
 
 def test_agreement_under_resampling_is_the_adjusted_rand_index():
