@@ -17,12 +17,9 @@ def typeset(root: Path = ROOT) -> bytes:
     """Return the PDF, with the stored numbers and tables filled in. The same input gives the same bytes."""
     markdown = fill_numbers(fill_tables((root / SOURCE).read_text("utf-8"), results_folder() / "tables"))
     layout = Path(__file__).with_name("layout.typ").read_text("utf-8")
-    pdf, warnings = typst.compile_with_warnings(
-        f"{layout}\n{to_typst(markdown)}".encode(),
-        root=str(root),
-        ignore_system_fonts=True,
-        sys_inputs={"version": __version__},
-    )
+    source = f"{layout}\n{to_typst(markdown)}".encode()
+    compiler = typst.Compiler(source, root=root, ignore_system_fonts=True, sys_inputs={"version": __version__})
+    pdf, warnings = compiler.compile_with_warnings(format="pdf")
     if warnings:
         raise InputError(f"Typst warns about {SOURCE}: {'; '.join(warning.message for warning in warnings)}")
     return pdf
