@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .simulate import EdgeWeights, simulate_cohort
     from .sprclust import SPRclust
 
-__version__ = "1.2.3"
+__version__ = "1.3.0"
 __all__ = [
     "SCEHG",
     "Cohort",

@@ -75,7 +75,7 @@ def estimate_connectivity(
     names = np.array(subjects or range(len(scans)))
     if not np.isscalar(alpha) and scans[0].n_times is None:
         raise InputError(
-            "Connectivity matrices do not tell how noisy they are. Give the number of time points behind "
+            "Connectivity matrices do not show how noisy they are. Give the number of time points behind "
             "them (n_times, or --n-times on the command line), or set alpha to one number."
         )
     if not standardize:

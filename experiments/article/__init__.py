@@ -18,8 +18,11 @@ def typeset(root: Path = ROOT) -> bytes:
     markdown = fill_numbers(fill_tables((root / SOURCE).read_text("utf-8"), results_folder() / "tables"))
     layout = Path(__file__).with_name("layout.typ").read_text("utf-8")
     source = f"{layout}\n{to_typst(markdown)}".encode()
-    compiler = typst.Compiler(source, root=root, ignore_system_fonts=True, sys_inputs={"version": __version__})
+    compiler = typst.Compiler(
+        source, root=root, ignore_system_fonts=True, sys_inputs={"version": __version__}
+    )
     pdf, warnings = compiler.compile_with_warnings(format="pdf")
     if warnings:
         raise InputError(f"Typst warns about {SOURCE}: {'; '.join(warning.message for warning in warnings)}")
+    assert isinstance(pdf, bytes)  # only formats of one page each give a list
     return pdf

@@ -50,9 +50,10 @@ def check_duplicates(cohort: Any) -> list[str]:
     found = []
     if people:
         found.append(
-            f"{TOO_ALIKE}: {listing(people, 6)}. Clusters would be people, and p-values too small. Give a "
-            "person's scans one subject in the scan table, choose one of each with a pattern (--pattern), or "
-            "tell RefinedSCEHG whose they are (--groups)."
+            f"{TOO_ALIKE}: {listing(people, 6)}. The clusters would then be individual people, and the "
+            "p-values would be too small. Give all of a person's scans the same subject in the scan table, or "
+            "choose one scan of each person with a pattern (--pattern), or tell RefinedSCEHG which scans "
+            "belong to one person (--groups)."
         )
     if copies:
         found.append(

@@ -68,7 +68,7 @@ def check_assignments(assignments: Sequence[Assignment]) -> list[str]:
     if pooled and 2 * len(not_in_path) < len(assignments):
         findings.append(
             f"Most files name their subject, but {listing(pooled, 3)} does not, and was joined to that "
-            "subject's other runs. If it is another person's, mend the column subject in the scan table."
+            "subject's other runs. If it is another person's, correct its subject in the scan table."
         )
     return findings
 
@@ -153,7 +153,7 @@ def check_regions(regions: Sequence[str], atlases: Sequence[str], chosen: bool) 
     if odd := list(filter(BACKGROUND.fullmatch, regions)):
         findings.append(
             f"A region is named {odd[0]!r}, as an atlas's background is. Leave it out with regions "
-            "(--regions). If the scans have no such column, the names are shifted: mend the atlas (--atlas)."
+            "(--regions). If the scans have no such column, the names are shifted: correct the atlas (--atlas)."
         )
     return findings
 
@@ -194,7 +194,7 @@ def check_positional_ids(owners: dict[str, str], subjects: list[str], by_positio
     doubt = f"The number in {subject} is only a position, and need not be that of {name} in the phenotypes"
     if shifted or (known and listed != set(numbers)):
         raise AssignmentError(
-            f"{doubt}. They do not even agree: {len(subjects)} scans are numbered from {min(numbers)} to "
+            f"{doubt}. The two do not agree: {len(subjects)} scans are numbered from {min(numbers)} to "
             f"{max(numbers)}, and {len(listed)} identifiers from {min(listed)} to {max(listed)}."
         )
     return [f"{doubt}. They were joined by it, which is right only if the scans are in that order."]

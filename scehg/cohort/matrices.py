@@ -80,7 +80,7 @@ def unflatten(vectors: Floats, edges: list[str] | None) -> tuple[Floats, list[st
     alternatives = [order for order in readings if not np.array_equal(readings[order], readings[best], True)]
     if any(negative_shares[order] <= max(5 * negative_shares[best], 1e-9) for order in alternatives):
         raise InputError(
-            "the values do not tell whether the triangles were flattened by rows or by columns. "
+            "the values do not show whether the triangles were flattened by rows or by columns. "
             "Save square matrices, or head each column with its two regions, as in A-B. "
             "Flattened covariances cannot be read in either order."
         )
@@ -138,7 +138,7 @@ def to_covariances(
             )
     is_stated = kind is not None
     kind, why = (
-        (kind, "so the files or the options say") if kind else _infer_kind(matrices, subjects, flattened)
+        (kind, "the files or your options say so") if kind else _infer_kind(matrices, subjects, flattened)
     )
     variances = _diagonals(matrices) if kind == "covariance" and not is_stated else None
     try:

@@ -69,7 +69,7 @@ class ReadingOptions:
     matrix_kind: str | None = option(
         None,
         "{" + ", ".join(map(repr, MATRIX_KINDS)) + "}",
-        "What the matrices hold, where their values do not tell.",
+        "The kind of values in the matrices, if it cannot be inferred from them.",
         stored=str,
         choices=MATRIX_KINDS,
     )
@@ -136,7 +136,7 @@ class ReadingOptions:
     id_column: str | None = option(
         None,
         "str",
-        "The column of the phenotypes that identifies the subjects, where its heading does not tell.",
+        "The column of the phenotypes that identifies the subjects, if it is not found by its heading.",
         metavar="COLUMN",
     )
     z_scale: float | None = option(

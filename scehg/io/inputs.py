@@ -51,7 +51,11 @@ def confound_table(cohort: Cohort, adjust: Sequence[str], option: str = "--adjus
     known = covariate_table(cohort)
     names = match_columns(adjust, list(known))
     if unknown := [name for name in names if name not in known]:
-        have = f"there are {listing(list(known), 40)}" if known.shape[1] else "it is alike for all scans"
+        have = (
+            f"there are {listing(list(known), 40)}"
+            if known.shape[1]
+            else "nothing known of the scans differs between them"
+        )
         raise InputError(f"{option}: there is no column {listing(unknown)}; {have}.")
     return known[names] if names else None
 

@@ -33,7 +33,7 @@ class Options(ReadingOptions):
             )
         if self.matrices and self.lobes:
             raise InputError(
-                "Lobes are means of time series, so lobes (--lobes) cannot be had from matrices."
+                "The option lobes (--lobes) averages time series, so it cannot be used with matrices."
             )
         if self.z_scale is not None:
             check_number("z_scale", self.z_scale, 0, exclusive=True)
@@ -74,8 +74,9 @@ class Options(ReadingOptions):
             if value := getattr(self, name):
                 words += [f"--{name}", *[value] * isinstance(value, str)]
         return (
-            f"To see or mend which data are whose, run `scehg inspect {shlex.join(words)} --out scans.csv`, "
-            "edit that table, and give it in place of the files."
+            "To see which file was given to which subject, run "
+            f"`scehg inspect {shlex.join(words)} --out scans.csv`. That writes a scan table, with a row for each "
+            "scan. You can correct it, and give it in place of the files."
         )
 
 

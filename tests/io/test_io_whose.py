@@ -193,7 +193,7 @@ def test_a_place_joins_with_a_warning_and_never_against_evidence(tmp_path, way, 
         cohort = load_cohort(source, matrices=True, phenotypes=people([4, 3, 2, 1]))
     assert cohort.phenotypes.number.tolist() == [1, 2, 3, 4]
     for numbers in [1, 2, 3, 4, 5], [1, 2, 3], [0, 1, 2, 3], [1, 2, 4, 5]:
-        with pytest.raises(InputError, match=r"only a position.*do not even agree"):
+        with pytest.raises(InputError, match=r"only a position.*The two do not agree"):
             load_cohort(source, matrices=True, phenotypes=people(numbers))
     load_cohort(source, matrices=True, phenotypes=people([1, 2, 3, 4]).assign(participant_id=table.subject))
     named = table.assign(subject=["sub-05", "sub-01", "sub-02", "sub-04"])

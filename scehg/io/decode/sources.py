@@ -155,7 +155,7 @@ def _read_file(path: Path) -> bytes:
 def _refuse_placeholder(path: str, data: bytes) -> bytes:
     """Return the data, unless they are only a pointer that git-annex or Git LFS left in the file's place."""
     if data.startswith((b"/annex/objects/", b"version https://git-lfs")):
-        raise InputError(f"{path} only stands in for a file that is {_UNFETCHED}")
+        raise InputError(f"{path} is only a placeholder for a file that is {_UNFETCHED}")
     return data
 
 

@@ -44,7 +44,7 @@ def read_atlas(atlas: Paths | pd.DataFrame) -> pd.DataFrame:
     for axis in "xyz" if {"x", "y", "z"} <= set(roles) else "":
         if (numbers := to_numbers(cells := columns[roles.index(axis)], table)) is None:
             raise InputError(
-                f"{table.path}: the coordinate {next(filter(is_word, cells), cells[0])!r} is no number."
+                f"{table.path}: the coordinate {next(filter(is_word, cells), cells[0])!r} is not a number."
             )
         rows[axis] = np.where(np.isfinite(numbers), numbers, np.nan)
     if "network" in roles:

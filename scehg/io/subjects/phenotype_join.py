@@ -64,7 +64,7 @@ def join_phenotypes(
         message = (
             f"The phenotypes disagree about subject {listing(list(joined.index[conflicts.any(axis=1)]))} in "
             f"{listing(list(joined.columns[conflicts.any()]))}; those values are left blank. "
-            "Among a subject's visits, keep (--keep) chooses."
+            "If the rows are a subject's visits, choose one with keep (--keep)."
         )
         warnings.warn(message, ScehgWarning, stacklevel=4)
         joined = joined.mask(conflicts)

@@ -61,7 +61,7 @@ def read_scan_table(table: Table, folder: Path, unit: str) -> ScanTable:
     header = [name.casefold() if name.casefold() in COLUMNS else name for name in _headings(parts.header)]
     kept = [i for i, row in enumerate(parts.rows) if _is_scan_row(dict(zip(header, row, strict=False)), row)]
     if others := sorted({*parts.lines} - {parts.lines[index] for index in kept}):
-        table.remarks.append(f"Lines that name no scan ({listing(others)}) were passed over")
+        table.remarks.append(f"Lines that name no scan ({listing(others)}) were ignored")
     commented_lines = _find_commented_rows(parts, header, f"{table.path}, {unit}")
     lines = [parts.lines[index] for index in kept]
     columns = columns_by_heading(table, TableParts(header, [parts.rows[index] for index in kept], lines))
