@@ -104,7 +104,7 @@ def _format_cell(text: str, width: float, is_label: bool) -> str:
 
 def _column_widths(header: Row, body: list[Row], n_labels: int) -> list[int]:
     """Return column widths that wrap cells as little as possible, and give spare room to the labels."""
-    columns = [set(column) for column in zip(*body, strict=True)]
+    columns = [{row[index] for row in body} for index in range(len(header))]
 
     def narrowest(cells: set[str], max_lines: int) -> int:
         longest_word = max((_text_width(word) for cell in cells for word in _words(cell)), default=0)

@@ -51,8 +51,8 @@ def check_duplicates(cohort: Any) -> list[str]:
     if people:
         found.append(
             f"{TOO_ALIKE}: {listing(people, 6)}. The clusters would then be individual people, and the "
-            "p-values would be too small. Give all of a person's scans the same subject in the scan table, or "
-            "choose one scan of each person with a pattern (--pattern), or tell RefinedSCEHG which scans "
+            "p-values would be too small. Give all of a person's scans the same subject in the scan table, "
+            "or choose one scan of each person with a pattern (--pattern), or tell RefinedSCEHG which scans "
             "belong to one person (--groups)."
         )
     if copies:

@@ -153,7 +153,8 @@ def check_regions(regions: Sequence[str], atlases: Sequence[str], chosen: bool) 
     if odd := list(filter(BACKGROUND.fullmatch, regions)):
         findings.append(
             f"A region is named {odd[0]!r}, as an atlas's background is. Leave it out with regions "
-            "(--regions). If the scans have no such column, the names are shifted: correct the atlas (--atlas)."
+            "(--regions). If the scans have no such column, the names are shifted: correct the atlas "
+            "(--atlas)."
         )
     return findings
 

@@ -89,8 +89,8 @@ def check_matrices(edges: Floats, variances: Floats | None = None) -> list[str]:
         and abs(variances.max() - 1) > 0.1
     ):
         findings.append(
-            f"The diagonal is {variances.max():.3g} in every matrix, so it is probably not a variance, although "
-            "it was read as one. Say what the matrices hold with matrix_kind (--matrix-kind)."
+            f"The diagonal is {variances.max():.3g} in every matrix, so it is probably not a variance, "
+            "although it was read as one. Say what the matrices hold with matrix_kind (--matrix-kind)."
         )
     return findings
 

@@ -75,8 +75,8 @@ class Options(ReadingOptions):
                 words += [f"--{name}", *[value] * isinstance(value, str)]
         return (
             "To see which file was given to which subject, run "
-            f"`scehg inspect {shlex.join(words)} --out scans.csv`. That writes a scan table, with a row for each "
-            "scan. You can correct it, and give it in place of the files."
+            f"`scehg inspect {shlex.join(words)} --out scans.csv`. That writes a scan table, with a row "
+            "for each scan. You can correct it, and give it in place of the files."
         )
 
 

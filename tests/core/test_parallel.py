@@ -45,13 +45,13 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(dask_cluster, tm
         if victim in arguments[-1][1] and not marker.exists():
             marker.write_text(str(os.getpid()))
             os._exit(1)
-        return sys.modules["scehg.tuning"]._fit_run(*arguments)
+        return sys.modules["scehg.tuning"]._fit_batch(*arguments)
 
     with use_scheduler(dask_cluster.address):
         assert os.getpid() not in set(parallel_map(lambda _: os.getpid(), range(4)))
         pd.testing.assert_frame_equal(SCEHG().fit(series).tuning_, default.tuning_)
         whole = SCEHG(guard=False).fit(series)
-        monkeypatch.setattr(scehg.tuning, "_fit_run", die_once)
+        monkeypatch.setattr(scehg.tuning, "_fit_batch", die_once)
         wounded = SCEHG(guard=False).fit(series)
     assert marker.exists()
     for remote in (whole, wounded):

@@ -153,9 +153,9 @@ def _describe_first_gap(runs: dict[str, list[Scan]], wanted: list[str], matrices
 def _describe_remedies(lacks: dict[str, set[str]], wanted: list[str]) -> str:
     regions, subjects = len(set().union(*lacks.values())), sum(map(bool, lacks.values()))
     return (
-        f"The option drop_dead_regions (--drop-dead-regions) would drop {regions} of {len(wanted)} regions for "
-        f"everyone. The option drop_incomplete (--drop-incomplete) would leave out {subjects} of {len(lacks)} "
-        "subjects. Give both to drop some regions and some subjects, so that the most data are kept."
+        f"The option drop_dead_regions (--drop-dead-regions) would drop {regions} of {len(wanted)} regions "
+        f"for everyone. The option drop_incomplete (--drop-incomplete) would leave out {subjects} of "
+        f"{len(lacks)} subjects. Give both to drop some of each, so that the most data are kept."
     )
 
 
