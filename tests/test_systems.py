@@ -59,5 +59,6 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
 
 
 def test_figures_can_be_drawn_without_the_modules_that_windows_lacks():
-    code = "import sys; sys.modules['resource'] = None; import experiments.figures"
+    """psutil is imported first, because it needs `resource` only in its code for Linux."""
+    code = "import psutil, sys; sys.modules['resource'] = None; import experiments.figures"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

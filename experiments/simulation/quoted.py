@@ -83,9 +83,11 @@ def _settings(cells: pd.DataFrame) -> dict[str, object]:
 
 
 def _sweeps() -> dict[str, object]:
+    replications = load_rows(name="sweeps").replication.nunique()
     arand = _load_table("sweeps_scores").set_index(["design", "method"]).arand.map("{:z.2f}".format)
     short = design_name("Time points", SHORT_SCAN)
     return {
+        "sweeps.replications": replications,
         "sweeps.short": SHORT_SCAN,
         "sweeps.start.printed": arand[START_NAME, "SCEHG as printed"],
         "sweeps.short.printed": arand[short, "SCEHG as printed"],

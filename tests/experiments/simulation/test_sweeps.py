@@ -47,3 +47,10 @@ def test_the_committed_sweeps_are_complete_and_every_loss_is_listed():
         is_clear = (leads.mean() > 2 * leads.sem()).stack()
         expected |= {(ours, *pair) for pair in is_clear.index[is_clear]}
     assert set(map(tuple, losses_table(rows).numbers[["ours", "design", "method"]].to_numpy())) == expected
+
+
+def test_sweeps_in_which_ours_never_lose_give_a_table_without_rows():
+    rows = load_rows(name="sweeps")
+    table = losses_table(rows.assign(arand=rows.method.isin(OURS).astype(float)))
+    assert table.numbers.empty
+    assert "Beaten by" in table.markdown() and "Beaten by" in table.latex()
