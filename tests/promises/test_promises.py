@@ -30,7 +30,7 @@ TUNING = asdict(Options())
 pytestmark = pytest.mark.filterwarnings("ignore::scehg.ScehgWarning")
 
 
-@pytest.fixture(params=["1.0.0", "1.1.0", "1.2.0", "1.2.1", "1.2.2", "1.2.3"])
+@pytest.fixture(params=["1.0.0", "1.1.0", "1.2.0", "1.2.1", "1.2.2", "1.2.3", "1.3.0"])
 def release(request):
     return request.param
 
@@ -125,7 +125,7 @@ def test_force_replaces_a_stored_folder_with_the_same_columns(earlier, method, r
         assert set(old) <= set(today[name]) if name == "run.json" else today[name][: len(old)] == old
 
 
-@pytest.mark.parametrize("release", ["1.2.1", "1.2.2", "1.2.3"])
+@pytest.mark.parametrize("release", ["1.2.1", "1.2.2", "1.2.3", "1.3.0"])
 def test_the_printed_method_fits_as_it_did(release):
     stored = unpickle("printed", release)
     fresh = SCEHG.printed().fit(unpickle("cohort"))
@@ -149,7 +149,7 @@ def test_a_stored_model_file_places_as_it_did(version):
     pd.testing.assert_frame_equal(placed[list(expected)], expected, check_dtype=False, atol=1e-6)
 
 
-@pytest.mark.parametrize("release", ["1.1.0", "1.2.0", "1.2.1", "1.2.2", "1.2.3"])
+@pytest.mark.parametrize("release", ["1.1.0", "1.2.0", "1.2.1", "1.2.2", "1.2.3", "1.3.0"])
 def test_a_releases_models_place_as_they_did(release):
     series, folder = [series[:50] for series in unpickle("cohort").series], HERE / release
     expected = pd.read_csv(folder / "placed.csv", dtype={"subject": str})
