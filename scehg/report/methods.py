@@ -14,7 +14,7 @@ from ..covariates import PERMUTATIONS
 from ..io.inputs import scan_lengths
 from .findings import describe_confounds
 from .formatting import format_count, format_list
-from .tables import fitted_groups, has_axes, is_refined
+from .tables import fitted_groups, has_axes, is_refined, stated_kinds
 
 # The first two do not affect the result, and the random state always gets its own sentence.
 UNLISTED_PARAMETERS = ("n_jobs", "progress", "random_state")
@@ -100,7 +100,7 @@ def _describe_checks(
             "Clusters were compared with categorical phenotypes by Cramér's V and with numerical ones by the "
             f"correlation ratio, with p-values from at least {PERMUTATIONS} permutations{of_groups}."
         )
-    if kinds := {**getattr(model, "_kinds", {}), **settings.get("kinds", {})}:
+    if kinds := stated_kinds(model, settings):
         read = [f"{name} as a {kind}" for name, kind in kinds.items()]
         sentences.append(f"We treated {format_list(read, len(read))}.")
     if "power.csv" in tables:

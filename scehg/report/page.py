@@ -13,8 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ..cohort import Cohort
 from ..core.arrays import Floats
-from ..covariates import clean_covariates
-from ..io.inputs import covariate_table
+from ..covariates import Kinds
 from ..plots import (
     plot_axes,
     plot_comembership,
@@ -32,8 +31,8 @@ from .figures import MAX_GAPS, MAX_NETWORKS, MAX_PHENOTYPE_PLOTS, FigureCollecto
 from .findings import MIN_AXIS_STABILITY, describe_power
 from .formatting import format_count, format_number
 from .methods import methods_paragraph
-from .phenotypes import site_and_motion_columns, sort_associations
-from .tables import display_names, has_axes, is_refined
+from .phenotypes import phenotypes_to_plot, site_and_motion_columns, sort_associations
+from .tables import display_names, has_axes, is_refined, stated_kinds
 
 MAX_ROWS = 12
 # The largest of many differences are all long, thick lines, and more than this would hide each other.
@@ -50,6 +49,7 @@ def render_page(
     n_drawn, has_subgroups = min(n_coloured_clusters(model.labels_), MAX_NETWORKS), model.n_clusters_ > 1
     limit = float(np.abs(model.networks_[:n_drawn]).max())
     power = tables.get("power.csv")
+    phenotypes = phenotypes_to_plot(cohort, stated_kinds(model, run["settings"]))
     with report_style():
         return _render_template(
             "report.html.j2",
@@ -83,7 +83,7 @@ def render_page(
             correlations=_correlations_section(figures, model, cohort, tables)
             if has_axes(model) and has_subgroups
             else None,
-            axes=_axes_section(figures, model, cohort, tables) if has_axes(model) else None,
+            axes=_axes_section(figures, model, cohort, phenotypes, tables) if has_axes(model) else None,
             power=power is not None
             and {
                 "plot": figures.draw(
@@ -94,16 +94,21 @@ def render_page(
             },
             cluster_counts=_cluster_count_frequencies(model.tuning_),
             tuning=figures.draw("tuning", plot_tuning, model, margins=(0.65, 0.5, 1.1, 0.1)),
-            phenotypes=_phenotypes_section(figures, model, cohort, tables) if has_subgroups else None,
+            phenotypes=_phenotypes_section(figures, model, phenotypes, tables) if has_subgroups else None,
             methods=methods_paragraph(model, cohort, run["settings"], tables),
         )
 
 
 def render_prediction(
-    fitted_sizes: list[int], cohort: Cohort, run: dict[str, Any], tables: Tables, figures: FigureCollector
+    fitted_sizes: list[int],
+    kinds: Kinds,
+    cohort: Cohort,
+    run: dict[str, Any],
+    tables: Tables,
+    figures: FigureCollector,
 ) -> str:
     """Return the HTML of a second cohort's report."""
-    placed = tables["labels.csv"]
+    placed, phenotypes = tables["labels.csv"], phenotypes_to_plot(cohort, kinds)
     model_like = SimpleNamespace(
         labels_=placed.cluster.to_numpy(), axes_=tables["axes.csv"].iloc[:, 1:].to_numpy()
     )
@@ -126,8 +131,8 @@ def render_prediction(
             run,
             clusters=clusters,
             cross_table=cross_table,
-            axes=_axis_plots(figures, model_like, cohort, tables.get("axis_associations.csv")),
-            phenotypes=_phenotypes_section(figures, model_like, cohort, tables)
+            axes=_axis_plots(figures, model_like, phenotypes, tables.get("axis_associations.csv")),
+            phenotypes=_phenotypes_section(figures, model_like, phenotypes, tables)
             if placed.cluster.nunique() > 1
             else None,
         )
@@ -283,7 +288,9 @@ def _correlations_section(
     }
 
 
-def _axes_section(figures: FigureCollector, model: Any, cohort: Cohort, tables: Tables) -> dict[str, Any]:
+def _axes_section(
+    figures: FigureCollector, model: Any, cohort: Cohort, phenotypes: pd.DataFrame, tables: Tables
+) -> dict[str, Any]:
     """Describe each axis of variation by its strongest edges and the phenotypes associated with it."""
     names, associations, rows = display_names(cohort), tables.get("axis_associations.csv"), []
     a, b = np.triu_indices(len(names), 1)
@@ -302,20 +309,19 @@ def _axes_section(figures: FigureCollector, model: Any, cohort: Cohort, tables: 
                 "phenotypes": significant[:MAX_LISTED_PER_AXIS],
             }
         )
-    return _axis_plots(figures, model, cohort, associations) | {
+    return _axis_plots(figures, model, phenotypes, associations) | {
         "rows": rows,
         "min_stability": MIN_AXIS_STABILITY,
     }
 
 
 def _axis_plots(
-    figures: FigureCollector, model: Any, cohort: Cohort, associations: pd.DataFrame | None
+    figures: FigureCollector, model: Any, phenotypes: pd.DataFrame, associations: pd.DataFrame | None
 ) -> dict[str, Any]:
     """Plot the first two axes, and up to three axes against a phenotype that is associated with them."""
     right_margin = 1.1 if model.labels_.any() else 0.15
     plots: list[dict[str, Any]] = []
     if associations is not None:
-        columns = clean_covariates(covariate_table(cohort), len(cohort.subjects))
         best = (
             _significant(associations)
             .drop_duplicates("covariate")
@@ -323,7 +329,7 @@ def _axis_plots(
             .head(MAX_PHENOTYPE_PLOTS - 1)
         )
         for row in best.sort_values("axis").to_dict("records"):
-            values = columns[row["covariate"]]
+            values = phenotypes[row["covariate"]]
             plots.append(
                 row
                 | {
@@ -349,22 +355,18 @@ def _significant(associations: pd.DataFrame) -> pd.DataFrame:
 
 
 def _phenotypes_section(
-    figures: FigureCollector, model: Any, cohort: Cohort, tables: Tables
+    figures: FigureCollector, model: Any, phenotypes: pd.DataFrame, tables: Tables
 ) -> dict[str, Any] | None:
     if "associations.csv" not in tables:
         return None
     table = sort_associations(tables["associations.csv"])
-    columns, size = (
-        clean_covariates(covariate_table(cohort), len(cohort.subjects)),
-        (4.6, _plot_height(model, 1.05)),
-    )
     plots = {
         name: figures.draw(
             f"phenotype_{rank}",
             plot_phenotype,
             model,
-            columns[name],
-            size=size,
+            phenotypes[name],
+            size=(4.6, _plot_height(model, 1.05)),
             margins=(0.9, 0.45, 1.2, 0.3),
         )
         for rank, name in enumerate(table.dropna(subset="p_value").covariate[:MAX_PHENOTYPE_PLOTS])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..cohort import Cohort
-from ..covariates import associations
+from ..covariates import Kinds, associations, clean_covariates, is_category
 from ..io.inputs import covariate_table
 from .formatting import format_count, format_list, format_number
 
@@ -34,6 +34,12 @@ DERIVED_COLUMNS = {
     "scan_folder": "the folder that holds each scan",
     "scan_length": "each scan's number of time points",
 }
+
+
+def phenotypes_to_plot(cohort: Cohort, kinds: Kinds) -> pd.DataFrame:
+    """Return the phenotypes as the tests of association read them, with no category left as numbers."""
+    columns = clean_covariates(covariate_table(cohort), len(cohort.subjects), kinds)
+    return columns.astype({name: object for name, column in columns.items() if is_category(column, kinds)})
 
 
 def cluster_phenotype_table(labels: Any, phenotypes: pd.DataFrame, tested: pd.DataFrame) -> pd.DataFrame:

@@ -98,7 +98,7 @@ def save_prediction(
     )
     texts = {name: to_csv(table) for name, table in tables.items()}
     texts["report.html"] = render_prediction(
-        subtypes.sizes, cohort, run, tables, figures := FigureCollector()
+        subtypes.sizes, subtypes.coder.kinds, cohort, run, tables, figures := FigureCollector()
     )
     write_folder(folder, texts, figures, run, cohort, force)
     return dict(run)

@@ -104,9 +104,7 @@ def save_results(
     if (len(cohort.subjects), len(cohort.regions)) != model.precisions_.shape[:2]:
         raise InputError(f"The model was not fitted to {cohort}: the numbers of subjects or regions differ.")
     folder = Path(folder).expanduser()
-    tables = result_tables(model, cohort, (settings or {}).get("kinds", {})) | (
-        {} if power is None else {"power.csv": power}
-    )
+    tables = result_tables(model, cohort, settings or {}) | ({} if power is None else {"power.csv": power})
     if is_refined(model) and model.n_clusters_ > 1:
         tables["survival.csv"] = survival_table(model, cohort)
     run, model_files = _fit_record(model, cohort, settings or {}), {}

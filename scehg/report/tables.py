@@ -1,6 +1,6 @@
 """Convert a fitted model to the tables of a result folder, and to NetworkX graphs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +31,12 @@ def has_axes(model: Any) -> bool:
     return hasattr(model, "axes_")
 
 
-def result_tables(model: Any, cohort: Cohort, kinds: Kinds) -> dict[str, pd.DataFrame]:
+def stated_kinds(model: Any, settings: Mapping[str, Any]) -> Kinds:
+    """Return the phenotypes that the user called a category or a number, in the fit or in the command."""
+    return {**getattr(model, "_kinds", {}), **settings.get("kinds", {})}
+
+
+def result_tables(model: Any, cohort: Cohort, settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """Return the tables of a fit, keyed by file name."""
     tables = {
         "labels.csv": pd.DataFrame({"subject": cohort.subjects, "cluster": model.labels_}),
@@ -51,7 +56,7 @@ def result_tables(model: Any, cohort: Cohort, kinds: Kinds) -> dict[str, pd.Data
         tables["gaps.csv"] = model.gaps_
     scores = model.axes_ if has_axes(model) else None
     tables |= association_tables(
-        cohort, model.labels_, scores, fitted_groups(model), getattr(model, "_kinds", {}) | dict(kinds)
+        cohort, model.labels_, scores, fitted_groups(model), stated_kinds(model, settings)
     )
     names = dict(zip(cohort.regions, display_names(cohort), strict=True))
     for table in tables.values():

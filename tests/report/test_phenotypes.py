@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from scehg import Cohort, RefinedSCEHG, simulate_cohort
+from scehg.report import save_results
 from scehg.report.findings import describe_fit
 from scehg.report.tables import result_tables
 
@@ -87,3 +89,25 @@ def test_a_site_is_advised_unless_it_would_take_another_column_with_it(model):
 def test_a_missing_motion_or_site_column_is_pointed_out(model, names, lacking):
     words, _ = summary_and_table(model, dict.fromkeys(names, np.arange(40) % 2))
     assert [cause for cause in ("head motion", "site") if f"for {cause} (such as" in words] == lacking
+
+
+def test_the_plots_read_each_phenotype_as_the_user_says(model, monkeypatch, tmp_path):
+    # Left to a guess, sixteen codes among forty subjects would be a number, and this dose would be text.
+    codes = np.r_[np.repeat(np.arange(1, 9), 3), np.repeat(np.arange(9, 17), 2)]
+    dose = [f"unknown {row}" if row % 2 else str(7 * row % 40) for row in range(40)]
+    columns = pd.DataFrame({"site": codes, "dose": dose}, index=SUBJECTS)
+    drawn = {}
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: record(figure.axes[0]))
+
+    def record(ax):
+        if (name := ax.get_title("left")) in columns:
+            is_against_axis = ax.get_xlabel().startswith("Axis")
+            has_levels = ax.get_yticklabels()[0].get_text() == "1" if is_against_axis else bool(ax.patches)
+            drawn[name, is_against_axis] = "category" if has_levels else "number"
+
+    kinds = {"site": "category", "dose": "number"}
+    save_results(
+        tmp_path, model, Cohort(SERIES, SUBJECTS, model.regions_, columns), settings={"kinds": kinds}
+    )
+    assert {("site", False), ("dose", False), ("site", True)} <= set(drawn)
+    assert all(kind == kinds[name] for (name, _), kind in drawn.items())
