@@ -101,7 +101,11 @@ def test_the_files_hold_the_estimators_numbers(demos, scans, method):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_format_is_the_documented_one(demos, method):
     rows = re.findall(r"^\| `(\w+\.csv)` \| (.+?) \| `(.+?)` \|", MANUAL, re.M)
-    documented = {name: header for name, when, header in rows if when == f"by {method}" or "by" not in when}
+    documented = {
+        name: columns.replace(", ", ",")
+        for name, when, columns in rows
+        if when == f"by {method}" or "by" not in when
+    }
     files = contents(demos[method])
     assert {name: files[name].decode().split("\n")[0] for name in files if ".csv" in name} == documented
     section = MANUAL.split("## run.json")[1].split("\n## ")[0]
