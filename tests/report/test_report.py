@@ -2,10 +2,7 @@
 
 import base64
 import csv
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -171,34 +168,18 @@ def test_aal_regions_are_summed_up_by_lobe(atlas_result):
     assert (len(lobes), lobes.n_pairs.sum()) == (8 * 9 // 2, 116 * 115 // 2)
 
 
-def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if browser is None:
-        pytest.skip("Chromium is not installed")
-    # The reports allow no script, so a page around them does the measuring, at a desk's width and a phone's.
-    frames = [
-        f'<iframe width="{width}" src="{(folder / "report.html").as_uri()}"></iframe>'
-        for folder in (result, atlas_result)
-        for width in (1200, 420)
-    ]
-    script = """onload = () => document.body.textContent = [...document.body.children].map(frame => {
-        const page = frame.contentDocument, images = [...page.images], root = page.documentElement;
-        const drawn = images.filter(image => image.naturalWidth && image.width > 200);
-        return ["FRAME", images.length, drawn.length, root.scrollWidth - root.clientWidth,
-            page.scripts.length, [...page.querySelectorAll("[id]")].map(each => each.id)].join(" ")
-    }).join(" ")"""
-    (tmp_path / "probe.html").write_text(f"<script>{script}</script>{''.join(frames)}")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
-    flags += " disable-component-update allow-file-access-from-files dump-dom"
-    flags += " no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
-    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    done = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=120)
-    seen = re.findall(r"FRAME (\d+) (\d+) (\d+) (\d+) ([\w,]+)", done.stdout.decode())
-    assert len(seen) == 4, done.stderr
-    for images, drawn, overflow, scripts, sections in seen:
-        assert int(drawn) == int(images) >= 8
-        assert (overflow, scripts) == ("0", "0")
-        assert set(sections.split(",")) >= set(SECTIONS.split())
+@pytest.mark.parametrize("width", [420, 1200])
+def test_chromium_shows_every_figure_at_8_and_116_regions(result, atlas_result, in_browser, width):
+    function = """page => [
+        [...page.images].map(image => image.naturalWidth > 0 && image.width > 200),
+        page.documentElement.scrollWidth - page.documentElement.clientWidth,
+        page.scripts.length,
+        [...page.querySelectorAll("[id]")].map(each => each.id)]"""
+    seen = in_browser([result / "report.html", atlas_result / "report.html"], width, function)
+    for drawn, overflow, scripts, sections in seen.values():
+        assert all(drawn) and len(drawn) >= 8
+        assert (overflow, scripts) == (0, 0)
+        assert set(sections) >= set(SECTIONS.split())
 
 
 def test_structure_without_a_gap_is_not_called_no_subgroups(cohort, tmp_path):
