@@ -55,6 +55,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 default_role = "code"
+smartquotes = False  # Curled quotes would spoil the Python strings in the reference.
 bibtex_bibfiles = ["references.bib"]
 bibtex_default_style = "plain"
 bibtex_cite_id = "{key}"
