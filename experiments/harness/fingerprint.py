@@ -8,6 +8,7 @@ every value that it refers to.
 
 import dis
 import hashlib
+import inspect
 import io
 import pickle
 import sys
@@ -28,15 +29,11 @@ from experiments.harness.sources import is_project_module, source_digest
 UNTRACEABLE = {"eval", "exec", "globals", "__import__", "import_module", "reload", "run_path", "environ"}
 UNTRACEABLE |= {"getenv", "ctypes", "h5py", "matlab", "rpy2", "read_hdf", "read_parquet"}
 # Python itself adds these to a class or a module, some of them only when it is first pickled.
-_AUTOMATIC_ATTRIBUTES = {
-    "__dict__",
-    "__weakref__",
-    "__slotnames__",
-    "_abc_impl",
-    "__firstlineno__",
-    "__doc__",
-}
+_AUTOMATIC_ATTRIBUTES = {"__dict__", "__weakref__", "__slotnames__", "_abc_impl", "__firstlineno__"}
 _AUTOMATIC_ATTRIBUTES |= {"__builtins__", "__spec__", "__loader__", "__cached__", "__warningregistry__"}
+_AUTOMATIC_ATTRIBUTES |= {"__doc__", "__classdictcell__"}
+# Python 3.14 fills these only when the annotations are first read, so we ask for the annotations instead.
+_AUTOMATIC_ATTRIBUTES |= {"__annotate__", "__annotate_func__", "__annotations__", "__annotations_cache__"}
 _HEAP_TYPE_FLAG = 1 << 9  # the flag of a class that is not built into the interpreter
 _MEMOIZED = type(cache(print))
 
@@ -220,7 +217,8 @@ def _require_digest(digest: str | None) -> str:
 
 
 def _members(owner: type | ModuleType) -> dict[str, Any]:
-    return {name: value for name, value in vars(owner).items() if name not in _AUTOMATIC_ATTRIBUTES}
+    members = {name: value for name, value in vars(owner).items() if name not in _AUTOMATIC_ATTRIBUTES}
+    return members | {"__annotations__": inspect.get_annotations(owner)}
 
 
 def _nested_code(code: CodeType) -> Iterator[CodeType]:

@@ -28,6 +28,8 @@ SOURCE_TEMPLATES = {
     "class B(A):\n  def run(self, x): return super().k\nf = B().run",
     "a static method": "class A:\n  @staticmethod\n  def k(): return %d\ndef f(x): return A.k()",
     "a dataclass": "from dataclasses import dataclass\n@dataclass\nclass A:\n  k: int\nf = A(%d)",
+    "an annotation": "from typing import Literal\nclass f:\n  k: Literal[%d]",
+    "a named tuple": "from typing import NamedTuple\nclass A(NamedTuple):\n  k: int = %d\nf = A()",
     "an estimator": "from sklearn.cluster import KMeans\nf = KMeans(%d)",
     "an estimator's code": "from sklearn.base import *\n"
     "class A(ClusterMixin, BaseEstimator):\n  def fit(self, X): return %d\nf = A()",
