@@ -14,7 +14,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # Settings, names and dates, and what the paper prints. Every other number in these pages is filled in.
 NOT_MEASURED = {
-    "README.md": "0 0.8 1 2 3 3.11 3.12 3.13 60 2023",
+    "README.md": "0 0.8 1 2 3 3.11 3.12 3.13 3.14 60 2023",
     "replication.md": "0 1 2 3 4 5 6",  # These number the tables and figures, or are the ends of a scale.
     "adhd.md": "1 2 4 5 05 6 10 19 100",
 }
