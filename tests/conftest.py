@@ -32,25 +32,26 @@ def reference():
     return lambda name: json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
 
 
-@pytest.fixture
-def in_browser(tmp_path):
+@pytest.fixture(scope="session")
+def in_browser(tmp_path_factory):
     """Open each page in Chromium at one width, and return what a JavaScript function finds in each."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if browser is None:
         pytest.skip("Chromium is not installed")
+    folder = tmp_path_factory.mktemp("browser")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
     flags += " disable-component-update allow-file-access-from-files dump-dom"
     flags += " no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
-    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
+    command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={folder / 'profile'}"]
 
     def measure(pages, width, function):
         # The reports allow no script, so a page around them does the measuring.
         frames = "".join(f'<iframe width="{width}" src="{page.as_uri()}"></iframe>' for page in pages)
         script = f"""onload = () => document.body.textContent = JSON.stringify(
             [...document.body.children].map(frame => ({function})(frame.contentDocument)))"""
-        probe = tmp_path / "probe.html"
+        probe = folder / "probe.html"
         probe.write_text(f"<script>{script}</script>{frames}")
-        done = subprocess.run([*command, probe.as_uri()], capture_output=True, timeout=300)
+        done = subprocess.run([*command, probe.as_uri()], capture_output=True, timeout=120)
         answer = re.search(r"<body>(\[.*\])</body>", done.stdout.decode())
         assert answer, done.stderr
         return dict(zip(pages, json.loads(html.unescape(answer[1])), strict=True))
